@@ -1,0 +1,50 @@
+#ifndef PROXICAUSAL_CORE_COLUMN_H_
+#define PROXICAUSAL_CORE_COLUMN_H_
+
+#include "kernels.h"
+#include "types.h"
+
+namespace proxicausal {
+
+// One value for each row, read in place from memory that the caller owns.
+class Column {
+ public:
+  static Column constant(const double value) { return {nullptr, nullptr, 0, value}; }
+  static Column real(const double* values) { return {values, nullptr, 0, 0.0}; }
+  static Column integer(const int* values) { return {nullptr, values, 0, 0.0}; }
+  // The indicator of one level of a factor, whose codes start at 1.
+  static Column level(const int* codes, const int level) { return {nullptr, codes, level, 0.0}; }
+
+  void load(const Kernels& kernels, const Rows rows, const Scaling scaling, double* out) const {
+    Eigen::Map<Eigen::ArrayXd> result(out, rows.count);
+    if (real_ != nullptr) {
+      kernels.load_real(real_ + rows.start, rows.count, scaling, out);
+    } else if (integer_ == nullptr) {
+      result.setConstant((constant_ - scaling.centre) * scaling.factor);
+    } else if (level_ > 0) {
+      kernels.load_level(integer_ + rows.start, level_, rows.count, scaling, out);
+    } else {
+      const Eigen::Map<const Eigen::ArrayXi> values(integer_ + rows.start, rows.count);
+      result = (values.cast<double>() - scaling.centre) * scaling.factor;
+    }
+  }
+
+  Slice read(const Rows rows) const {
+    Slice values(rows.count);
+    load(portable_kernels(), rows, {0.0, 1.0}, values.data());
+    return values;
+  }
+
+ private:
+  Column(const double* real, const int* integer, const int level, const double constant)
+      : real_(real), integer_(integer), level_(level), constant_(constant) {}
+
+  const double* real_;
+  const int* integer_;
+  int level_;
+  double constant_;
+};
+
+}  // namespace proxicausal
+
+#endif  // PROXICAUSAL_CORE_COLUMN_H_

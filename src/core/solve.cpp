@@ -1,0 +1,93 @@
+#include "solve.h"
+
+#include <cmath>
+
+#include "closest_balance.h"
+
+namespace proxicausal {
+namespace {
+
+Point first_point(const Moments& moments, const Start& start) {
+  if (std::isnan(start.slope)) return moments.at(start.theta, true);
+  const Layout& layout = moments.layout();
+  return {start.theta,
+          start.moments.size() > 0 ? Vector(layout.instrument_rows(start.moments))
+                                   : moments.at(start.theta, false).moments,
+          start.slope * layout.instrument_rows(start.gram.leftCols(layout.unknowns())), true};
+}
+
+// The root reached from a guess or from a subsample's root, if there is one.
+std::optional<Point> shortcut(const Context& context, const System& system, const Problem& problem,
+                              const Start& start) {
+  Point point;
+  if (start.guess.size() > 0) {
+    point = problem.moments.at(start.guess, true);
+  } else if (start.stride > 1) {
+    const Moments sample(context, system, start.stride);
+    const Limits rough{1e-4, problem.limits.max_iterations};
+    Point sample_root = sample.at(start.theta, true);
+    if (newton({sample, problem.whitener, problem.model_gram, rough}, sample_root) !=
+        Status::kRoot) {
+      return std::nullopt;
+    }
+    point = problem.moments.at(sample_root.theta, false);
+    point.jacobian = sample_root.jacobian;
+  } else {
+    return std::nullopt;
+  }
+  if (newton(problem, point) != Status::kRoot) return std::nullopt;
+  return point;
+}
+
+Status find_root(const Context& context, const System& system, const Problem& problem,
+                 const Start& start, Point& point) {
+  if (!problem.moments.linear()) {
+    if (const std::optional<Point> root = shortcut(context, system, problem, start)) {
+      point = *root;
+      return Status::kRoot;
+    }
+  }
+  const Point first = first_point(problem.moments, start);
+  point = first;
+  const Status status = newton(problem, point);
+  if (status == Status::kRoot || problem.moments.linear() || system.layout.model_only == 0) {
+    return status;
+  }
+  point = first;
+  return closest_balance(problem, point);
+}
+
+}  // namespace
+
+Solution solve(const Context& context, const System& system, const Start& start,
+               const Limits& limits, const bool with_bread) {
+  const Layout& layout = system.layout;
+  const Moments moments(context, system);
+  Solution solution{
+      Status::kSingular, {start.theta, Vector(), Matrix()}, Matrix(), Vector(), 0.0, false};
+  const std::optional<Matrix> whitener =
+      cholesky(layout.instrument_rows(layout.instrument_rows(start.gram).transpose()));
+  if (!whitener) return solution;
+  Problem problem{moments, *whitener,
+                  start.gram.topLeftCorner(layout.unknowns(), layout.unknowns()), limits};
+
+  Point& point = solution.point;
+  solution.status = find_root(context, system, problem, start, point);
+  if (solution.status == Status::kClosestBalance) {
+    solution.imbalance = problem.whiten(point.moments).bottomRows(layout.instruments_only).norm();
+    solution.at_bound =
+        (point.theta.tail(layout.model_only).array().abs() > kCoefficientBound - 1e-9).any();
+  }
+  if (solution.status == Status::kRoot && layout.equations() > layout.unknowns()) {
+    solution.first_step = point.theta;
+    const std::optional<Matrix> efficient = cholesky(moments.second_moment(point.theta));
+    if (efficient) problem.whitener = *efficient;
+    solution.status = efficient ? newton(problem, point) : Status::kSingular;
+  }
+  if (solution.status == Status::kRoot && with_bread) {
+    solution.bread = bread(problem, point.jacobian);
+  }
+  return solution;
+}
+
+}  // namespace proxicausal
