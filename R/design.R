@@ -1,0 +1,103 @@
+# The design is all that a fit needs of the data, and refits start from it:
+# * `n`, `outcome`, `treatment`, `weights` (mean 1, or NULL), `cluster` (codes, or NULL);
+# * `values`, every variable, with `inputs`, `recipes` and `raw` to compute them on other rows;
+# * `columns`, a table of numeric columns made from the variables (see design-columns.R);
+# * `blocks` and `bridges`, which are choices of those columns;
+# * `views`, the variables that change when treatment is set to each arm.
+
+#' The one door for input: from a request to its design, and the messages about it
+#'
+#' `read_treatment` is a function of the treatment's values and label.
+build_design <- function(request, settings, read_treatment) {
+  bridges <- Map(as_bridge_model, request[names(bridge_sides)], names(bridge_sides))
+  roles <- read_roles(request)
+  needed <- intersect(names(bridges), models_needed(settings$estimators))
+  if (length(needed) > 0L) check_proxies_given(roles$sets)
+  # A bridge that is not fitted still counts for the complete rows, so that they stay the same.
+  for (name in names(bridges)) roles <- read_bridge(roles, bridges[[name]], name)
+  frame <- read_frame(roles$catalogue, roles$sampling, request)
+  signal_conditions(frame$records)
+
+  design <- frame_design(frame, roles, read_treatment)
+  main <- c(design$outcome$label, design$treatment$label)
+  text_records <- check_text_columns(frame$raw[setdiff(names(design$values), c(main, names(
+    design$recipes
+  ), "(Intercept)"))])
+  signal_conditions(text_records)
+  if (!is.null(design$cluster) && settings$se_type == "HC3") {
+    fail("`se_type = \"HC3\"` is not offered with `cluster`. Use \"HC0\", or `proximal_boot()`.")
+  }
+  design <- add_role_columns(design, roles$sets)
+  for (name in needed) design <- add_bridge_columns(design, roles$bridges[[name]], name)
+  list(design = design, omitted = frame$omitted, records = c(frame$records, text_records))
+}
+
+#' A design with its rows and variables, and no columns yet
+frame_design <- function(frame, roles, read_treatment) {
+  outcome_label <- names(roles$sets$outcome$expressions)
+  treatment_label <- names(roles$sets$treatment$expressions)
+  treatment <- read_treatment(frame$values[[treatment_label]], treatment_label)
+  others <- frame$values[setdiff(names(frame$values), c(outcome_label, treatment_label))]
+  values <- c(list("(Intercept)" = 1), Map(model_values, others, names(others)))
+  values[[treatment_label]] <- treatment$values
+  treatment$values <- NULL
+
+  # A column that is its own variable is kept once.
+  repeated <- names(frame$raw) %in% names(others)
+  repeated[repeated] <- mapply(identical, frame$raw[repeated], values[names(frame$raw)[repeated]])
+  weights <- frame$extras$weights
+  if (!is.null(weights)) weights <- as.double(weights) / max(weights)
+  recipes <- roles$catalogue$recipes
+  list(
+    n = length(frame$row_names), row_names = frame$row_names,
+    outcome = read_outcome(frame$values[[outcome_label]], outcome_label), treatment = treatment,
+    weights = if (!is.null(weights)) weights / mean(weights),
+    weight_scale = if (!is.null(weights)) mean(frame$extras$weights),
+    cluster = if (!is.null(frame$extras$cluster)) {
+      cluster_codes(frame$extras$cluster, roles$sampling$cluster$label)
+    },
+    sampling_labels = lapply(roles$sampling, `[[`, "label"),
+    values = values, raw = frame$raw[!repeated], inputs = roles$catalogue$inputs,
+    recipes = Map(freeze_recipe, recipes, frame$values[names(recipes)]), roles = roles$columns
+  )
+}
+
+#' Add the intercept and a block of columns for each role
+add_role_columns <- function(design, sets) {
+  design$columns <- intercept_column()
+  design$blocks <- list()
+  for (role in c("treatment", "covariates", "treatment_proxies", "outcome_proxies")) {
+    added <- add_columns(design, sets[[role]]$terms)
+    design$columns <- added$columns
+    design$blocks[[role]] <- added$at
+  }
+  design
+}
+
+#' Add a bridge. Its model and instruments stay `NULL` where they are the default blocks.
+add_bridge_columns <- function(design, bridge, name) {
+  for (part in c("model", "instruments")) {
+    set <- bridge[[part]]
+    if (is.null(set)) next
+    added <- add_columns(design, set$terms, set$intercept)
+    design$columns <- added$columns
+    bridge[[part]] <- c(if (set$intercept) 1L, added$at)
+  }
+  design$bridges[[name]] <- bridge
+  design
+}
+
+#' The input columns on the rows used
+raw_columns <- function(design) {
+  labels <- unique(unlist(design$inputs, use.names = FALSE))
+  c(design$raw, design$values[setdiff(labels, names(design$raw))])[labels]
+}
+
+#' Each row's sampling weight, or 1
+row_weights <- function(design) design$weights %||% rep(1, design$n)
+
+#' The labels of the variables that read a role's columns
+role_variables <- function(design, role) {
+  reads <- unlist(design$inputs, use.names = FALSE) %in% unlist(design$roles[role])
+  unique(rep(names(design$inputs), lengths(design$inputs))[reads])
+}

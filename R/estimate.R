@@ -1,0 +1,95 @@
+#' Fit the models of a design, and estimate each arm's mean
+#'
+#' This is all that a refit repeats. It raises errors, but leaves warnings to `fit_conditions()`.
+#' `guess` holds the models of an earlier fit to start from.
+estimate_design <- function(design, settings, variance = settings$se_type, guess = NULL) {
+  in_core({
+    control <- core_control(settings$control)
+    target <- target_arm(settings$estimand)
+    store <- build_store(design, control)
+    screened <- screen_roles(design, store, control)
+    stage <- list(
+      design = design, store = store, proxies = proxy_summary(design, screened$canonical, settings),
+      gaps = design$gaps, control = control, variance = variance != "none", guess = guess
+    )
+    models <- list()
+    for (name in models_needed(settings$estimators)) {
+      models[[name]] <- fit_model(stage, model_plan(design, name, screened$blocks, target))
+    }
+    list(
+      design = design, settings = settings, blocks = screened$blocks, dropped = screened$dropped,
+      proxies = stage$proxies, models = models,
+      means = design_means(design, models, settings, variance, control)
+    )
+  })
+}
+
+#' Each estimator's mean in each arm or at each dose
+design_means <- function(design, models, settings, variance, control) {
+  if (!is.null(design$dose)) {
+    return(dose_means(design, models, settings$estimators, variance, control))
+  }
+  requests <- arm_requests(design, settings$estimators)
+  estimate_means(design, models, requests, target_arm(settings$estimand), variance, control)
+}
+
+#' The proxies' canonical pairs, the rank kept and its F, or `NULL` without both kinds of proxy
+proxy_summary <- function(design, canonical, settings) {
+  default_models <- vapply(design$bridges, function(bridge) is.null(bridge$model), NA)
+  if (!is.null(settings$rank) && length(default_models) > 0L && !any(default_models)) {
+    fail("`rank` applies to default bridge models only. Leave out `rank`, or each `model`.")
+  }
+  if (is.null(canonical)) {
+    return(NULL)
+  }
+  rank <- choose_rank(canonical, settings$rank, design$n)
+  if (any(default_models) && canonical$correlation[rank] < 1e-9) {
+    refuse_singular(names(which(default_models))[1L])
+  }
+  list(canonical = canonical, rank = rank, f_statistic = cragg_donald(canonical, rank, design$n))
+}
+
+#' Treated minus control, from values with the two arms of each estimator side by side
+arm_difference <- function(values) {
+  if (!is.matrix(values)) {
+    return(values[c(FALSE, TRUE)] - values[c(TRUE, FALSE)])
+  }
+  values[, c(FALSE, TRUE), drop = FALSE] - values[, c(TRUE, FALSE), drop = FALSE]
+}
+
+#' Add the effects of a binary treatment and their covariance
+add_effects <- function(fit) {
+  estimators <- fit$settings$estimators
+  fit$coefficients <- stats::setNames(arm_difference(fit$means$estimate), estimators)
+  fit$vcov <- fit_vcov(fit, arm_difference(fit$means$influence))
+  dimnames(fit$vcov) <- list(estimators, estimators)
+  fit
+}
+
+# The layout of a saved fit. A change to it needs a new number, and a migration in check_fit().
+format_version <- 1L
+
+#' Complete a fit for the user, and raise its conditions
+finish_fit <- function(fit, input, request, class) {
+  records <- fit_conditions(fit)
+  signal_conditions(records)
+  fit$format_version <- format_version
+  fit$call <- slim_call(request$call, class, c(names(request$data), names(fit$design$inputs)))
+  fit$formula <- request$formula
+  environment(fit$formula) <- globalenv()
+  fit$na.action <- input$omitted
+  fit$conditions <- c(input$records, records)
+  class(fit) <- class
+  fit
+}
+
+#' Refuse anything but a fit that this version can read
+check_fit <- function(fit, classes = "proximal") {
+  if (!inherits(fit, classes)) {
+    fail("`fit` must come from ", enumerate(paste0("`", classes, "()`"), last = "or"), ".")
+  }
+  if (!identical(fit$format_version, format_version)) {
+    fail("This fit was saved in a format that this version cannot read. Update proxicausal.")
+  }
+  invisible(fit)
+}

@@ -1,0 +1,68 @@
+# From a `bridge_model()` to term sets. A bridge with no formula keeps `NULL` for them.
+
+#' Add one bridge's term sets to the roles
+read_bridge <- function(roles, bridge, name) {
+  side <- bridge_sides[[name]]
+  result <- list(
+    link = bridge$link, by_arm = bridge$by_arm, efficient = is.character(bridge$instruments)
+  )
+  if (!is.null(bridge$model)) {
+    model <- term_set(bridge$model, name, NULL, dot = default_terms(roles, side$own))
+    roles$catalogue <- add_variables(roles$catalogue, model, name)
+    check_bridge_columns(roles, model, paste0("model of `", name, "`"), side$other)
+    if (length(model$terms) == 0L && !model$intercept) fail("The model of `", name, "` is empty.")
+    result$model <- model
+    result$instruments <- default_instruments(roles, model, side)
+  }
+  if (inherits(bridge$instruments, "formula")) {
+    result$instruments <- term_set(bridge$instruments, name, NULL, dot = if (is.null(bridge$model)) {
+      default_terms(roles, side$other)
+    } else {
+      term_expressions(result$instruments)
+    })
+  }
+  if (!is.null(result$instruments)) {
+    roles$catalogue <- add_variables(roles$catalogue, result$instruments, name)
+    check_bridge_columns(roles, result$instruments, paste0("instruments of `", name, "`"), side$own)
+  }
+  roles$bridges[[name]] <- result
+  roles
+}
+
+#' The treatment, one side's proxies and the covariates, as expressions
+default_terms <- function(roles, role) {
+  do.call(c, unname(lapply(roles$sets[c("treatment", role, "covariates")], term_expressions)))
+}
+
+#' Refuse the outcome, and the proxies that would turn a bridge into ordinary regression
+check_bridge_columns <- function(roles, set, text, role) {
+  used <- set_inputs(roles$catalogue, set)
+  for (barred in c("outcome", role)) {
+    wrong <- intersect(used, roles$columns[[barred]])
+    if (length(wrong) > 0L) {
+      fail(
+        "The ", text, " cannot use ", ticked(wrong[1L]), ", which is ", role_nouns[[barred]],
+        ". A bridge's model takes its own side's proxies, and its instruments the other side's."
+      )
+    }
+  }
+}
+
+#' A model's terms with the other side's proxies in place of its own
+default_instruments <- function(roles, model, side) {
+  own <- roles$columns[[side$own]]
+  replacements <- term_expressions(roles$sets[[side$other]])
+  terms <- lapply(model$terms, function(term) {
+    inputs <- roles$catalogue$inputs[names(term)]
+    has_proxy <- vapply(inputs, function(labels) any(labels %in% own), NA)
+    kept <- model$expressions[names(term)[!has_proxy]]
+    if (!any(has_proxy)) {
+      return(list(join_calls(":", kept)))
+    }
+    # I(a * w) gives a:z.
+    partners <- lapply(setdiff(unlist(inputs[has_proxy]), own), as.name)
+    lapply(replacements, function(proxy) join_calls(":", c(kept, partners, proxy)))
+  })
+  right <- join_calls("+", unlist(terms, recursive = FALSE))
+  formula_terms(if (model$intercept) right else call("-", right, 1), "instruments", model$env)
+}

@@ -1,0 +1,62 @@
+#' "omit", "exclude" or "fail", from `na.action`
+missing_policy <- function(na_action) {
+  actions <- list(
+    na.omit = stats::na.omit, na.exclude = stats::na.exclude, na.fail = stats::na.fail,
+    na.pass = stats::na.pass
+  )
+  if (is.null(na_action)) na_action <- "na.pass"
+  if (rlang::is_string(na_action)) na_action <- actions[[na_action]]
+  found <- vapply(actions, identical, NA, na_action)
+  if (!any(found)) fail("`na.action` must be `na.omit`, `na.exclude` or `na.fail`.")
+  c("omit", "exclude", "fail", "fail")[found]
+}
+
+#' Whether each row of a column is missing
+missing_rows <- function(values) {
+  if (is.matrix(values)) rowSums(is.na(values)) > 0L else is.na(values)
+}
+
+#' The rows with a missing value or no weight, and the messages that count them
+rows_to_drop <- function(columns, weights, policy) {
+  # anyNA() of a classed vector would dispatch, and build a whole logical vector.
+  incomplete <- vapply(columns, function(values) anyNA(unclass(values)), NA)
+  gaps <- lapply(columns[incomplete], missing_rows)
+  missing <- Reduce(`|`, gaps, FALSE)
+  records <- if (length(gaps) > 0L) missing_message(gaps, missing, policy)
+  weightless <- which(weights == 0 & !missing)
+  if (length(weightless) > 0L) {
+    if (length(weightless) + sum(missing) == length(weights)) fail("Every row's weight is zero.")
+    text <- paste0("Dropped ", counted(length(weightless), "row"), " with a weight of zero.")
+    records <- c(records, list(condition_record("message", "dropped_rows", text, text)))
+  }
+  rows <- which(missing)
+  if (length(weightless) > 0L) rows <- sort(c(rows, weightless))
+  list(rows = rows, weightless = weightless, records = records)
+}
+
+#' The message for incomplete rows, or the error when they may not or cannot be dropped
+missing_message <- function(gaps, missing, policy) {
+  counts <- sort(vapply(gaps, sum, 0L), decreasing = TRUE)
+  counts <- counts[!duplicated(names(counts))]
+  blame <- enumerate(paste0("`", printable(names(counts)), "` (", counted(counts), ")"), 3L)
+  share <- paste(counted(sum(missing)), "of", counted(length(missing), "row"))
+  if (policy == "fail") {
+    fail("Missing values in ", share, ", which `na.action` does not allow: ", blame, ".")
+  }
+  if (all(missing)) fail("No rows are left once those with missing values go: ", blame, ".")
+  text <- paste0("Dropped ", share, " with missing values: ", blame, ".")
+  list(condition_record("message", "dropped_rows", text, text))
+}
+
+#' A message for categories that went with the rows of zero weight
+weightless_levels_message <- function(columns, rows, raw) {
+  lost <- unlist(lapply(names(columns), function(label) {
+    values <- columns[[label]]
+    gone <- if (is.factor(values) || is.character(values)) setdiff(values[rows], raw[[label]])
+    if (length(gone) > 0L) paste(quoted(gone), "of", ticked(label))
+  }))
+  if (length(lost) > 0L) {
+    text <- paste0("Dropped levels that have only zero weights: ", enumerate(lost), ".")
+    list(condition_record("message", "dropped_columns", text, text))
+  }
+}

@@ -1,0 +1,24 @@
+#' The arguments about data of `proximal()` or `proximal_dose()`, whose frame is `env`
+read_request <- function(call, env) {
+  given <- function(name, otherwise = NULL) {
+    if (eval(call("missing", as.name(name)), env)) otherwise else env[[name]]
+  }
+  capture <- function(name) captured(eval(as.call(list(rlang::enquo, as.name(name))), env), name)
+  # A bare column name, where a formula is wanted, would otherwise be "object not found".
+  role <- function(name) {
+    withCallingHandlers(given(name), simpleError = function(error) {
+      fail(
+        "`", name, "` could not be evaluated: ", conditionMessage(error),
+        ". Give a one-sided formula, such as `~ x1 + x2`, or column names in quotes."
+      )
+    })
+  }
+  list(
+    call = call, formula = given("formula"), data = given("data"),
+    treatment_proxies = role("treatment_proxies"), outcome_proxies = role("outcome_proxies"),
+    covariates = role("covariates"),
+    outcome_bridge = env$outcome_bridge, treatment_bridge = env$treatment_bridge,
+    weights = capture("weights"), cluster = capture("cluster"), subset = capture("subset"),
+    na_action = given("na.action", getOption("na.action", "na.omit"))
+  )
+}

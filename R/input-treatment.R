@@ -1,0 +1,82 @@
+# A treatment is a list: `label`, `arms` (their labels, control first), `arm` (each row's number
+# among them) and `values` (its variable in a model). A numeric dose has no `arm`.
+
+#' The distinct values of a treatment in their natural order, and each row's number among them
+treatment_levels <- function(values, label) {
+  if (NCOL(values) > 1L) fail("The treatment ", ticked(label), " must be a single column.")
+  values <- model_values(values, label)
+  if (!is.factor(values)) {
+    check_finite(values, label)
+    distinct <- sort.int(unique(as.vector(values)), method = "quick")
+    return(list(arms = as.character(distinct), arm = match(values, distinct)))
+  }
+  confusable <- confusable_labels(levels(values))
+  if (length(confusable) > 0L) {
+    fail(
+      "The treatment ", ticked(label), " has labels that are blank or differ only in case or ",
+      "spaces: ", quoted(confusable), ". Correct them, and set blanks to NA."
+    )
+  }
+  list(arms = levels(values), arm = as.integer(values))
+}
+
+#' Refuse a treatment that does not vary
+check_several_arms <- function(labels, label) {
+  if (length(labels) < 2L) {
+    fail(
+      "The treatment ", ticked(label), " has only one arm, ", quoted(labels),
+      ", in the rows used. There is nothing to compare it with."
+    )
+  }
+}
+
+#' A binary treatment
+read_binary_treatment <- function(values, label, treated) {
+  found <- treatment_levels(values, label)
+  check_several_arms(found$arms, label)
+  if (length(found$arms) > 2L) {
+    fail(
+      "The treatment ", ticked(label), " has more than two levels: ", quoted(found$arms),
+      ". Use `proximal_dose()` for several levels or a numeric dose, or `subset` to pick two."
+    )
+  }
+  if (!is.null(treated) && treated_position(found$arms, treated, label) == 1L) {
+    found <- list(arms = rev(found$arms), arm = 3L - found$arm)
+  }
+  if (is.null(treated) && is.character(values)) {
+    mention(
+      "treated_level", "Taking ", quoted(found$arms[2L]), " as the treated level of ", ticked(label),
+      " and ", quoted(found$arms[1L]), " as the control. Set `treated` to choose."
+    )
+  }
+  suffix <- if (is.factor(values) || is.character(values)) found$arms[2L]
+  c(found, list(label = label, values = found$arm - 1L, column_label = paste0(label, suffix)))
+}
+
+#' Which arm `treated` names
+treated_position <- function(labels, treated, label) {
+  position <- NA
+  if (is.atomic(treated) && length(treated) == 1L) {
+    position <- match(as.character(treated), labels)
+    # TRUE names the level 1, and 1 the level TRUE.
+    if (is.na(position) && as.character(treated) %in% c("0", "1", "FALSE", "TRUE")) {
+      twins <- c("0" = "FALSE", "1" = "TRUE", "FALSE" = "0", "TRUE" = "1")
+      position <- match(twins[[as.character(treated)]], labels)
+    }
+  }
+  if (is.na(position)) {
+    fail("`treated` must be a level of ", ticked(label), ": ", quoted(labels, last = "or"), ".")
+  }
+  position
+}
+
+#' A treatment with several levels, or a numeric dose
+read_dose_treatment <- function(values, label) {
+  if (is.character(values)) check_not_numbers(values, label)
+  found <- treatment_levels(values, label)
+  check_several_arms(found$arms, label)
+  if (is.numeric(values)) {
+    return(list(label = label, values = as.double(values), distinct = length(found$arms)))
+  }
+  c(found, list(label = label, values = code_levels(found$arms[found$arm], found$arms)))
+}

@@ -1,0 +1,150 @@
+#include "convert.h"
+
+#include <cstring>
+#include <stdexcept>
+#include <string>
+#include <utility>
+
+namespace proxicausal {
+namespace {
+
+Column column_at(SEXP values, const Index offset, const int level) {
+  if (TYPEOF(values) == REALSXP) return Column::real(REAL(values) + offset);
+  const int* codes = TYPEOF(values) == LGLSXP ? LOGICAL(values) : INTEGER(values);
+  return level > 0 ? Column::level(codes, level) : Column::integer(codes + offset);
+}
+
+Curve as_curve(SEXP curve, const Index rows) {
+  const std::string shape = Rcpp::as<std::string>(field(curve, "shape"));
+  require(shape == "identity" || shape == "exp" || shape == "expit", "shape");
+  const Shape curved = shape == "exp" ? Shape::kExp : Shape::kExpit;
+  return {shape == "identity" ? Shape::kIdentity : curved, number(curve, "shift"),
+          as_column(field(curve, "sign"), rows)};
+}
+
+// A target or a view: absent, or in the coordinates of `basis`.
+std::optional<Basis> as_companion(SEXP companion, const Basis& basis) {
+  if (Rf_isNull(companion) != 0) return std::nullopt;
+  Basis result = as_basis(companion);
+  require(result.rows() == basis.rows() && result.width() == basis.width() &&
+              result.inputs() <= basis.inputs(),
+          "view");
+  return result;
+}
+
+}  // namespace
+
+void require(const bool condition, const char* what) {
+  if (!condition) throw std::invalid_argument(std::string("malformed ") + what);
+}
+
+SEXP field(SEXP list, const char* name) {
+  require(TYPEOF(list) == VECSXP, name);
+  SEXP names = Rf_getAttrib(list, R_NamesSymbol);
+  for (R_xlen_t i = 0; i < Rf_xlength(names); ++i) {
+    if (std::strcmp(CHAR(STRING_ELT(names, i)), name) == 0) return VECTOR_ELT(list, i);
+  }
+  return R_NilValue;
+}
+
+double number(SEXP list, const char* name) { return Rcpp::as<double>(field(list, name)); }
+
+Eigen::Map<Matrix> map_matrix(SEXP x) {
+  if (Rf_isNull(x) != 0) return {nullptr, 0, 0};
+  require(TYPEOF(x) == REALSXP, "matrix");
+  return {REAL(x), Rf_nrows(x), Rf_ncols(x)};
+}
+
+Vector as_vector(SEXP x) {
+  const Eigen::Map<Matrix> values = map_matrix(x);
+  return Eigen::Map<const Vector>(values.data(), values.size());
+}
+
+Rcpp::NumericMatrix to_matrix(const Matrix& x) {
+  return {static_cast<int>(x.rows()), static_cast<int>(x.cols()), x.data()};
+}
+
+Rcpp::NumericVector to_vector(const Vector& x) {
+  Rcpp::NumericVector result(x.data(), x.data() + x.size());
+  return result;
+}
+
+Context as_context(SEXP control) {
+  const Kernels* fast = Rcpp::as<bool>(field(control, "vectorise")) ? vector_kernels() : nullptr;
+  return {static_cast<int>(number(control, "threads")),
+          fast != nullptr ? fast : &portable_kernels(), [] { Rcpp::checkUserInterrupt(); }};
+}
+
+Column as_column(SEXP values, const Index rows, const int pick) {
+  if (Rf_isNull(values) != 0) return Column::constant(1.0);
+  const int type = TYPEOF(values);
+  require(type == REALSXP || type == INTSXP || type == LGLSXP, "column");
+  const bool factor = Rf_isFactor(values) != 0;
+  const Index length = Rf_nrows(values);
+  const Index offset = factor || pick <= 0 ? 0 : (pick - 1) * length;
+  require((length == rows || length == 1) && offset + length <= Rf_xlength(values), "column");
+  const Column column = column_at(values, offset, factor ? pick : 0);
+  return length == 1 ? Column::constant(column.read({0, 1})(0)) : column;
+}
+
+std::vector<Column> as_columns(SEXP basis) {
+  const Index rows = static_cast<Index>(number(basis, "rows"));
+  SEXP values = field(basis, "values");
+  SEXP pick = field(basis, "pick");
+  require(TYPEOF(values) == VECSXP && TYPEOF(pick) == INTSXP &&
+              Rf_xlength(pick) == Rf_xlength(values) && rows > 0,
+          "basis");
+  std::vector<Column> columns;
+  for (R_xlen_t j = 0; j < Rf_xlength(values); ++j) {
+    columns.push_back(as_column(VECTOR_ELT(values, j), rows, INTEGER(pick)[j]));
+  }
+  return columns;
+}
+
+Basis as_basis(SEXP basis) {
+  std::vector<Column> columns = as_columns(basis);
+  const Index inputs = static_cast<Index>(columns.size());
+  const Vector centre = as_vector(field(basis, "centre"));
+  const Vector scale = as_vector(field(basis, "scale"));
+  const Matrix mix = map_matrix(field(basis, "mix"));
+  require(centre.size() == inputs && scale.size() == inputs &&
+              (mix.cols() == 0 || mix.rows() == inputs),
+          "basis");
+  std::vector<Scaling> scalings;
+  for (Index j = 0; j < inputs; ++j) scalings.push_back({centre(j), 1.0 / scale(j)});
+  return {static_cast<Index>(number(basis, "rows")), std::move(columns), std::move(scalings), mix};
+}
+
+System as_system(SEXP system) {
+  Basis basis = as_basis(field(system, "basis"));
+  const Index rows = basis.rows();
+  const std::vector<int> sizes = Rcpp::as<std::vector<int>>(field(system, "sizes"));
+  require(sizes.size() == 3 && sizes[0] >= 0 && sizes[1] >= 0 && sizes[2] >= sizes[1], "layout");
+  const Layout layout{sizes[0], sizes[1], sizes[2]};
+  require(layout.width() == basis.width() && layout.unknowns() > 0, "layout");
+  std::optional<Basis> target = as_companion(field(system, "target"), basis);
+  return {std::move(basis),
+          layout,
+          as_column(field(system, "weights"), rows),
+          as_column(field(system, "gain"), rows),
+          as_column(field(system, "response"), rows),
+          as_curve(field(system, "curve"), rows),
+          std::move(target)};
+}
+
+Bridge as_bridge(const Context& context, SEXP bridge) {
+  System system = as_system(bridge);
+  const Vector theta = as_vector(field(bridge, "theta"));
+  Matrix bread = map_matrix(field(bridge, "bread"));
+  require(theta.size() == system.layout.unknowns() &&
+              (bread.size() == 0 ||
+               (bread.rows() == theta.size() && bread.cols() == system.layout.equations())),
+          "bridge");
+  const Rcpp::List changes(field(bridge, "views"));
+  std::vector<View> views;
+  for (SEXP change : changes) views.push_back(as_companion(change, system.basis));
+  const Curve output = as_curve(field(bridge, "output"), system.basis.rows());
+  return {context, std::move(system), theta, std::move(bread), output, std::move(views)};
+}
+
+}  // namespace proxicausal

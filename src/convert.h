@@ -1,0 +1,35 @@
+// Between R's lists and the core's types. Sizes are checked here, so that a damaged fit gives
+// an error and never a read out of bounds.
+#ifndef PROXICAUSAL_CONVERT_H_
+#define PROXICAUSAL_CONVERT_H_
+
+#include <Rcpp/Lightest>
+#include <vector>
+
+#include "core/bridge.h"
+
+namespace proxicausal {
+
+void require(bool condition, const char* what);
+
+// The element of a list, or NULL.
+SEXP field(SEXP list, const char* name);
+double number(SEXP list, const char* name);
+
+// A view of a double matrix or vector. NULL is empty.
+Eigen::Map<Matrix> map_matrix(SEXP x);
+Vector as_vector(SEXP x);
+Rcpp::NumericMatrix to_matrix(const Matrix& x);
+Rcpp::NumericVector to_vector(const Vector& x);
+
+Context as_context(SEXP control);
+// `pick` is a matrix's column or a factor's level. One row stands for a constant, and NULL for 1.
+Column as_column(SEXP values, Index rows, int pick = 0);
+std::vector<Column> as_columns(SEXP basis);
+Basis as_basis(SEXP basis);
+System as_system(SEXP system);
+Bridge as_bridge(const Context& context, SEXP bridge);
+
+}  // namespace proxicausal
+
+#endif  // PROXICAUSAL_CONVERT_H_
