@@ -43,7 +43,7 @@ bridge_plan <- function(design, name, blocks) {
   side <- bridge_sides[[name]]
   plan <- design$bridges[[name]]
   plan$kind <- side$kind
-  if (side$kind == "treatment" && !is.null(design$dose)) {
+  if (side$kind == "treatment" && !is.null(design$polynomial)) {
     return(dose_plan(design, plan, blocks))
   }
   for (part in c("model", "instruments")) {

@@ -1,5 +1,7 @@
 # What a fit must tell its user, as records that it keeps.
 
+dropped_reason <- ": constant, empty, or collinear with earlier columns."
+
 #' Every message and warning about a fitted design
 fit_conditions <- function(fit) {
   parts <- unlist(unname(fit$models), recursive = FALSE)
@@ -22,16 +24,15 @@ message_record <- function(kind, ...) {
 
 #' Messages for the columns dropped from the roles and from each model
 dropped_columns_messages <- function(fit, parts) {
-  reason <- ": constant, empty, or collinear with earlier columns."
   records <- if (length(fit$dropped) > 0L) {
-    message_record("dropped_columns", "Dropped ", ticked(fit$dropped, 10L), reason)
+    message_record("dropped_columns", "Dropped ", ticked(fit$dropped, 10L), dropped_reason)
   }
   for (part in parts) {
     labels <- if (length(part$dropped) > 0L) setdiff(part$dropped, fit$dropped)
     if (length(labels) == 0L) next
     records <- c(records, message_record(
       "dropped_columns", "Dropped ", ticked(labels, 10L), " from the ", model_noun(part$name),
-      if (!is.null(part$arm)) paste0(" for ", describe_arm(fit$design, part$arm)), reason
+      if (!is.null(part$arm)) paste0(" for ", describe_arm(fit$design, part$arm)), dropped_reason
     ))
   }
   if (!is.null(target_arm(fit$settings$estimand)) && length(fit$design$gaps) > 0L) {
@@ -153,7 +154,7 @@ model_imbalance <- function(parts) {
 #' The warning for a treatment bridge with no root
 no_root_warning <- function(fit) {
   parts <- fit$models$treatment_bridge
-  if (!is.null(fit$design$dose)) {
+  if (!is.null(fit$design$polynomial)) {
     return(dose_no_root_warning(parts[[1L]]))
   }
   rootless <- Filter(function(part) part$status == "closest_balance", parts)
@@ -202,7 +203,7 @@ effective_sizes <- function(fit) {
 extreme_weights_warning <- function(fit) {
   design <- fit$design
   effective <- effective_sizes(fit)
-  rows <- if (is.null(design$dose)) tabulate(design$treatment$arm) else design$n
+  rows <- if (is.null(design$polynomial)) tabulate(design$treatment$arm) else design$n
   share <- effective / rows
   # The target arm of an ATT or ATC is not reweighted.
   share[target_arm(fit$settings$estimand)] <- NA
@@ -214,7 +215,7 @@ extreme_weights_warning <- function(fit) {
     "extreme_weights",
     paste0(
       "The weights are extreme: the ", counted(rep_len(rows, worst)[worst], "row"),
-      if (is.null(design$dose)) paste0(" with ", describe_arm(design, worst)),
+      if (is.null(design$polynomial)) paste0(" with ", describe_arm(design, worst)),
       " have an effective sample size of ", counted(effective[worst]), "."
     ),
     "Intervals that use them may be too narrow. ",

@@ -26,7 +26,7 @@ estimate_design <- function(design, settings, variance = settings$se_type, guess
 
 #' Each estimator's mean in each arm or at each dose
 design_means <- function(design, models, settings, variance, control) {
-  if (!is.null(design$dose)) {
+  if (!is.null(design$polynomial)) {
     return(dose_means(design, models, settings$estimators, variance, control))
   }
   requests <- arm_requests(design, settings$estimators)

@@ -4,7 +4,8 @@
 read_bridge <- function(roles, bridge, name) {
   side <- bridge_sides[[name]]
   result <- list(
-    link = bridge$link, by_arm = bridge$by_arm, efficient = is.character(bridge$instruments)
+    link = bridge$link, by_arm = bridge$by_arm, efficient = is.character(bridge$instruments),
+    given_instruments = inherits(bridge$instruments, "formula")
   )
   if (!is.null(bridge$model)) {
     model <- term_set(bridge$model, name, NULL, dot = default_terms(roles, side$own))
@@ -14,7 +15,7 @@ read_bridge <- function(roles, bridge, name) {
     result$model <- model
     result$instruments <- default_instruments(roles, model, side)
   }
-  if (inherits(bridge$instruments, "formula")) {
+  if (result$given_instruments) {
     result$instruments <- term_set(bridge$instruments, name, NULL, dot = if (is.null(bridge$model)) {
       default_terms(roles, side$other)
     } else {

@@ -53,17 +53,18 @@ read_binary_treatment <- function(values, label, treated) {
   c(found, list(label = label, values = found$arm - 1L, column_label = paste0(label, suffix)))
 }
 
+#' The arms that some values name. `TRUE` names the level 1, and 1 the level `TRUE`.
+match_arms <- function(values, labels) {
+  values <- as.character(values)
+  twins <- c("0" = "FALSE", "1" = "TRUE", "FALSE" = "0", "TRUE" = "1")
+  arm <- match(values, labels)
+  arm[is.na(arm)] <- match(twins[values[is.na(arm)]], labels)
+  arm
+}
+
 #' Which arm `treated` names
 treated_position <- function(labels, treated, label) {
-  position <- NA
-  if (is.atomic(treated) && length(treated) == 1L) {
-    position <- match(as.character(treated), labels)
-    # TRUE names the level 1, and 1 the level TRUE.
-    if (is.na(position) && as.character(treated) %in% c("0", "1", "FALSE", "TRUE")) {
-      twins <- c("0" = "FALSE", "1" = "TRUE", "FALSE" = "0", "TRUE" = "1")
-      position <- match(twins[[as.character(treated)]], labels)
-    }
-  }
+  position <- if (is.atomic(treated) && length(treated) == 1L) match_arms(treated, labels) else NA
   if (is.na(position)) {
     fail("`treated` must be a level of ", ticked(label), ": ", quoted(labels, last = "or"), ".")
   }

@@ -3,7 +3,7 @@
 #' @useDynLib proxicausal, .registration = TRUE
 #' @importFrom Rcpp evalCpp
 #' @importFrom rlang %||% .data
-#' @importFrom stats coef confint formula model.frame nobs predict residuals vcov weights
+#' @importFrom stats coef confint formula gaussian model.frame nobs predict residuals vcov weights
 "_PACKAGE"
 
 #' @importFrom generics tidy

@@ -1,0 +1,93 @@
+# The data and the calls that benchmark.R times.
+
+#' Two confounders, two proxies a side, and `covariates` numeric covariates
+#'
+#' @param n,covariates Whole numbers: the rows and the covariates.
+wide_data <- function(n, covariates) {
+  data <- lapply(seq_len(covariates), function(j) rnorm(n))
+  names(data) <- paste0("x", seq_len(covariates))
+  score <- Reduce(`+`, data) / sqrt(covariates)
+  data$a <- rbinom(n, 1, plogis(0.4 * score))
+  data$y <- data$a + score + rnorm(n)
+  for (j in 1:2) {
+    u <- 0.4 * data$a + 0.3 * score + rnorm(n)
+    data[[paste0("z", j)]] <- u + rnorm(n)
+    data[[paste0("w", j)]] <- u + rnorm(n)
+    data$y <- data$y + u
+  }
+  list2DF(data)
+}
+
+#' A data set and its roles
+#'
+#' @param name A string: "rhc", "main" or "wide".
+#' @param rhc_file A string: the path of rhc.csv.
+#' @param n,covariates Whole numbers: the size of the wide data.
+workload <- function(name, rhc_file = NULL, n = 1e6, covariates = 67) {
+  set.seed(1)
+  switch(name,
+    rhc = list(
+      data = proxicausal::load_rhc(rhc_file), y = "t3d30", a = "swang1", z = c("pafi1", "paco21"),
+      w = c("ph1", "hema1"), x = proxicausal::rhc_covariates()
+    ),
+    main = list(
+      data = proxicausal::simulate_proximal(2000), y = "y", a = "a", z = "z", w = "w",
+      x = c("x1", "x2")
+    ),
+    wide = list(
+      data = wide_data(n, covariates), y = "y", a = "a", z = c("z1", "z2"), w = c("w1", "w2"),
+      x = paste0("x", seq_len(covariates))
+    )
+  )
+}
+
+#' A function that fits a workload with proxicausal
+#'
+#' @param work A list from `workload()`.
+#' @param threads A whole number.
+#' @param ... Other arguments of `proximal()`.
+our_fit <- function(work, threads, ...) {
+  main <- reformulate(work$a, work$y)
+  roles <- lapply(work[c("z", "w", "x")], reformulate)
+  control <- proxicausal::proximal_control(threads = threads)
+  function() {
+    suppressWarnings(
+      proxicausal::proximal(main, work$data, roles$z, roles$w, roles$x, control = control, ...)
+    )
+  }
+}
+
+#' Functions that each give `por` and its HC0 standard error, from the data frame
+#'
+#' @inheritParams our_fit
+contenders <- function(work, threads, ...) {
+  ours <- our_fit(work, threads, ...)
+  plus <- function(...) paste(c(...), collapse = " + ")
+  exogenous <- plus(work$a, work$x)
+  for_fixest <- as.formula(paste(work$y, "~", exogenous, "|", plus(work$w), "~", plus(work$z)))
+  for_estimatr <- as.formula(
+    paste(work$y, "~", plus(exogenous, work$w), "|", plus(exogenous, work$z))
+  )
+  effect <- function(estimates, errors) {
+    at <- which(startsWith(names(estimates), work$a))[1]
+    unname(c(estimates[at], errors[at]))
+  }
+  no_adjustment <- fixest::ssc(FALSE)
+  list(
+    proxicausal = function() {
+      fit <- ours()
+      c(coef(fit)[["por"]], sqrt(vcov(fit)["por", "por"]))
+    },
+    fixest = function() {
+      fit <- fixest::feols(
+        for_fixest, work$data,
+        vcov = "hetero", ssc = no_adjustment, nthreads = threads, notes = FALSE
+      )
+      effect(coef(fit), fixest::se(fit))
+    },
+    estimatr = function() {
+      fit <- estimatr::iv_robust(for_estimatr, work$data, se_type = "HC0")
+      effect(fit$coefficients, fit$std.error)
+    }
+  )
+}
