@@ -25,8 +25,8 @@ cpp_has_vector_kernels <- function() {
     .Call(`_proxicausal_cpp_has_vector_kernels`)
 }
 
-cpp_solve <- function(system, start, control, with_bread) {
-    .Call(`_proxicausal_cpp_solve`, system, start, control, with_bread)
+cpp_solve <- function(system, start, control, bread) {
+    .Call(`_proxicausal_cpp_solve`, system, start, control, bread)
 }
 
 cpp_means <- function(bridges, means, rows, weights, variance, control) {

@@ -39,7 +39,7 @@ residual_variance <- function(stage, part, basis, gram, squares) {
   start <- list(
     theta = numeric(length(at)), gram = gram[at, at, drop = FALSE], slope = NaN, stride = 1L
   )
-  solution <- cpp_solve(system, start, stage$control, FALSE)
+  solution <- cpp_solve(system, start, stage$control, "none")
   index <- drop(cpp_times(basis, solution$theta, stage$control))
   if (solution$status != "root" || diff(range(index[rows])) > 40) {
     fail(

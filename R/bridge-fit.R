@@ -166,7 +166,7 @@ start_shortcuts <- function(stage, part, guess) {
 
 #' Solve a part's system, and keep the solution in the part
 solve_part <- function(stage, part, system, start) {
-  solution <- cpp_solve(system, start, stage$control, stage$variance)
+  solution <- cpp_solve(system, start, stage$control, bread_wanted(stage))
   if (solution$status == "singular" && part$link == "identity") refuse_singular(part$name)
   if (solution$status == "closest_balance") {
     solution$unbalanced <- most_unbalanced(stage$design, part, solution$moments, start$gram)
@@ -174,6 +174,17 @@ solve_part <- function(stage, part, system, start) {
   solution$moments <- NULL
   part[names(solution)] <- solution
   part
+}
+
+#' How exact a bread the variance needs
+#'
+#' In the influence on `pipw` the outcome's mean cancels, and magnifies any error in the bread.
+bread_wanted <- function(stage) {
+  if (!stage$variance) {
+    return("none")
+  }
+  outcome <- stage$store$outcome
+  if (abs(stage$store$centre[outcome]) > 5 * stage$store$scale[outcome]) "exact" else "plain"
 }
 
 #' Refuse a linear bridge with no unique solution

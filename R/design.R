@@ -19,10 +19,8 @@ build_design <- function(request, settings, read_treatment) {
   signal_conditions(frame$records)
 
   design <- frame_design(frame, roles, read_treatment)
-  main <- c(design$outcome$label, design$treatment$label)
-  text_records <- check_text_columns(frame$raw[setdiff(names(design$values), c(main, names(
-    design$recipes
-  ), "(Intercept)"))])
+  read_already <- c(design$outcome$label, design$treatment$label, names(design$recipes))
+  text_records <- check_text_columns(frame$raw[setdiff(names(design$inputs), read_already)])
   signal_conditions(text_records)
   if (!is.null(design$cluster) && settings$se_type == "HC3") {
     fail("`se_type = \"HC3\"` is not offered with `cluster`. Use \"HC0\", or `proximal_boot()`.")
@@ -43,8 +41,7 @@ frame_design <- function(frame, roles, read_treatment) {
   treatment$values <- NULL
 
   # A column that is its own variable is kept once.
-  repeated <- names(frame$raw) %in% names(others)
-  repeated[repeated] <- mapply(identical, frame$raw[repeated], values[names(frame$raw)[repeated]])
+  repeated <- vapply(names(frame$raw), function(label) identical(frame$raw[[label]], values[[label]]), NA)
   weights <- frame$extras$weights
   if (!is.null(weights)) weights <- as.double(weights) / max(weights)
   recipes <- roles$catalogue$recipes

@@ -98,7 +98,7 @@ convergence_warnings <- function(parts) {
     warning_record(
       "not_converged",
       paste0(
-        "The ", model_noun(part$name), if (ran_out) " ran out of iterations" else " has no solution",
+        "The ", model_noun(part$name), if (ran_out) " ran out of iterations" else " has no solution that could be found",
         ", so the estimators that need it are NA."
       ),
       if (ran_out) {

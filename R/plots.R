@@ -16,7 +16,10 @@ base_plot <- function(table, mapping) {
 
 #' Colour and fill scales for the estimators
 estimator_scales <- function() {
-  ggplot2::scale_colour_manual(NULL, values = estimator_colours, aesthetics = c("colour", "fill"))
+  ggplot2::scale_colour_manual(
+    NULL,
+    values = estimator_colours, breaks = names(estimator_colours), aesthetics = c("colour", "fill")
+  )
 }
 
 #' A factor in order of appearance, or from the top down
@@ -36,8 +39,8 @@ null_line <- function(horizontal = FALSE, at = 0) {
 forest_plot <- function(table, label, at = 0) {
   table <- as.data.frame(table)[c("estimator", "estimate", "conf.low", "conf.high")]
   table$label <- in_order(label, downward = TRUE)
-  table$estimator <- in_order(table$estimator)
-  dodge <- ggplot2::position_dodge(width = -0.6)
+  table$estimator <- in_order(table$estimator, downward = TRUE)
+  dodge <- ggplot2::position_dodge(width = 0.6)
   base_plot(table, ggplot2::aes(.data$estimate, .data$label, colour = .data$estimator)) +
     (if (!is.null(at)) null_line(at = at)) +
     ggplot2::geom_linerange(

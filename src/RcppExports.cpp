@@ -80,15 +80,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_solve
-Rcpp::List cpp_solve(SEXP system, SEXP start, SEXP control, const bool with_bread);
-RcppExport SEXP _proxicausal_cpp_solve(SEXP systemSEXP, SEXP startSEXP, SEXP controlSEXP, SEXP with_breadSEXP) {
+Rcpp::List cpp_solve(SEXP system, SEXP start, SEXP control, const std::string& bread);
+RcppExport SEXP _proxicausal_cpp_solve(SEXP systemSEXP, SEXP startSEXP, SEXP controlSEXP, SEXP breadSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type system(systemSEXP);
     Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    Rcpp::traits::input_parameter< const bool >::type with_bread(with_breadSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_solve(system, start, control, with_bread));
+    Rcpp::traits::input_parameter< const std::string& >::type bread(breadSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_solve(system, start, control, bread));
     return rcpp_result_gen;
 END_RCPP
 }

@@ -45,13 +45,16 @@ core::Index rows_of(SEXP bridge) {
 
 }  // namespace
 
+// `bread` is "none", "plain" or "exact".
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_solve(SEXP system, SEXP start, SEXP control, const bool with_bread) {
+Rcpp::List cpp_solve(SEXP system, SEXP start, SEXP control, const std::string& bread) {
+  const core::Bread some = bread == "exact" ? core::Bread::kExact : core::Bread::kPlain;
   const core::System equations = core::as_system(system);
   const core::Limits limits{core::number(control, "tolerance"),
                             static_cast<int>(core::number(control, "max_iterations"))};
-  const core::Solution solution = core::solve(
-      core::as_context(control), equations, as_start(start, equations.layout), limits, with_bread);
+  const core::Solution solution =
+      core::solve(core::as_context(control), equations, as_start(start, equations.layout), limits,
+                  bread == "none" ? core::Bread::kNone : some);
   return Rcpp::List::create(Rcpp::Named("status") = status_name(solution.status),
                             Rcpp::Named("theta") = core::to_vector(solution.point.theta),
                             Rcpp::Named("moments") = core::to_vector(solution.point.moments),
@@ -87,9 +90,11 @@ Rcpp::List cpp_means(const Rcpp::List& bridges, const Rcpp::List& means, const i
   const core::Effects effects(context, rows, sampling, solved, wanted);
   const core::Index saturated =
       variance == "none" ? 0 : effects.influence(variance == "HC3", core::map_matrix(influence));
-  return Rcpp::List::create(Rcpp::Named("estimate") = core::to_vector(effects.estimates()),
-                            Rcpp::Named("influence") = influence, Rcpp::Named("effective_size") = core::to_vector(effects.effective_sizes()),
-                            Rcpp::Named("saturated") = static_cast<int>(saturated));
+  return Rcpp::List::create(
+      Rcpp::Named("estimate") = core::to_vector(effects.estimates()),
+      Rcpp::Named("influence") = influence,
+      Rcpp::Named("effective_size") = core::to_vector(effects.effective_sizes()),
+      Rcpp::Named("saturated") = static_cast<int>(saturated));
 }
 
 // The change that each row makes, through the bridge, to sums whose weighted derivatives in the

@@ -60,7 +60,7 @@ Status find_root(const Context& context, const System& system, const Problem& pr
 }  // namespace
 
 Solution solve(const Context& context, const System& system, const Start& start,
-               const Limits& limits, const bool with_bread) {
+               const Limits& limits, const Bread wanted) {
   const Layout& layout = system.layout;
   const Moments moments(context, system);
   Solution solution{
@@ -84,7 +84,8 @@ Solution solve(const Context& context, const System& system, const Start& start,
     if (efficient) problem.whitener = *efficient;
     solution.status = efficient ? newton(problem, point) : Status::kSingular;
   }
-  if (solution.status == Status::kRoot && with_bread) {
+  if (solution.status == Status::kRoot && wanted != Bread::kNone) {
+    if (wanted == Bread::kExact && !moments.linear()) point = moments.at(point.theta, true);
     solution.bread = bread(problem, point.jacobian);
   }
   return solution;

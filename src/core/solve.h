@@ -17,6 +17,9 @@ struct Start {
   Index stride;  // Above 1, first solve on every stride-th block.
 };
 
+// A plain bread is taken one short step before the root, and an exact one costs another pass.
+enum class Bread { kNone, kPlain, kExact };
+
 struct Solution {
   Status status;
   Point point;
@@ -27,7 +30,7 @@ struct Solution {
 };
 
 Solution solve(const Context& context, const System& system, const Start& start,
-               const Limits& limits, bool with_bread);
+               const Limits& limits, Bread wanted);
 
 }  // namespace proxicausal
 

@@ -1,0 +1,4 @@
+library(testthat)
+library(proxicausal)
+
+test_check("proxicausal")

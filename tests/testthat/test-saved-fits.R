@@ -1,0 +1,45 @@
+fit_in_function <- function(data, inline = FALSE) {
+  ballast <- runif(1e6)
+  knots <- c(-0.5, 0.5)
+  soften <- function(x, times = 2) if (times == 0) x else soften(x / (1 + abs(knots[1])), times - 1)
+  covariates <- ~ splines::ns(x, knots = knots) + soften(wt) + g
+  if (!inline) {
+    return(proximal(y ~ a, data, ~ z1 + z2, ~ w1 + w2, covariates))
+  }
+  do.call(proximal, list(y ~ a, data, ~ z1 + z2, ~ w1 + w2, covariates, outcome_bridge = bridge_model(~.)))
+}
+
+test_that("a saved fit leaves its caller's environment behind", {
+  for (inline in c(FALSE, TRUE)) {
+    expect_lt(length(serialize(fit_in_function(example_data(), inline), NULL)), 3e5)
+  }
+})
+
+test_that("a saved fit works in a new process", {
+  skip_if_not_installed("callr")
+  data <- example_data()
+  fit <- fit_in_function(data)
+  file <- withr::local_tempfile()
+  saveRDS(fit, file)
+  use <- function(file, data) {
+    loadNamespace("proxicausal")
+    fit <- readRDS(file)
+    set.seed(1)
+    list(predict(fit, data[1:3, ]), vcov(suppressWarnings(proxicausal::proximal_boot(fit, 5))))
+  }
+  expect_equal(callr::r(use, list(file, data)), withr::with_preserve_seed(use(file, data)))
+})
+
+test_that("objects saved in format 1 give what they gave then", {
+  source(test_path("fixtures", "format-1.R"), local = TRUE)
+  saved <- readRDS(test_path("fixtures", "format-1.rds"))
+  expect_equal(quietly(format_1_results(saved$objects)), saved$results, tolerance = 1e-6)
+  for (object in saved$objects) expect_output(print(object), "[0-9]")
+})
+
+test_that("a fit from a later format is refused", {
+  fit <- example_fit()
+  expect_identical(fit$format_version, 1L)
+  fit$format_version <- 2L
+  expect_refusal(print(fit), "Update proxicausal")
+})
