@@ -48,6 +48,11 @@ proximal_boot <- function(fit, replicates = 999) {
 }
 
 #' One replicate: its `estimate` and whether it had `no_root`, or its `error`
+#' @param threads An integer.
+#' @param design A design list.
+#' @param settings A list from `fit_settings()`.
+#' @param guess A list of models, or `NULL`.
+#' @noRd
 boot_replicate <- function(threads, design, settings, guess) {
   random <- stats::rexp(if (is.null(design$cluster)) design$n else max(design$cluster))
   weights <- (design$weights %||% 1) * if (is.null(design$cluster)) random else random[design$cluster]
@@ -64,11 +69,16 @@ boot_replicate <- function(threads, design, settings, guess) {
 }
 
 #' Whether a fit's treatment bridge is a closest balance
+#' @param fit A fit list.
+#' @noRd
 lacks_root <- function(fit) {
   any(vapply(fit$models$treatment_bridge, function(part) part$status == "closest_balance", NA))
 }
 
 #' What was bootstrapped, in words
+#' @param fit A fit list.
+#' @param replicates An integer.
+#' @noRd
 boot_heading <- function(fit, replicates) {
   design <- fit$design
   paste0(
@@ -79,6 +89,8 @@ boot_heading <- function(fit, replicates) {
 }
 
 #' The count of replicates with no root, in words
+#' @param boot A `proximal_boot` object.
+#' @noRd
 boot_no_root_text <- function(boot) {
   paste0(
     "The treatment bridge had no root in ", counted(boot$no_root), " of ",
@@ -87,6 +99,8 @@ boot_no_root_text <- function(boot) {
 }
 
 #' The count of failed replicates, in words
+#' @param boot A `proximal_boot` object.
+#' @noRd
 boot_failed_text <- function(boot) {
   paste0(
     counted(boot$failed), " of ", counted(boot$replicates, "replicate"), " failed",

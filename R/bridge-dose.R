@@ -2,6 +2,10 @@
 # columns of its `powers`, and a matrix of the `products` of each other column with each power.
 
 #' Complete the design of a numeric dose
+#' @param design A design list.
+#' @param degree An integer.
+#' @param at A numeric vector.
+#' @noRd
 add_dose <- function(design, degree, at) {
   check_dose_bridges(design, degree)
   values <- design$values[[design$treatment$label]]
@@ -22,6 +26,9 @@ add_dose <- function(design, degree, at) {
 }
 
 #' Refuse what a numeric dose cannot have
+#' @param design A design list.
+#' @param degree An integer.
+#' @noRd
 check_dose_bridges <- function(design, degree) {
   if (degree >= design$treatment$distinct || degree > 10L) {
     fail(
@@ -39,6 +46,9 @@ check_dose_bridges <- function(design, degree) {
 }
 
 #' Powers of the standardised dose, up to twice the degree
+#' @param design A design list.
+#' @param values A numeric vector.
+#' @noRd
 dose_powers <- function(design, values) {
   exponents <- seq_len(2L * design$polynomial$degree)
   powers <- lapply(exponents, function(j) ((values - design$polynomial$centre) / design$polynomial$scale)^j)
@@ -46,6 +56,8 @@ dose_powers <- function(design, values) {
 }
 
 #' Add the products of every proxy and covariate column with each power up to the degree
+#' @param design A design list.
+#' @noRd
 add_dose_products <- function(design) {
   base <- unlist(design$blocks[names(design$blocks) != "treatment"], use.names = FALSE)
   columns <- design$columns
@@ -65,6 +77,9 @@ add_dose_products <- function(design) {
 }
 
 #' Give a design a view at each of some doses
+#' @param design A design list.
+#' @param at A numeric vector.
+#' @noRd
 add_dose_views <- function(design, at) {
   at <- unique(at)
   limits <- range(design$values[[design$treatment$label]])
@@ -82,6 +97,9 @@ add_dose_views <- function(design, at) {
 }
 
 #' The variables that change when the dose is set
+#' @param design A design list.
+#' @param dose A number.
+#' @noRd
 dose_view <- function(design, dose) {
   label <- design$treatment$label
   inputs <- function() {
@@ -95,6 +113,10 @@ dose_view <- function(design, dose) {
 }
 
 #' The plan of the stabilised bridge: the powers, and the other columns with their products
+#' @param design A design list.
+#' @param plan A plan list.
+#' @param blocks A list of column positions by role.
+#' @noRd
 dose_plan <- function(design, plan, blocks) {
   products <- design$polynomial$products
   block <- function(role) products[match(blocks[[role]], products[, 1L]), , drop = FALSE]
@@ -111,6 +133,9 @@ dose_plan <- function(design, plan, blocks) {
 }
 
 #' The target mean(f) mean(g) of each column f(A) g(W, X), linearised into a term for each row
+#' @param design A design list.
+#' @param part A part list.
+#' @noRd
 dose_target <- function(design, part) {
   basis <- part_basis(design, part)
   products <- design$polynomial$products
@@ -125,6 +150,12 @@ dose_target <- function(design, part) {
 }
 
 #' Each estimator's mean at each dose
+#' @param design A design list.
+#' @param models A named list of models.
+#' @param estimators A character vector.
+#' @param variance A string.
+#' @param control A control list.
+#' @noRd
 dose_means <- function(design, models, estimators, variance, control) {
   means <- lapply(estimators, function(estimator) {
     if (estimator == "pipw") {
@@ -140,6 +171,11 @@ dose_means <- function(design, models, estimators, variance, control) {
 }
 
 #' The weighted polynomial regression at each dose
+#' @param design A design list.
+#' @param parts A list of parts.
+#' @param variance A string.
+#' @param control A control list.
+#' @noRd
 weighted_dose_means <- function(design, parts, variance, control) {
   count <- length(design$doses)
   if (!has_root(parts)) {
@@ -160,6 +196,8 @@ weighted_dose_means <- function(design, parts, variance, control) {
 }
 
 #' The warning for a stabilised bridge with no root
+#' @param part A part list.
+#' @noRd
 dose_no_root_warning <- function(part) {
   if (!is.null(part) && !part$status %in% c("root", "iteration_limit")) {
     warning_record(

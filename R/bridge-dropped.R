@@ -4,6 +4,11 @@
 #'
 #' `dropped` gets the labels to report. `unidentified` gets those of the columns that are
 #' dependent only in the rows fitted, and not in the rows that the model must be applied to.
+#' @param design A design list.
+#' @param part A part list.
+#' @param screened A list from `screen_basis()`.
+#' @param control A control list.
+#' @noRd
 drop_columns <- function(design, part, screened, control) {
   dropped <- part$outputs[screened$dropped]
   if (length(dropped) > 0L) {
@@ -27,6 +32,11 @@ drop_columns <- function(design, part, screened, control) {
 }
 
 #' Whether each combination of columns that vanishes in the fitted rows fails to elsewhere
+#' @param design A design list.
+#' @param part A part list.
+#' @param null A numeric matrix.
+#' @param control A control list.
+#' @noRd
 null_escapes <- function(design, part, null, control) {
   arms <- if (has_arm_views(part) || part$kind == "treatment") {
     part$arm %||% seq_along(design$views)
@@ -42,6 +52,10 @@ null_escapes <- function(design, part, null, control) {
 }
 
 #' Refuse a bridge in categorical proxies that has a cell with no rows
+#' @param design A design list.
+#' @param part A part list.
+#' @param dropped An integer vector of column positions.
+#' @noRd
 check_proxy_cells <- function(design, part, dropped) {
   proxies <- role_variables(design, c("treatment_proxies", "outcome_proxies"))
   if (!part$name %in% names(bridge_sides)) {
@@ -63,6 +77,9 @@ check_proxy_cells <- function(design, part, dropped) {
 }
 
 #' The first combination of discrete variables that no row has, in words, or `NULL`
+#' @param values A named list of vectors or matrices.
+#' @param rows An index vector, or `NULL`.
+#' @noRd
 empty_cell <- function(values, rows) {
   if (!all(vapply(values, function(column) is.factor(column) || is_two_valued(column), NA))) {
     return(NULL)

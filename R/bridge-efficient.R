@@ -2,6 +2,9 @@
 # variance. Both working models are held fixed afterwards, which is valid when h is right.
 
 #' Refit an outcome bridge with efficient instruments
+#' @param stage A stage list.
+#' @param part A part list.
+#' @noRd
 efficient_part <- function(stage, part) {
   design <- stage$design
   basis <- part_basis(design, part)
@@ -23,11 +26,19 @@ efficient_part <- function(stage, part) {
 }
 
 #' The positions of the instruments in a part's basis
+#' @param part A part list.
+#' @noRd
 instrument_positions <- function(part) {
   c(seq_len(part$sizes[1L]), sum(part$sizes[1:2]) + seq_len(part$sizes[3L]))
 }
 
 #' Relative variances, from a gamma regression of the squared residuals on the instruments
+#' @param stage A stage list.
+#' @param part A part list.
+#' @param basis A basis list.
+#' @param gram A numeric matrix.
+#' @param squares A numeric vector.
+#' @noRd
 residual_variance <- function(stage, part, basis, gram, squares) {
   at <- instrument_positions(part)
   basis$mix <- (part$mix %||% diag(length(part$columns)))[, at, drop = FALSE]
@@ -52,6 +63,9 @@ residual_variance <- function(stage, part, basis, gram, squares) {
 }
 
 #' Replace a part's instruments by the regression of its gradient on them
+#' @param part A part list.
+#' @param gram,slopes Each a numeric matrix.
+#' @noRd
 project_instruments <- function(part, gram, slopes) {
   model <- seq_len(sum(part$sizes[1:2]))
   at <- instrument_positions(part)

@@ -3,6 +3,9 @@
 # a `variance` is wanted, and any earlier models to take a `guess` from.
 
 #' A model's parts, fitted
+#' @param stage A stage list.
+#' @param plan A plan list.
+#' @noRd
 fit_model <- function(stage, plan) {
   arms <- if (is.null(plan$arms)) list(NULL) else as.list(plan$arms)
   parts <- lapply(seq_along(arms), function(j) {
@@ -15,6 +18,8 @@ fit_model <- function(stage, plan) {
 }
 
 #' Parts that the variance takes as known
+#' @param parts A list of parts.
+#' @noRd
 hold_fixed <- function(parts) {
   lapply(parts, function(part) {
     part$bread <- NULL
@@ -24,6 +29,11 @@ hold_fixed <- function(parts) {
 }
 
 #' One part, screened and solved
+#' @param stage A stage list.
+#' @param plan A plan list.
+#' @param arm An integer, or `NULL`.
+#' @param guess A part list, or `NULL`.
+#' @noRd
 fit_part <- function(stage, plan, arm, guess) {
   design <- stage$design
   part <- reduce_part(new_part(stage, plan, arm), plan$groups, stage$proxies)
@@ -50,6 +60,10 @@ fit_part <- function(stage, plan, arm, guess) {
 }
 
 #' A part before it is reduced, screened or solved
+#' @param stage A stage list.
+#' @param plan A plan list.
+#' @param arm An integer, or `NULL`.
+#' @noRd
 new_part <- function(stage, plan, arm) {
   shared <- plan$model %in% plan$instruments
   spare <- plan$instruments[!plan$instruments %in% plan$model]
@@ -72,6 +86,9 @@ new_part <- function(stage, plan, arm) {
 }
 
 #' Check the outcome against a link, and give the factor that frees its moments of units
+#' @param design A design list.
+#' @param link A string.
+#' @noRd
 outcome_precision <- function(design, link) {
   if (link == "identity") {
     return(NULL)
@@ -88,6 +105,9 @@ outcome_precision <- function(design, link) {
 }
 
 #' Refuse a part with more columns than rows
+#' @param design A design list.
+#' @param part A part list.
+#' @noRd
 check_part_size <- function(design, part) {
   in_arm <- !is.null(part$arm) && part$kind != "propensity"
   count <- if (in_arm) sum(design$treatment$arm == part$arm) else design$n
@@ -98,12 +118,19 @@ check_part_size <- function(design, part) {
 }
 
 #' The weights of the rows that a part fits, or `NULL` for 1
+#' @param design A design list.
+#' @param part A part list.
+#' @noRd
 gram_weights <- function(design, part) {
   rows <- fitted_rows(design, part)
   if (is.null(rows) || is.null(design$weights)) rows %||% design$weights else rows * design$weights
 }
 
 #' A part's cross-product from the store, or `NULL` if it must come from the data
+#' @param store A list from `build_store()`.
+#' @param part A part list.
+#' @param all_rows `TRUE` or `FALSE`.
+#' @noRd
 stored_gram <- function(store, part, all_rows) {
   # A mix with large entries would cancel away the digits of the stored products.
   if (!all_rows || !is.null(part$arm) || !part$centred || max(abs(c(0, part$mix))) > 100) {
@@ -114,6 +141,8 @@ stored_gram <- function(store, part, all_rows) {
 }
 
 #' Refuse a bridge with fewer equations than unknowns
+#' @param part A part list.
+#' @noRd
 check_enough_instruments <- function(part) {
   if (part$sizes[3L] < part$sizes[2L] || sum(part$sizes[1:2]) == 0L) {
     fail(
@@ -125,6 +154,12 @@ check_enough_instruments <- function(part) {
 }
 
 #' Where the solver starts, and what is already known there
+#' @param stage A stage list.
+#' @param part A part list.
+#' @param gram A numeric matrix.
+#' @param stored `TRUE` or `FALSE`.
+#' @param guess A part list, or `NULL`.
+#' @noRd
 part_start <- function(stage, part, gram, stored, guess) {
   theta <- numeric(sum(part$sizes[1:2]))
   if (part$link == "log" && part$centred) theta[1L] <- log(mean(stage$design$outcome$values))
@@ -140,6 +175,8 @@ part_start <- function(stage, part, gram, stored, guess) {
 }
 
 #' The Jacobian at the start as a multiple of the cross-product, or `NaN` if it is not one
+#' @param part A part list.
+#' @noRd
 start_slope <- function(part) {
   if (!is.null(part$precision)) {
     return(NaN)
@@ -155,6 +192,10 @@ start_slope <- function(part) {
 #'
 #' With weak proxies there can be several roots, and the one to report is reached from zero. A
 #' subsample's F is the full one's over the stride.
+#' @param stage A stage list.
+#' @param part A part list.
+#' @param guess A part list, or `NULL`.
+#' @noRd
 start_shortcuts <- function(stage, part, guess) {
   safety <- if (part$sizes[2L] == 0L) Inf else stage$proxies$f_statistic / weak_f
   # The F describes the default columns alone.
@@ -165,6 +206,13 @@ start_shortcuts <- function(stage, part, guess) {
 }
 
 #' Solve a part's system, and keep the solution in the part
+#'
+#' The system stays there too until the means are estimated, which saves making it again.
+#' @param stage A stage list.
+#' @param part A part list.
+#' @param system A list from `part_system()`.
+#' @param start A list from `part_start()`.
+#' @noRd
 solve_part <- function(stage, part, system, start) {
   solution <- cpp_solve(system, start, stage$control, bread_wanted(stage))
   if (solution$status == "singular" && part$link == "identity") refuse_singular(part$name)
@@ -173,12 +221,15 @@ solve_part <- function(stage, part, system, start) {
   }
   solution$moments <- NULL
   part[names(solution)] <- solution
+  part$system <- system
   part
 }
 
 #' How exact a bread the variance needs
 #'
 #' In the influence on `pipw` the outcome's mean cancels, and magnifies any error in the bread.
+#' @param stage A stage list.
+#' @noRd
 bread_wanted <- function(stage) {
   if (!stage$variance) {
     return("none")
@@ -188,6 +239,8 @@ bread_wanted <- function(stage) {
 }
 
 #' Refuse a linear bridge with no unique solution
+#' @param name A string.
+#' @noRd
 refuse_singular <- function(name) {
   fail(
     "The equations of the ", model_noun(name), " are singular, so it has no unique solution. ",
@@ -197,6 +250,11 @@ refuse_singular <- function(name) {
 }
 
 #' The label of the instrument that the closest balance leaves furthest from balanced
+#' @param design A design list.
+#' @param part A part list.
+#' @param moments A numeric vector.
+#' @param gram A numeric matrix.
+#' @noRd
 most_unbalanced <- function(design, part, moments, gram) {
   own <- sum(part$sizes[1:2]) + seq_len(part$sizes[3L])
   if (sum(part$sizes) < length(part$columns) && part$sizes[3L] < length(design$blocks$outcome_proxies)) {

@@ -71,9 +71,14 @@ bridge_sides <- list(
 )
 
 #' Whether an argument is a one-sided formula
+#' @param value Any object.
+#' @noRd
 is_one_sided <- function(value) inherits(value, "formula") && length(value) == 2L
 
 #' A bridge argument, checked against its side and with its link filled in
+#' @param value Any object.
+#' @param name A string.
+#' @noRd
 as_bridge_model <- function(value, name) {
   if (is.null(value) || inherits(value, "formula")) value <- bridge_model(value)
   if (!inherits(value, "bridge_model")) {

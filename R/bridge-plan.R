@@ -9,15 +9,26 @@ estimator_models <- list(
 )
 
 #' The models that some estimators need
+#' @param estimators A character vector.
+#' @noRd
 models_needed <- function(estimators) unique(unlist(estimator_models[estimators], use.names = FALSE))
 
 #' A model's name in words
+#' @param name A string.
+#' @noRd
 model_noun <- function(name) sub("_", " ", name, fixed = TRUE)
 
 #' The target arm of an estimand, or `NULL` for everyone
+#' @param estimand A string.
+#' @noRd
 target_arm <- function(estimand) if (estimand != "ATE") match(estimand, c("ATC", "ATT"))
 
 #' The plan of a model
+#' @param design A design list.
+#' @param name A string.
+#' @param blocks A list of column positions by role.
+#' @param target An integer, or `NULL`.
+#' @noRd
 model_plan <- function(design, name, blocks, target) {
   plan <- if (name %in% names(bridge_sides)) {
     bridge_plan(design, name, blocks)
@@ -32,13 +43,17 @@ model_plan <- function(design, name, blocks, target) {
   if (!is.null(plan$arms)) {
     # Within an arm the treatment is constant, which only a model with no intercept can use.
     for (part in c("model", "instruments")) {
-      if (1L %in% plan[[part]]) plan[[part]] <- setdiff(plan[[part]], blocks$treatment)
+      if (1L %in% plan[[part]]) plan[[part]] <- without(plan[[part]], blocks$treatment)
     }
   }
   c(plan, list(name = name, target = target))
 }
 
 #' The plan of a bridge
+#' @param design A design list.
+#' @param name A string.
+#' @param blocks A list of column positions by role.
+#' @noRd
 bridge_plan <- function(design, name, blocks) {
   side <- bridge_sides[[name]]
   plan <- design$bridges[[name]]
@@ -56,6 +71,9 @@ bridge_plan <- function(design, name, blocks) {
 }
 
 #' The plan of one of the two regressions of `aipw`
+#' @param name A string.
+#' @param blocks A list of column positions by role.
+#' @noRd
 regression_plan <- function(name, blocks) {
   outcome <- name == "outcome_regression"
   columns <- c(

@@ -4,6 +4,12 @@
 weak_f <- 10
 
 #' The canonical `correlation`s, and each side's coefficients in the data's units
+#' @param design A design list.
+#' @param screened A list from `screen_basis()`.
+#' @param at An integer vector of column positions.
+#' @param store A list from `build_store()`.
+#' @param blocks A list of column positions by role.
+#' @noRd
 canonical_pairs <- function(design, screened, at, store, blocks) {
   sizes <- screened$sizes
   shared <- seq_len(sizes[1L])
@@ -21,12 +27,10 @@ canonical_pairs <- function(design, screened, at, store, blocks) {
     if (!is.null(screened$mix)) {
       coefficients <- screened$mix[match(block, at), outputs, drop = FALSE] %*% coefficients
     }
-    spread <- sqrt(abs(colSums(coefficients * (store$gram[block, block] %*% coefficients))))
-    signs <- ifelse(colSums(coefficients^3) < 0, -1, 1)
-    coefficients / store$scale[block] * rep(signs / pmax(spread, 1e-8), each = length(block))
+    unit_variates(coefficients, store$gram[block, block]) / store$scale[block]
   }
   canonical <- list(
-    correlation = pmin(pairs$d, 1), shared = sizes[1L], widths = sizes[2:3],
+    correlation = pairs$d, shared = sizes[1L], widths = sizes[2:3],
     outcome_proxies = in_data_units(whiten_w %*% pairs$u, sizes[1L] + w, blocks$outcome_proxies),
     treatment_proxies = in_data_units(
       tcrossprod(whiten_z, pairs$vt), sum(sizes[1:2]) + seq_len(sizes[3L]), blocks$treatment_proxies
@@ -36,7 +40,22 @@ canonical_pairs <- function(design, screened, at, store, blocks) {
   canonical
 }
 
+#' Coefficients scaled to give variates of variance 1, with signs that resampling will not flip
+#' @param coefficients,gram Each a numeric matrix.
+#' @noRd
+unit_variates <- function(coefficients, gram) {
+  ones <- rep(1, nrow(coefficients))
+  variances <- abs(ones %*% (coefficients * (gram %*% coefficients))) + 1e-16
+  signs <- 1 - 2 * (ones %*% coefficients^3 < 0)
+  coefficients * rep(signs / sqrt(variances), each = length(ones))
+}
+
 #' Refuse a proxy that is on both sides under two names
+#' @param design A design list.
+#' @param canonical A list from `canonical_pairs()`.
+#' @param blocks A list of column positions by role.
+#' @param store A list from `build_store()`.
+#' @noRd
 check_distinct_proxies <- function(design, canonical, blocks, store) {
   if (canonical$correlation[1L] > 1 - 1e-12) {
     leading <- vapply(c("treatment_proxies", "outcome_proxies"), function(role) {
@@ -51,6 +70,9 @@ check_distinct_proxies <- function(design, canonical, blocks, store) {
 }
 
 #' Bartlett's tests that the rank is below each canonical pair's number
+#' @param canonical A list from `canonical_pairs()`.
+#' @param count An integer.
+#' @noRd
 rank_tests <- function(canonical, count) {
   widths <- canonical$widths
   lower <- seq_along(canonical$correlation) - 1L
@@ -61,6 +83,10 @@ rank_tests <- function(canonical, count) {
 }
 
 #' The number of canonical pairs to keep
+#' @param canonical A list from `canonical_pairs()`.
+#' @param rank An integer, "auto" or `NULL`.
+#' @param count An integer.
+#' @noRd
 choose_rank <- function(canonical, rank, count) {
   most <- length(canonical$correlation)
   if (identical(rank, "auto")) {
@@ -73,6 +99,9 @@ choose_rank <- function(canonical, rank, count) {
 }
 
 #' The Cragg-Donald F at a rank
+#' @param canonical A list from `canonical_pairs()`.
+#' @param rank,count Each an integer.
+#' @noRd
 cragg_donald <- function(canonical, rank, count) {
   width <- max(canonical$widths)
   r <- canonical$correlation[rank]
@@ -82,8 +111,12 @@ cragg_donald <- function(canonical, rank, count) {
 #' Replace groups of proxy columns in a part by their leading variates
 #'
 #' Each of `groups` has the `role` whose coefficients apply, and its `columns`.
+#' @param part A part list.
+#' @param groups A list of lists.
+#' @param proxies A list from `proxy_summary()`.
+#' @noRd
 reduce_part <- function(part, groups, proxies) {
-  groups <- Filter(function(group) length(group$columns) > proxies$rank, groups)
+  groups <- groups[vapply(groups, function(group) length(group$columns) > proxies$rank, NA)]
   if (length(groups) == 0L) {
     return(part)
   }
@@ -102,6 +135,9 @@ reduce_part <- function(part, groups, proxies) {
 }
 
 #' `t(mix) %*% gram %*% mix`, skipping the leading columns, which the mix leaves alone
+#' @param gram,mix Each a numeric matrix.
+#' @param count An integer.
+#' @noRd
 mixed_gram <- function(gram, mix, count) {
   shared <- seq_len(count)
   tail <- mix[, -shared, drop = FALSE]

@@ -8,9 +8,16 @@
 link_shapes <- c(identity = "identity", log = "exp", logit = "expit")
 
 #' The curve shift + shape(sign * index)
+#' @param shape A string.
+#' @param shift A number.
+#' @param sign A numeric vector.
+#' @noRd
 curve <- function(shape, shift = 0, sign = 1) list(shape = shape, shift = shift, sign = sign)
 
 #' A part's residual, gain * curve - response, and the `output` curve that the effects use
+#' @param design A design list.
+#' @param part A part list.
+#' @noRd
 residual_form <- function(design, part) {
   form <- switch(part$kind,
     outcome = outcome_form(design, part),
@@ -23,6 +30,9 @@ residual_form <- function(design, part) {
 }
 
 #' h - Y, on the part's arm, times its precision
+#' @param design A design list.
+#' @param part A part list.
+#' @noRd
 outcome_form <- function(design, part) {
   gain <- fitted_rows(design, part)
   if (!is.null(part$precision)) gain <- (gain %||% 1) * part$precision
@@ -34,6 +44,9 @@ outcome_form <- function(design, part) {
 }
 
 #' s q if pooled; 1(A = a) q - 1 in one arm; (1 - A) q - A for an ATT
+#' @param design A design list.
+#' @param part A part list.
+#' @noRd
 treatment_form <- function(design, part) {
   arm <- design$treatment$arm
   binary <- length(design$treatment$arms) == 2L
@@ -50,6 +63,9 @@ treatment_form <- function(design, part) {
 }
 
 #' Logistic regression, whose output is the inverse probability, or the odds for an ATT
+#' @param design A design list.
+#' @param part A part list.
+#' @noRd
 propensity_form <- function(design, part) {
   arm <- design$treatment$arm
   list(
@@ -60,6 +76,9 @@ propensity_form <- function(design, part) {
 }
 
 #' Whether each row enters a part's Jacobian, or `NULL` if all do
+#' @param design A design list.
+#' @param part A part list.
+#' @noRd
 fitted_rows <- function(design, part) {
   rows <- if (!is.null(part$arm) && part$kind != "propensity") design$treatment$arm == part$arm
   if (length(part$excluded) == 0L) {
@@ -69,6 +88,11 @@ fitted_rows <- function(design, part) {
 }
 
 #' A part's basis. In one arm's part, every row is given that arm's treatment.
+#' @param design A design list.
+#' @param part A part list.
+#' @param values A named list of vectors or matrices.
+#' @param count An integer.
+#' @noRd
 part_basis <- function(design, part, values = view_values(design, part$arm), count = design$n) {
   c(column_sources(design, part$columns, values, count), part[c("centre", "scale")], list(
     mix = part$mix
@@ -76,6 +100,11 @@ part_basis <- function(design, part, values = view_values(design, part$arm), cou
 }
 
 #' The change in a pooled part's basis from one view to another, or `NULL` if there is none
+#' @param design A design list.
+#' @param part A part list.
+#' @param from An integer, or `NULL`.
+#' @param to An integer.
+#' @noRd
 basis_change <- function(design, part, from, to) {
   changed <- which(columns_using(design, part$columns, names(design$views[[to]])))
   if (length(changed) == 0L) {
@@ -99,6 +128,9 @@ basis_change <- function(design, part, from, to) {
 }
 
 #' What a part's weighted instruments must average to, row by row, or `NULL` for zero
+#' @param design A design list.
+#' @param part A part list.
+#' @noRd
 part_target <- function(design, part) {
   if (part$kind == "dose") {
     return(dose_target(design, part))
@@ -107,6 +139,9 @@ part_target <- function(design, part) {
 }
 
 #' A part as the core's system
+#' @param design A design list.
+#' @param part A part list.
+#' @noRd
 part_system <- function(design, part) {
   c(residual_form(design, part), list(
     basis = part_basis(design, part), sizes = part$sizes, weights = design$weights,
@@ -117,14 +152,20 @@ part_system <- function(design, part) {
 #' A solved part as the core's bridge
 #'
 #' A pooled outcome model has a view for each arm, unless it is `observed`. Any other has one.
+#' @param design A design list.
+#' @param part A part list.
+#' @param observed `TRUE` or `FALSE`.
+#' @noRd
 part_bridge <- function(design, part, observed = FALSE) {
   views <- if (has_arm_views(part) && !observed) {
     lapply(seq_along(design$views), basis_change, design = design, part = part, from = NULL)
   } else {
     list(NULL)
   }
-  c(part_system(design, part), list(theta = part$theta, bread = part$bread, views = views))
+  c(part$system %||% part_system(design, part), list(theta = part$theta, bread = part$bread, views = views))
 }
 
 #' Whether a part must be evaluated anew for each arm
+#' @param part A part list.
+#' @noRd
 has_arm_views <- function(part) part$kind == "outcome" && is.null(part$arm)

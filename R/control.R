@@ -34,6 +34,8 @@ proximal_control <- function(tolerance = 1e-8, max_iterations = 100,
 }
 
 #' The control list as the core takes it in this process
+#' @param control A control list.
+#' @noRd
 core_control <- function(control) {
   # OpenMP's thread pool does not survive a fork, and a child that uses it hangs.
   if (Sys.getpid() != process$unforked_id) control$threads <- 1L

@@ -3,11 +3,16 @@
 # vector). Only interactions are ever computed; the core reads everything else in place.
 
 #' A table with the intercept alone
+#' @noRd
 intercept_column <- function() {
   list(variable = list(1L), pick = list(0L), label = "(Intercept)", term = "(Intercept)", key = "1.0")
 }
 
 #' Add the columns of some terms, and return the table with their positions in it
+#' @param design A design list.
+#' @param terms A list of terms.
+#' @param intercept `TRUE` or `FALSE`.
+#' @noRd
 add_columns <- function(design, terms, intercept = TRUE) {
   if (length(terms) == 0L) {
     return(list(columns = design$columns, at = integer()))
@@ -15,24 +20,26 @@ add_columns <- function(design, terms, intercept = TRUE) {
   if (!intercept) terms <- code_without_intercept(terms, design$values)
   coding <- unlist(terms)
   variables <- match(names(coding), names(design$values))
-  picks <- Map(variable_picks, design$values[variables], coding)
-  owner <- rep(seq_along(terms), lengths(terms))
-  check_width(design, terms, exp(rowsum(log(lengths(picks)), owner)))
-
-  new <- if (length(coding) == length(terms)) {
-    main_columns(design, variables, picks)
+  picks <- lapply(seq_along(coding), function(j) variable_picks(design$values[[variables[j]]], coding[j]))
+  if (length(coding) == length(terms)) {
+    check_width(design, terms, lengths(picks))
+    new <- main_columns(design, variables, picks)
   } else {
-    by_term <- lapply(split(seq_along(owner), owner), function(j) {
-      interaction_columns(design, variables[j], picks[j])
-    })
-    Reduce(function(left, right) Map(c, left, right), by_term)
+    members <- split(seq_along(coding), rep(seq_along(terms), lengths(terms)))
+    check_width(design, terms, vapply(members, function(j) prod(lengths(picks[j])), 0))
+    by_term <- lapply(members, function(j) interaction_columns(design, variables[j], picks[j]))
+    new <- Reduce(function(left, right) Map(c, left, right), by_term)
   }
-  fresh <- !new$key %in% design$columns$key
-  columns <- Map(function(old, more) c(old, more[fresh]), design$columns, new)
+  columns <- design$columns
+  fresh <- !new$key %in% columns$key
+  for (field in names(columns)) columns[[field]] <- c(columns[[field]], new[[field]][fresh])
   list(columns = columns, at = match(new$key, columns$key))
 }
 
 #' As in `model.matrix()`, the first factor takes every level when there is no intercept
+#' @param terms A list of terms.
+#' @param values A named list of vectors or matrices.
+#' @noRd
 code_without_intercept <- function(terms, values) {
   for (j in seq_along(terms)) {
     factors <- which(vapply(values[names(terms[[j]])], is.factor, NA))
@@ -47,6 +54,9 @@ code_without_intercept <- function(terms, values) {
 #' The levels or columns that a variable contributes
 #'
 #' A factor with one level keeps it, to be reported as a constant.
+#' @param values A vector or matrix.
+#' @param coding An integer.
+#' @noRd
 variable_picks <- function(values, coding) {
   if (is.factor(values)) {
     count <- length(attr(values, "levels"))
@@ -56,28 +66,34 @@ variable_picks <- function(values, coding) {
 }
 
 #' Refuse a design too wide to fit, before anything of that size is made
+#' @param design A design list.
+#' @param terms A list of terms.
+#' @param counts A numeric vector.
+#' @noRd
 check_width <- function(design, terms, counts) {
-  total <- round(sum(counts))
-  if (max(total, length(design$columns$key)) > most_columns) {
+  if (max(sum(counts), length(design$columns$key)) > most_columns) {
     widest <- paste(names(terms[[which.max(counts)]]), collapse = ":")
     fail(
       "The design would have over ", counted(most_columns, "column"), ", the most that can be ",
-      "fit. ", ticked(widest), " alone makes ", counted(round(max(counts))),
+      "fit. ", ticked(widest), " alone makes ", counted(max(counts)),
       ". If it is an identifier, leave it out, or give it as `cluster`."
     )
   }
 }
 
 #' The columns of variables that are each a term
+#' @param design A design list.
+#' @param variables An integer vector.
+#' @param picks A list of integer vectors.
+#' @noRd
 main_columns <- function(design, variables, picks) {
   variable <- rep(variables, lengths(picks))
   pick <- unlist(picks, use.names = FALSE)
   term <- names(design$values)[variable]
   label <- term
-  for (j in unique(variable[pick > 0L])) {
-    label[variable == j] <- paste0(term[variable == j], pick_labels(design$values[[j]])[
-      pick[variable == j]
-    ])
+  for (j in among(variables, variable[pick > 0L])) {
+    own <- variable == j
+    label[own] <- paste0(term[own], pick_labels(design$values[[j]])[pick[own]])
   }
   label[term == design$treatment$label & pick == 0L] <-
     design$treatment$column_label %||% design$treatment$label
@@ -88,6 +104,8 @@ main_columns <- function(design, variables, picks) {
 }
 
 #' What follows a variable's label in its columns' labels
+#' @param values A vector or matrix.
+#' @noRd
 pick_labels <- function(values) {
   if (is.factor(values)) {
     return(if (nlevels(values) > 1L) levels(values) else "")
@@ -96,6 +114,10 @@ pick_labels <- function(values) {
 }
 
 #' The columns of one term
+#' @param design A design list.
+#' @param variables An integer vector.
+#' @param picks A list of integer vectors.
+#' @noRd
 interaction_columns <- function(design, variables, picks) {
   parts <- Map(function(variable, pick) main_columns(design, variable, list(pick)), variables, picks)
   grid <- expand.grid(lapply(unname(picks), seq_along))
@@ -112,6 +134,11 @@ interaction_columns <- function(design, variables, picks) {
 }
 
 #' Some columns as the core reads them
+#' @param design A design list.
+#' @param at An integer vector of column positions.
+#' @param values A named list of vectors or matrices.
+#' @param count An integer.
+#' @noRd
 column_sources <- function(design, at, values = design$values, count = design$n) {
   variable <- design$columns$variable[at]
   pick <- design$columns$pick[at]
@@ -126,17 +153,28 @@ column_sources <- function(design, at, values = design$values, count = design$n)
 }
 
 #' One column as numbers. It has length 1 if every variable in it does.
+#' @param design A design list.
+#' @param position An integer.
+#' @param values A named list of vectors or matrices.
+#' @noRd
 column_vector <- function(design, position, values = design$values) {
-  factors <- Map(function(variable, pick) {
-    if (is.factor(variable)) {
-      return(as.integer(variable) == pick)
-    }
-    if (pick > 0L) variable[, pick] else variable
-  }, values[design$columns$variable[[position]]], design$columns$pick[[position]])
-  Reduce(`*`, factors, 1)
+  variables <- design$columns$variable[[position]]
+  picks <- design$columns$pick[[position]]
+  product <- 1
+  for (j in seq_along(variables)) {
+    factor <- values[[variables[j]]]
+    if (is.matrix(factor)) factor <- factor[, picks[j]]
+    product <- product * if (is.factor(factor)) as.integer(factor) == picks[j] else factor
+  }
+  product
 }
 
 #' Some columns as a matrix
+#' @param design A design list.
+#' @param at An integer vector of column positions.
+#' @param values A named list of vectors or matrices.
+#' @param count An integer.
+#' @noRd
 column_matrix <- function(design, at, values = design$values, count = design$n) {
   columns <- vapply(at, function(position) {
     rep_len(column_vector(design, position, values), count)
@@ -145,6 +183,10 @@ column_matrix <- function(design, at, values = design$values, count = design$n) 
 }
 
 #' Whether each of some columns has one of the named variables in it
+#' @param design A design list.
+#' @param at An integer vector of column positions.
+#' @param labels A character vector.
+#' @noRd
 columns_using <- function(design, at, labels) {
   variable <- design$columns$variable[at]
   hits <- unlist(variable) %in% match(labels, names(design$values))

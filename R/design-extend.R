@@ -3,6 +3,11 @@
 #' A fit's columns as a catalogue, with a term set's variables in it
 #'
 #' `barred` names the roles whose columns the terms may not use, and `text` says why.
+#' @param design A design list.
+#' @param set A term set.
+#' @param name,text Each a string.
+#' @param barred A character vector.
+#' @noRd
 fit_catalogue <- function(design, set, name, barred, text) {
   catalogue <- list(
     data = raw_columns(design), rows = -1L, source = "the fit", raw = list(), inputs = list(),
@@ -19,6 +24,8 @@ fit_catalogue <- function(design, set, name, barred, text) {
 }
 
 #' The values of a catalogue's variables, which must be complete
+#' @param catalogue A catalogue list.
+#' @noRd
 catalogue_values <- function(catalogue) {
   labels <- stats::setNames(nm = names(catalogue$inputs))
   lapply(labels, function(label) {

@@ -6,6 +6,9 @@ suspect_share <- 1e-6
 dependent_size <- 1e-8
 
 #' The one cross-product that every model shares: all columns, and last the outcome
+#' @param design A design list.
+#' @param control A control list.
+#' @noRd
 build_store <- function(design, control) {
   sources <- column_sources(design, seq_along(design$columns$key))
   sources$values <- c(sources$values, list(design$outcome$values))
@@ -27,6 +30,9 @@ build_store <- function(design, control) {
 }
 
 #' Name the variable that made the cross-product infinite
+#' @param design A design list.
+#' @param store A list from `build_store()`.
+#' @noRd
 refuse_unbounded <- function(design, store) {
   check_finite(design$outcome$values, design$outcome$label)
   Map(check_finite, design$values, names(design$values))
@@ -42,6 +48,12 @@ refuse_unbounded <- function(design, store) {
 #' `sizes` counts the shared columns and those of two branches. The branches are each screened
 #' after the shared columns, and not against each other. The result has the new `mix`, `gram` and
 #' `sizes`, the positions `kept`, and for those `dropped` the `null` combinations of the inputs.
+#' @param basis A basis list.
+#' @param gram A numeric matrix.
+#' @param sizes An integer vector.
+#' @param weights A numeric vector, or `NULL`.
+#' @param control A control list.
+#' @noRd
 screen_basis <- function(basis, gram, sizes, weights, control) {
   state <- list(mix = basis$mix, gram = gram, sizes = sizes, kept = seq_len(sum(sizes)))
   shrink <- rep(1, sum(sizes))
@@ -62,6 +74,9 @@ screen_basis <- function(basis, gram, sizes, weights, control) {
 }
 
 #' The suspect columns of both branches
+#' @param gram A numeric matrix.
+#' @param sizes An integer vector.
+#' @noRd
 branch_suspects <- function(gram, sizes) {
   shared <- seq_len(sizes[1L])
   branches <- list(seq_len(sizes[1L] + sizes[2L]), c(shared, sum(sizes[1:2]) + seq_len(sizes[3L])))
@@ -79,6 +94,10 @@ branch_suspects <- function(gram, sizes) {
 }
 
 #' Remove the dependent columns, and give the straightened ones unit length
+#' @param state A list like the result of `screen_basis()`.
+#' @param mix,gram Each a numeric matrix.
+#' @param dependent,straightened Each an integer vector.
+#' @noRd
 apply_screening <- function(state, mix, gram, dependent, straightened) {
   factors <- rep(1, ncol(mix))
   factors[straightened] <- 1 / sqrt(diag(gram)[straightened])
@@ -95,6 +114,10 @@ apply_screening <- function(state, mix, gram, dependent, straightened) {
 }
 
 #' Screen the roles: the blocks that are kept, the labels dropped, and the proxies' correlations
+#' @param design A design list.
+#' @param store A list from `build_store()`.
+#' @param control A control list.
+#' @noRd
 screen_roles <- function(design, store, control) {
   blocks <- design$blocks
   shared <- c(1L, blocks$covariates, blocks$treatment)
@@ -110,12 +133,17 @@ screen_roles <- function(design, store, control) {
     blocks <- lapply(blocks, setdiff, dropped)
   }
   list(
-    blocks = blocks, dropped = design$columns$label[sort.int(dropped)],
+    blocks = blocks, dropped = design$columns$label[among(seq_along(design$columns$key), dropped)],
     canonical = if (all(sizes > 0L)) canonical_pairs(design, screened, at, store, blocks)
   )
 }
 
 #' Refuse more parameters than rows
+#' @param design A design list.
+#' @param at An integer vector of column positions.
+#' @param count An integer.
+#' @param text A string.
+#' @noRd
 check_enough_rows <- function(design, at, count, text = "") {
   if (length(at) >= count) {
     widths <- table(design$columns$term[at])
@@ -131,6 +159,10 @@ check_enough_rows <- function(design, at, count, text = "") {
 }
 
 #' Refuse a treatment, or a whole side of proxies, that the other columns determine
+#' @param design A design list.
+#' @param at An integer vector of column positions.
+#' @param screened A list from `screen_basis()`.
+#' @noRd
 check_roles_survive <- function(design, at, screened) {
   dropped <- at[screened$dropped]
   lost <- which(dropped %in% design$blocks$treatment)

@@ -1,6 +1,8 @@
 # A view holds the variables that change when treatment is set to one value.
 
 #' Add a view for each arm
+#' @param design A design list.
+#' @noRd
 add_arm_views <- function(design) {
   treatment <- design$treatment
   design$views <- lapply(seq_along(treatment$arms), function(arm) {
@@ -13,6 +15,9 @@ add_arm_views <- function(design) {
 }
 
 #' The treatment's input columns at their values in one arm
+#' @param design A design list.
+#' @param arm An integer.
+#' @noRd
 arm_inputs <- function(design, arm) {
   inputs <- raw_columns(design)[design$roles$treatment]
   rows <- which(design$treatment$arm == arm)
@@ -23,6 +28,8 @@ arm_inputs <- function(design, arm) {
 }
 
 #' Refuse a model in the columns that the treatment is computed from
+#' @param design A design list.
+#' @noRd
 refuse_derived_treatment <- function(design) {
   fail(
     "A model uses ", ticked(design$roles$treatment), ", which has no single value when the ",
@@ -33,8 +40,12 @@ refuse_derived_treatment <- function(design) {
 #' The variables that depend on treatment, with its input columns replaced
 #'
 #' `columns` and `unchanged` are evaluated only if there are such variables.
+#' @param design A design list.
+#' @param columns A named list of vectors or matrices.
+#' @param unchanged A logical vector.
+#' @noRd
 recomputed_variables <- function(design, columns, unchanged) {
-  labels <- setdiff(role_variables(design, "treatment"), design$treatment$label)
+  labels <- without(role_variables(design, "treatment"), design$treatment$label)
   if (length(labels) == 0L) {
     return(NULL)
   }
@@ -55,6 +66,10 @@ recomputed_variables <- function(design, columns, unchanged) {
 }
 
 #' Variables on other input columns, coded as they are in the design
+#' @param design A design list.
+#' @param labels A character vector.
+#' @param raw A named list of vectors or matrices.
+#' @noRd
 variables_on <- function(design, labels, raw) {
   variables <- lapply(labels, function(label) {
     recipe <- design$recipes[[label]]
@@ -65,6 +80,9 @@ variables_on <- function(design, labels, raw) {
 }
 
 #' New values of a variable, with the levels or shape that it was fitted with
+#' @param values,template Each a vector or matrix.
+#' @param label A string.
+#' @noRd
 code_like <- function(values, template, label) {
   if (is.factor(template)) {
     coded <- code_levels(values, levels(template))
@@ -80,6 +98,9 @@ code_like <- function(values, template, label) {
 }
 
 #' The design's variables in one view, or as observed for `NULL`
+#' @param design A design list.
+#' @param arm An integer, or `NULL`.
+#' @noRd
 view_values <- function(design, arm) {
   values <- design$values
   if (!is.null(arm)) values[names(design$views[[arm]])] <- design$views[[arm]]

@@ -2,6 +2,8 @@
 # proxies' coefficients are a direction, so that infinite values are points like any other.
 
 #' Why a fit has no Anderson-Rubin set, or `NULL` if it has one
+#' @param fit A fit list.
+#' @noRd
 ar_obstacle <- function(fit) {
   design <- fit$design
   part <- fit$models$outcome_bridge[[1L]]
@@ -28,6 +30,8 @@ ar_obstacle <- function(fit) {
 }
 
 #' The outcome bridge's unreduced columns: `x` shared, `w` the model's own and `z` the instruments'
+#' @param fit A fit list.
+#' @noRd
 ar_columns <- function(fit) {
   part <- fit$models$outcome_bridge[[1L]]
   plan <- bridge_plan(fit$design, "outcome_bridge", fit$blocks)
@@ -41,6 +45,9 @@ ar_columns <- function(fit) {
 }
 
 #' The hull of the set, as `confint()` returns it
+#' @param fit A fit list.
+#' @param level A number.
+#' @noRd
 ar_interval <- function(fit, level) {
   obstacle <- ar_obstacle(fit)
   if (!is.null(obstacle)) fail("The Anderson-Rubin interval does not apply: ", obstacle, ".")
@@ -64,6 +71,8 @@ ar_interval <- function(fit, level) {
 #' The sums and second moments of every instrument times every one of (Y, A, W)
 #'
 #' Both sets are made orthonormal, which changes no statistic.
+#' @param fit A fit list.
+#' @noRd
 ar_moments <- function(fit) {
   design <- fit$design
   columns <- ar_columns(fit)
@@ -88,6 +97,9 @@ ar_moments <- function(fit) {
 }
 
 #' The statistic at one effect, minimised over the directions of the coefficients
+#' @param moments A list from `ar_moments()`.
+#' @param angle A number.
+#' @noRd
 ar_statistic <- function(moments, angle) {
   size <- nrow(moments$sums)
   count <- ncol(moments$sums) - 1L
@@ -114,6 +126,8 @@ ar_statistic <- function(moments, angle) {
 }
 
 #' Directions to start from: the stationary ones under constant variance, and those between them
+#' @param sums A numeric matrix.
+#' @noRd
 ar_directions <- function(sums) {
   axes <- eigen(crossprod(sums), symmetric = TRUE)$vectors
   weakest <- axes[, ncol(axes)]
@@ -125,6 +139,9 @@ ar_directions <- function(sums) {
 #' The set's pieces, one row each
 #'
 #' The grid is fine near a Wald interval, where a narrow piece would be.
+#' @param moments A list from `ar_moments()`.
+#' @param level,estimate,std_error Each a number.
+#' @noRd
 ar_pieces <- function(moments, level, estimate, std_error) {
   critical <- stats::qchisq(level, moments$df)
   excess <- function(angle) ar_statistic(moments, angle) - critical
@@ -142,6 +159,9 @@ ar_pieces <- function(moments, level, estimate, std_error) {
 }
 
 #' A function on a grid, with the dips above zero and peaks below it, which may hide a crossing
+#' @param fun A function.
+#' @param angles A numeric vector.
+#' @noRd
 scan_with_turns <- function(fun, angles) {
   values <- vapply(angles, fun, 0)
   count <- length(angles)

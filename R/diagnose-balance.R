@@ -40,6 +40,9 @@ covariate_balance <- function(fit) {
 }
 
 #' A column's standardised difference between the arms, before and after weighting
+#' @param fit A fit list.
+#' @param values,weights Each a numeric vector.
+#' @noRd
 standardised_differences <- function(fit, values, weights) {
   arm <- fit$design$treatment$arm
   sampling <- row_weights(fit$design)

@@ -46,6 +46,10 @@ test_claims <- c(
 )
 
 #' One row of the table
+#' @param statistic A number.
+#' @param df An integer.
+#' @param note A string.
+#' @noRd
 test_row <- function(statistic = NA_real_, df = NA_integer_, note = "") {
   list2DF(list(
     statistic = statistic, df = df, p.value = stats::pchisq(statistic, df, lower.tail = FALSE),
@@ -57,6 +61,11 @@ test_row <- function(statistic = NA_real_, df = NA_integer_, note = "") {
 #'
 #' `scale` has the size that each one's standard error would have if nothing cancelled, and `text`
 #' is the note for when none varies.
+#' @param fit A fit list.
+#' @param estimate,scale Each a numeric vector.
+#' @param influence A numeric matrix.
+#' @param text A string.
+#' @noRd
 wald_test <- function(fit, estimate, influence, scale, text) {
   if (anyNA(estimate) || anyNA(influence)) {
     return(test_row(note = "a model that it needs could not be fitted"))
@@ -75,6 +84,10 @@ wald_test <- function(fit, estimate, influence, scale, text) {
 }
 
 #' The test that two estimators agree, given some models
+#' @param fit A fit list.
+#' @param estimators A character vector.
+#' @param models A named list of models.
+#' @noRd
 contrast_test <- function(fit, estimators, models) {
   if (!all(models_needed(estimators) %in% names(models))) {
     return(test_row(note = paste("it needs", ticked(setdiff(estimators, "por")), "in `estimators`")))
@@ -88,6 +101,8 @@ contrast_test <- function(fit, estimators, models) {
 }
 
 #' `por` against `pdr`. With the term for the treatment bridge, it would almost never reject.
+#' @param fit A fit list.
+#' @noRd
 outcome_bridge_contrast <- function(fit) {
   models <- fit$models
   if (!is.null(models$treatment_bridge)) models$treatment_bridge <- hold_fixed(models$treatment_bridge)
@@ -95,9 +110,15 @@ outcome_bridge_contrast <- function(fit) {
 }
 
 #' `pdr` against `aipw`
+#' @param fit A fit list.
+#' @noRd
 confounding_contrast <- function(fit) contrast_test(fit, c("pdr", "aipw"), fit$models)
 
 #' Apply a test to a bridge, if it has a root
+#' @param fit A fit list.
+#' @param name A string.
+#' @param fun A function.
+#' @noRd
 bridge_test <- function(fit, name, fun) {
   parts <- fit$models[[name]]
   if (is.null(parts)) {
@@ -110,6 +131,11 @@ bridge_test <- function(fit, name, fun) {
 }
 
 #' Each row's weighted residual, and its derivative in the index, at some coefficients
+#' @param design A design list.
+#' @param part A part list.
+#' @param control A control list.
+#' @param theta A numeric vector.
+#' @noRd
 part_residuals <- function(design, part, control, theta = part$theta) {
   form <- residual_form(design, part)
   index <- linear_index(part_basis(design, part), part, control, theta)
@@ -123,6 +149,10 @@ part_residuals <- function(design, part, control, theta = part$theta) {
 }
 
 #' The Wald test of a bridge's moments at added instruments, allowing for its estimation
+#' @param fit A fit list.
+#' @param parts A list of parts.
+#' @param control A control list.
+#' @noRd
 score_test <- function(fit, parts, control) {
   design <- fit$design
   weights <- row_weights(design)
@@ -149,6 +179,10 @@ score_test <- function(fit, parts, control) {
 #'
 #' Estimation ignores clusters, so the criterion is minimised again to first order. Without weights
 #' or clusters that changes nothing.
+#' @param fit A fit list.
+#' @param parts A list of parts.
+#' @param control A control list.
+#' @noRd
 hansen_test <- function(fit, parts, control) {
   pieces <- lapply(parts, gmm_pieces, design = fit$design, control = control)
   gather <- function(field) do.call(cbind, lapply(pieces, `[[`, field))
@@ -172,6 +206,10 @@ hansen_test <- function(fit, parts, control) {
 }
 
 #' A part's moments by row at its first and final steps, and its Jacobian
+#' @param design A design list.
+#' @param part A part list.
+#' @param control A control list.
+#' @noRd
 gmm_pieces <- function(design, part, control) {
   basis <- part_basis(design, part)
   at <- instrument_positions(part)

@@ -34,6 +34,8 @@ proxy_strength <- function(fit) {
 }
 
 #' The correlation of each pair of proxy columns, given the treatment and covariates
+#' @param fit A fit list.
+#' @noRd
 partial_correlations <- function(fit) {
   design <- fit$design
   blocks <- fit$blocks
@@ -51,6 +53,11 @@ partial_correlations <- function(fit) {
 }
 
 #' Residuals from weighted least squares on some columns, times the root of each row's weight
+#' @param design A design list.
+#' @param values A numeric matrix.
+#' @param at An integer vector of column positions.
+#' @param intercept `TRUE` or `FALSE`.
+#' @noRd
 scaled_residuals <- function(design, values, at, intercept = TRUE) {
   root <- sqrt(row_weights(design))
   regressors <- column_matrix(design, setdiff(at, 1L))

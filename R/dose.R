@@ -63,6 +63,9 @@ proximal_dose <- function(formula, data, treatment_proxies, outcome_proxies, cov
 #' Complete the design of a treatment with several levels
 #'
 #' `doses` labels the views, and `reported` picks those to show.
+#' @param design A design list.
+#' @param at A vector.
+#' @noRd
 add_levels <- function(design, at) {
   design <- add_arm_views(design)
   for (name in names(design$bridges)) design$bridges[[name]]$by_arm <- TRUE
@@ -73,6 +76,10 @@ add_levels <- function(design, at) {
 }
 
 #' The positions of some levels of the treatment
+#' @param design A design list.
+#' @param values A vector.
+#' @param name A string.
+#' @noRd
 level_positions <- function(design, values, name) {
   positions <- match(unique(as.character(values)), design$doses)
   if (anyNA(positions) || length(positions) == 0L) {
@@ -82,6 +89,9 @@ level_positions <- function(design, values, name) {
 }
 
 #' The doses of a fit to contrast with a reference, which is added if it is new
+#' @param fit A fit list.
+#' @param reference A single value, or `NULL`.
+#' @noRd
 dose_pairs <- function(fit, reference) {
   design <- fit$design
   if (length(reference) > 1L) fail("`reference` must be a single dose.")
@@ -109,6 +119,9 @@ dose_pairs <- function(fit, reference) {
 }
 
 #' A fit of a numeric dose, with its means at other doses
+#' @param fit A fit list.
+#' @param at A numeric vector.
+#' @noRd
 at_doses <- function(fit, at) {
   fit$design <- add_dose_views(fit$design, at)
   fit$means <- in_core(dose_means(

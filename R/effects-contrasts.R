@@ -28,6 +28,10 @@ counterfactual_means <- function(fit, level = 0.95) {
 }
 
 #' Warn of an estimated risk outside 0 to 1
+#' @param design A design list.
+#' @param means A numeric vector.
+#' @param labels A character vector.
+#' @noRd
 check_risks <- function(design, means, labels) {
   outside <- which(means < -1e-10 | means > 1 + 1e-10)
   if (length(outside) > 0L && all(design$outcome$values %in% 0:1)) {
@@ -91,6 +95,9 @@ treatment_effect <- function(fit, scale = "difference", by = NULL, level = 0.95,
 scale_nouns <- c(difference = "Difference in means", ratio = "Ratio of means", odds_ratio = "Odds ratio")
 
 #' Check that a scale suits the outcome
+#' @param design A design list.
+#' @param scale A string.
+#' @noRd
 check_scale <- function(design, scale) {
   check_choice(scale, "scale", names(scale_nouns))
   if (scale == "odds_ratio" && any(design$outcome$values < 0 | design$outcome$values > 1)) {
@@ -99,6 +106,9 @@ check_scale <- function(design, scale) {
 }
 
 #' The `arms` to compare with the `reference` arm, and the `fit` that has means for them all
+#' @param fit A fit list.
+#' @param reference A single value, or `NULL`.
+#' @noRd
 contrast_pairs <- function(fit, reference) {
   if (inherits(fit, "proximal_dose")) {
     return(dose_pairs(fit, reference))
@@ -108,6 +118,12 @@ contrast_pairs <- function(fit, reference) {
 }
 
 #' One contrast for each estimator and arm, from the means in one group
+#' @param fit A fit list.
+#' @param means A list from `estimate_means()`.
+#' @param pairs A list from `contrast_pairs()`.
+#' @param scale A string.
+#' @param level A number.
+#' @noRd
 contrast_table <- function(fit, means, pairs, scale, level) {
   estimators <- fit$settings$estimators
   count <- length(fit$design$views)
@@ -130,6 +146,10 @@ contrast_table <- function(fit, means, pairs, scale, level) {
 }
 
 #' Means and their influence on the scale where the contrast is a difference
+#' @param means A list from `estimate_means()`.
+#' @param scale A string.
+#' @param labels A character vector.
+#' @noRd
 link_means <- function(means, scale, labels) {
   if (scale == "difference") {
     return(means)

@@ -47,6 +47,9 @@ counterfactual_cdf <- function(fit, at = NULL, level = 0.95) {
 }
 
 #' The treatment bridge's values, for results that rest on it alone
+#' @param fit A fit list.
+#' @param warn `TRUE` or `FALSE`.
+#' @noRd
 usable_weights <- function(fit, warn = FALSE) {
   parts <- fitted_bridge(fit, "treatment_bridge")
   if (!all(vapply(parts, is_usable, NA))) {
@@ -63,6 +66,10 @@ usable_weights <- function(fit, warn = FALSE) {
 }
 
 #' The distribution function of each `arm` at each of `at`
+#' @param fit A fit list.
+#' @param arm An integer vector.
+#' @param at A numeric vector.
+#' @noRd
 cdf_means <- function(fit, arm, at) {
   below <- lapply(at, `>=`, fit$design$outcome$values)
   means <- fit_means(fit, Map(mean_request, "pipw", arm, below))
@@ -99,6 +106,10 @@ quantile_effect <- function(fit, probs = c(0.1, 0.25, 0.5, 0.75, 0.9), level = 0
 }
 
 #' One arm's quantiles, their influence, and whether each is at a point mass
+#' @param fit A fit list.
+#' @param arm An integer.
+#' @param weights,probs Each a numeric vector.
+#' @noRd
 arm_quantiles <- function(fit, arm, weights, probs) {
   steps <- cdf_steps(fit, arm, weights)
   position <- first_crossing(steps, probs)
@@ -116,6 +127,10 @@ arm_quantiles <- function(fit, arm, weights, probs) {
 }
 
 #' An arm's distinct outcomes, with the distribution function and the number of rows at each
+#' @param fit A fit list.
+#' @param arm An integer.
+#' @param weights A numeric vector.
+#' @noRd
 cdf_steps <- function(fit, arm, weights) {
   design <- fit$design
   target <- target_arm(fit$settings$estimand)
@@ -130,6 +145,9 @@ cdf_steps <- function(fit, arm, weights) {
 }
 
 #' The first step at which a distribution function reaches each probability, or else the last
+#' @param steps A list from `cdf_steps()`.
+#' @param probs A numeric vector.
+#' @noRd
 first_crossing <- function(steps, probs) {
   pmin(findInterval(probs - 1e-12, cummax(steps$cdf)) + 1L, length(steps$cdf))
 }

@@ -2,93 +2,127 @@
 # and hands them to the core for their values and their influence.
 
 #' Whether a part has values to use
+#' @param part A part list.
+#' @noRd
 is_usable <- function(part) {
   part$status == "root" || (part$status == "closest_balance" && part$kind == "treatment")
 }
 
 #' Whether every part of a model has a root
+#' @param parts A list of parts.
+#' @noRd
 has_root <- function(parts) all(vapply(parts, function(part) part$status == "root", NA))
 
 #' One mean to estimate
 #'
 #' `outcome` replaces the design's, and `group` restricts the mean to some rows.
+#' @param estimator A string.
+#' @param arm An integer.
+#' @param outcome A numeric vector, or `NULL`.
+#' @param group A logical vector, or `NULL`.
+#' @noRd
 mean_request <- function(estimator, arm, outcome = NULL, group = NULL) {
   list(estimator = estimator, arm = arm, outcome = outcome, group = group)
 }
 
 #' Every arm of every estimator, with the arms varying fastest
+#' @param design A design list.
+#' @param estimators A character vector.
+#' @param group A logical vector, or `NULL`.
+#' @noRd
 arm_requests <- function(design, estimators, group = NULL) {
-  arms <- seq_along(design$views)
-  Map(mean_request, rep(estimators, each = length(arms)), arms, list(NULL), list(group))
+  requests <- list()
+  for (estimator in estimators) {
+    for (arm in seq_along(design$views)) {
+      requests[[length(requests) + 1L]] <- mean_request(estimator, arm, group = group)
+    }
+  }
+  requests
 }
 
 #' Estimates of some means, with each row's `influence` on them
 #'
 #' A mean whose models failed is `NA`. One that rests on a closest balance alone has an estimate,
 #' and `NA` influence. `variance` is "HC0", "HC3" or "none".
+#' @param design A design list.
+#' @param models A named list of models.
+#' @param requests A list of results of `mean_request()`.
+#' @param target An integer, or `NULL`.
+#' @param variance A string.
+#' @param control A control list.
+#' @noRd
 estimate_means <- function(design, models, requests, target, variance, control) {
-  parts <- unlist(unname(models), recursive = FALSE)
-  in_arm <- lapply(seq_along(design$views), function(arm) {
-    if (!is.null(design$treatment$arm)) design$treatment$arm == arm
-  })
-  means <- lapply(requests, describe_mean, design, parts, target, in_arm)
-  failed <- vapply(means, function(mean) isTRUE(mean$failed), NA)
-  used <- unique(unlist(lapply(means, function(mean) c(mean$h[1L], mean$q[1L]))))
-  means <- lapply(means, function(mean) {
-    if (!is.null(mean$h)) mean$h[1L] <- match(mean$h[1L], used)
-    if (!is.null(mean$q)) mean$q[1L] <- match(mean$q[1L], used)
-    mean
-  })
-  bridges <- lapply(parts[used], part_bridge, design = design)
+  needed <- among(names(models), models_needed(vapply(requests, `[[`, "", "estimator")))
+  parts <- unlist(unname(models[needed]), recursive = FALSE)
+  parts <- parts[vapply(parts, is_usable, NA)]
+  arms <- lapply(seq_along(design$views), arm_parts, design, parts)
+  means <- lapply(requests, describe_mean, design$outcome$values, arms, target)
+  bridges <- lapply(parts, part_bridge, design = design)
   result <- cpp_means(bridges, means, design$n, design$weights, variance, control)
-  result$estimate[failed] <- result$effective_size[failed] <- NA
-  unsupported <- failed | vapply(means, function(mean) isTRUE(mean$unsupported), NA)
-  if (any(unsupported)) result$influence[, unsupported] <- NA
+  support <- vapply(means, `[[`, "", "support")
+  result$estimate[support == "none"] <- result$effective_size[support == "none"] <- NA
+  if (any(support != "full")) result$influence[, support != "full"] <- NA
   result
 }
 
-#' A request as the core takes it, with `h` and `q` as positions in `parts` and their views
-describe_mean <- function(request, design, parts, target, in_arm) {
-  within <- function(rows) if (is.null(request$group)) rows else (rows %||% TRUE) & request$group
-  mean <- list(
-    outcome = request$outcome %||% design$outcome$values,
-    population = within(if (!is.null(target)) in_arm[[target]]), arm = in_arm[[request$arm]]
-  )
-  if (identical(request$arm, target)) {
-    mean$arm <- mean$population
-    return(mean)
+#' An arm's `rows`, and for each model that covers it: its part and view `at`, the `rows` that it
+#' weights, and whether it is `fixed`
+#' @param arm An integer.
+#' @param design A design list.
+#' @param parts A list of parts.
+#' @noRd
+arm_parts <- function(arm, design, parts) {
+  result <- list(rows = if (!is.null(design$treatment$arm)) design$treatment$arm == arm)
+  for (j in seq_along(parts)) {
+    part <- parts[[j]]
+    if ((part$arm %||% arm) != arm) next
+    rows <- result$rows
+    if (length(part$excluded) > 0L) rows <- rows & outside_levels(part$excluded, design$values)
+    result[[part$name]] <- list(
+      at = c(j, if (has_arm_views(part)) arm else 1L), rows = rows, fixed = isTRUE(part$fixed)
+    )
   }
-  names <- estimator_models[[request$estimator]]
-  at <- lapply(names, find_part, parts = parts, arm = request$arm)
-  if (!all(vapply(parts[unlist(at)], is_usable, NA))) {
-    return(c(mean, failed = TRUE))
-  }
-  if (!is.null(at$h)) mean$h <- c(at$h, if (has_arm_views(parts[[at$h]])) request$arm else 1L)
-  if (is.null(at$q)) {
-    mean$arm <- FALSE
-    return(mean)
-  }
-  excluded <- parts[[at$q]]$excluded
-  if (length(excluded) > 0L) mean$arm <- mean$arm & outside_levels(excluded, design$values)
-  mean$arm <- within(mean$arm)
-  c(mean, list(q = c(at$q, 1L), unsupported = is.null(at$h) && isTRUE(parts[[at$q]]$fixed)))
+  result
 }
 
-#' The position of the part of a model that covers an arm
-find_part <- function(name, parts, arm) {
-  for (j in seq_along(parts)) {
-    if (parts[[j]]$name == name && (parts[[j]]$arm %||% arm) == arm) {
-      return(j)
-    }
+#' A request as the core takes it, and its `support`: "full", "estimate" alone, or "none"
+#' @param request A list from `mean_request()`.
+#' @param values A numeric vector.
+#' @param arms A list from `arm_parts()` for each arm.
+#' @param target An integer, or `NULL`.
+#' @noRd
+describe_mean <- function(request, values, arms, target) {
+  within <- function(rows) if (is.null(request$group)) rows else (rows %||% TRUE) & request$group
+  mean <- list(
+    outcome = request$outcome %||% values, support = "full",
+    population = within(if (!is.null(target)) arms[[target]]$rows)
+  )
+  if (identical(request$arm, target)) {
+    return(c(mean, list(arm = mean$population)))
   }
+  available <- arms[[request$arm]]
+  wanted <- estimator_models[[request$estimator]]
+  if (!all(wanted %in% names(available))) mean$support <- "none"
+  h <- if (!is.null(wanted$h)) available[[wanted$h]]
+  q <- if (!is.null(wanted$q)) available[[wanted$q]]
+  if (is.null(wanted$h) && isTRUE(q$fixed)) mean$support <- "estimate"
+  c(mean, list(h = h$at, q = q$at, arm = if (is.null(q)) FALSE else within(q$rows)))
 }
 
 #' The joint covariance of estimates from their influence, clustered like the design
+#' @param design A design list.
+#' @param influence A numeric matrix.
+#' @param control A control list.
+#' @noRd
 influence_vcov <- function(design, influence, control) {
   cpp_sandwich(influence, design$cluster, control)
 }
 
 #' A fit's means under other requests
+#' @param fit A fit list.
+#' @param requests A list of results of `mean_request()`.
+#' @param models A named list of models.
+#' @noRd
 fit_means <- function(fit, requests, models = fit$models) {
   in_core(estimate_means(
     fit$design, models, requests, target_arm(fit$settings$estimand), fit$settings$se_type,
@@ -97,9 +131,15 @@ fit_means <- function(fit, requests, models = fit$models) {
 }
 
 #' The joint covariance of a fit's influences
+#' @param fit A fit list.
+#' @param influence A numeric matrix.
+#' @noRd
 fit_vcov <- function(fit, influence) {
   in_core(influence_vcov(fit$design, as.matrix(influence), core_control(fit$settings$control)))
 }
 
 #' The standard error of each column of influences
+#' @param fit A fit list.
+#' @param influence A numeric matrix.
+#' @noRd
 standard_errors <- function(fit, influence) sqrt(diag(fit_vcov(fit, influence), names = FALSE))

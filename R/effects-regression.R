@@ -3,6 +3,12 @@
 #' Regress a design's outcome on some columns, weighted by a treatment bridge's parts
 #'
 #' Returns the `estimate`, each row's `influence` on it, and the labels `dropped`.
+#' @param design A design list.
+#' @param parts A list of parts.
+#' @param at An integer vector of column positions.
+#' @param link,variance Each a string.
+#' @param control A control list.
+#' @noRd
 weighted_regression <- function(design, parts, at, link, variance, control) {
   stage <- list(
     design = design, store = build_store(design, control), control = control, variance = TRUE
@@ -32,6 +38,13 @@ weighted_regression <- function(design, parts, at, link, variance, control) {
 }
 
 #' Each row's influence on a weighted regression's theta, through its score and through the weights
+#' @param design A design list.
+#' @param part A part list.
+#' @param parts A list of parts.
+#' @param weights A numeric vector.
+#' @param jackknife `TRUE` or `FALSE`.
+#' @param control A control list.
+#' @noRd
 regression_influence <- function(design, part, parts, weights, jackknife, control) {
   model <- basis_matrix(part_basis(design, part), seq_along(part$theta), control)
   shape <- curve(link_shapes[[part$link]])

@@ -1,6 +1,9 @@
 most_subgroups <- 100L
 
 #' The subgroups of `by`: the `rows` of each, and the `values` that define them
+#' @param design A design list.
+#' @param by A formula, a character vector or `NULL`.
+#' @noRd
 subgroups <- function(design, by) {
   if (is.null(by)) {
     return(list(rows = list(NULL), values = list()))
@@ -32,6 +35,9 @@ subgroups <- function(design, by) {
 }
 
 #' Each estimator's means in a subgroup, or in everyone for `NULL`
+#' @param fit A fit list.
+#' @param rows An index vector, or `NULL`.
+#' @noRd
 subgroup_means <- function(fit, rows) {
   if (is.null(rows)) {
     return(fit$means)
@@ -52,6 +58,8 @@ subgroup_means <- function(fit, rows) {
 }
 
 #' Say which estimators their bridge makes equal in every subgroup
+#' @param tables A list of data frames.
+#' @noRd
 forced_equal_note <- function(tables) {
   estimates <- matrix(unlist(lapply(tables, `[[`, "estimate")), nrow(tables[[1L]]))
   spread <- apply(estimates, 1L, function(row) {

@@ -3,26 +3,39 @@
 dropped_reason <- ": constant, empty, or collinear with earlier columns."
 
 #' Every message and warning about a fitted design
+#' @param fit A fit list.
+#' @noRd
 fit_conditions <- function(fit) {
   parts <- unlist(unname(fit$models), recursive = FALSE)
+  unsolved <- !has_root(parts)
   c(
-    dropped_columns_messages(fit, parts), overlap_warning(fit, parts), convergence_warnings(parts),
-    weak_proxies_warning(fit), no_root_warning(fit), extreme_weights_warning(fit),
-    leverage_message(fit), few_clusters_warning(fit$design)
+    dropped_columns_messages(fit, parts), overlap_warning(fit, parts),
+    if (unsolved) convergence_warnings(parts), weak_proxies_warning(fit),
+    if (unsolved) no_root_warning(fit), extreme_weights_warning(fit), leverage_message(fit),
+    few_clusters_warning(fit$design)
   )
 }
 
 #' A list of one warning, whose full text starts with its brief one
+#' @param kind,brief Each a string.
+#' @param ... Character vectors to paste together.
+#' @noRd
 warning_record <- function(kind, brief, ...) {
   list(condition_record("warning", kind, paste(brief, paste0(...)), brief))
 }
 
 #' A list of one message, which `print()` repeats
+#' @param kind A string.
+#' @param ... Character vectors to paste together.
+#' @noRd
 message_record <- function(kind, ...) {
   list(condition_record("message", kind, paste0(...), paste0(...)))
 }
 
 #' Messages for the columns dropped from the roles and from each model
+#' @param fit A fit list.
+#' @param parts A list of parts.
+#' @noRd
 dropped_columns_messages <- function(fit, parts) {
   records <- if (length(fit$dropped) > 0L) {
     message_record("dropped_columns", "Dropped ", ticked(fit$dropped, 10L), dropped_reason)
@@ -45,20 +58,27 @@ dropped_columns_messages <- function(fit, parts) {
 }
 
 #' Whether a part failed because even its shared equations have no solution
+#' @param part A part list.
+#' @noRd
 is_separated <- function(part) {
   part$kind %in% c("treatment", "propensity") && length(part$first_step) == 0L &&
     part$status %in% c("no_overlap", "singular", "stalled", "unbounded")
 }
 
 #' Those of some estimators that need one of some models
+#' @param labels,estimators Each a character vector.
+#' @noRd
 estimators_needing <- function(labels, estimators) {
   Filter(function(estimator) any(estimator_models[[estimator]] %in% labels), estimators)
 }
 
 #' The warning for arms that do not overlap
+#' @param fit A fit list.
+#' @param parts A list of parts.
+#' @noRd
 overlap_warning <- function(fit, parts) {
   design <- fit$design
-  separated <- Filter(is_separated, parts)
+  separated <- parts[vapply(parts, is_separated, NA)]
   unidentified <- unique(unlist(lapply(parts, `[[`, "unidentified")))
   gaps <- if (fit$settings$estimand == "ATE") design$gaps
   if (length(separated) + length(unidentified) + length(gaps) == 0L) {
@@ -82,6 +102,9 @@ overlap_warning <- function(fit, parts) {
 }
 
 #' The terms along which the last of some parts ran off
+#' @param design A design list.
+#' @param parts A list of parts.
+#' @noRd
 separating_terms <- function(design, parts) {
   part <- parts[[length(parts)]]
   at <- part$outputs[seq_along(part$theta)]
@@ -90,6 +113,8 @@ separating_terms <- function(design, parts) {
 }
 
 #' Warnings for the models that were not solved for any other reason
+#' @param parts A list of parts.
+#' @noRd
 convergence_warnings <- function(parts) {
   unsolved <- Filter(function(part) !is_usable(part) && !is_separated(part), parts)
   unsolved <- Filter(function(part) part$kind != "dose" || part$status == "iteration_limit", unsolved)
@@ -111,6 +136,8 @@ convergence_warnings <- function(parts) {
 }
 
 #' Whether any fitted bridge has a proxy in its model
+#' @param fit A fit list.
+#' @noRd
 uses_proxies <- function(fit) {
   bridges <- fit$design$bridges
   proxies <- function() role_variables(fit$design, c("treatment_proxies", "outcome_proxies"))
@@ -120,6 +147,8 @@ uses_proxies <- function(fit) {
 }
 
 #' The warning for weak proxies
+#' @param fit A fit list.
+#' @noRd
 weak_proxies_warning <- function(fit) {
   proxies <- fit$proxies
   if (is.null(proxies) || proxies$f_statistic >= weak_f || !uses_proxies(fit)) {
@@ -142,6 +171,8 @@ weak_proxies_warning <- function(fit) {
 }
 
 #' The imbalance that a model's parts leave: 0 at a root, and `NA` if one failed
+#' @param parts A list of parts.
+#' @noRd
 model_imbalance <- function(parts) {
   if (length(parts) == 0L) {
     return(NA_real_)
@@ -152,6 +183,8 @@ model_imbalance <- function(parts) {
 }
 
 #' The warning for a treatment bridge with no root
+#' @param fit A fit list.
+#' @noRd
 no_root_warning <- function(fit) {
   parts <- fit$models$treatment_bridge
   if (!is.null(fit$design$polynomial)) {
@@ -183,6 +216,8 @@ no_root_warning <- function(fit) {
 }
 
 #' What might give a treatment bridge a root
+#' @param fit A fit list.
+#' @noRd
 no_root_remedies <- function(fit) {
   design <- fit$design
   proxies <- design$values[role_variables(design, c("treatment_proxies", "outcome_proxies"))]
@@ -194,12 +229,16 @@ no_root_remedies <- function(fit) {
 }
 
 #' The effective sample size of the treatment bridge's weights in each arm, or `NULL`
+#' @param fit A fit list.
+#' @noRd
 effective_sizes <- function(fit) {
   weighted <- which(fit$settings$estimators %in% c("pdr", "pipw"))
   if (length(weighted) > 0L) matrix(fit$means$effective_size, length(fit$design$views))[, weighted[1L]]
 }
 
 #' The warning for weights that a few rows dominate
+#' @param fit A fit list.
+#' @noRd
 extreme_weights_warning <- function(fit) {
   design <- fit$design
   effective <- effective_sizes(fit)
@@ -228,6 +267,8 @@ extreme_weights_warning <- function(fit) {
 }
 
 #' The message for rows that the jackknife cannot leave out
+#' @param fit A fit list.
+#' @noRd
 leverage_message <- function(fit) {
   if (fit$means$saturated > 0L) {
     message_record(
@@ -238,6 +279,8 @@ leverage_message <- function(fit) {
 }
 
 #' The warning for too few clusters to trust their variance
+#' @param design A design list.
+#' @noRd
 few_clusters_warning <- function(design) {
   if (!is.null(design$cluster) && max(design$cluster) < 10L) {
     warning_record(

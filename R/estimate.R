@@ -2,6 +2,11 @@
 #'
 #' This is all that a refit repeats. It raises errors, but leaves warnings to `fit_conditions()`.
 #' `guess` holds the models of an earlier fit to start from.
+#' @param design A design list.
+#' @param settings A list from `fit_settings()`.
+#' @param variance A string.
+#' @param guess A list of models, or `NULL`.
+#' @noRd
 estimate_design <- function(design, settings, variance = settings$se_type, guess = NULL) {
   in_core({
     control <- core_control(settings$control)
@@ -18,13 +23,19 @@ estimate_design <- function(design, settings, variance = settings$se_type, guess
     }
     list(
       design = design, settings = settings, blocks = screened$blocks, dropped = screened$dropped,
-      proxies = stage$proxies, models = models,
-      means = design_means(design, models, settings, variance, control)
+      proxies = stage$proxies, means = design_means(design, models, settings, variance, control),
+      models = lapply(models, lapply, `[[<-`, "system", NULL)
     )
   })
 }
 
 #' Each estimator's mean in each arm or at each dose
+#' @param design A design list.
+#' @param models A named list of models.
+#' @param settings A list from `fit_settings()`.
+#' @param variance A string.
+#' @param control A control list.
+#' @noRd
 design_means <- function(design, models, settings, variance, control) {
   if (!is.null(design$polynomial)) {
     return(dose_means(design, models, settings$estimators, variance, control))
@@ -34,6 +45,10 @@ design_means <- function(design, models, settings, variance, control) {
 }
 
 #' The proxies' canonical pairs, the rank kept and its F, or `NULL` without both kinds of proxy
+#' @param design A design list.
+#' @param canonical A list from `canonical_pairs()`.
+#' @param settings A list from `fit_settings()`.
+#' @noRd
 proxy_summary <- function(design, canonical, settings) {
   default_models <- vapply(design$bridges, function(bridge) is.null(bridge$model), NA)
   if (!is.null(settings$rank) && length(default_models) > 0L && !any(default_models)) {
@@ -50,6 +65,8 @@ proxy_summary <- function(design, canonical, settings) {
 }
 
 #' Treated minus control, from values with the two arms of each estimator side by side
+#' @param values A vector or matrix.
+#' @noRd
 arm_difference <- function(values) {
   if (!is.matrix(values)) {
     return(values[c(FALSE, TRUE)] - values[c(TRUE, FALSE)])
@@ -58,6 +75,8 @@ arm_difference <- function(values) {
 }
 
 #' Add the effects of a binary treatment and their covariance
+#' @param fit A fit list.
+#' @noRd
 add_effects <- function(fit) {
   estimators <- fit$settings$estimators
   fit$coefficients <- stats::setNames(arm_difference(fit$means$estimate), estimators)
@@ -70,6 +89,11 @@ add_effects <- function(fit) {
 format_version <- 1L
 
 #' Complete a fit for the user, and raise its conditions
+#' @param fit A fit list.
+#' @param input A list from `build_design()`.
+#' @param request A list from `read_request()`.
+#' @param class A character vector.
+#' @noRd
 finish_fit <- function(fit, input, request, class) {
   records <- fit_conditions(fit)
   signal_conditions(records)
@@ -84,6 +108,9 @@ finish_fit <- function(fit, input, request, class) {
 }
 
 #' Refuse anything but a fit that this version can read
+#' @param fit A fit list.
+#' @param classes A character vector.
+#' @noRd
 check_fit <- function(fit, classes = "proximal") {
   if (!inherits(fit, classes)) {
     fail("`fit` must come from ", enumerate(paste0("`", classes, "()`"), last = "or"), ".")

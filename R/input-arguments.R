@@ -1,7 +1,13 @@
 #' Whether an argument is one finite number
+#' @param value Any object.
+#' @noRd
 is_number <- function(value) is.numeric(value) && length(value) == 1L && is.finite(value)
 
 #' Check a whole number, and return it as an integer
+#' @param value Any object.
+#' @param name A string.
+#' @param least An integer.
+#' @noRd
 check_count <- function(value, name, least = 1L) {
   if (!is_number(value) || value != round(value) || value < least || value > 4e8) {
     fail("`", name, "` must be a whole number of at least ", least, ".")
@@ -10,12 +16,20 @@ check_count <- function(value, name, least = 1L) {
 }
 
 #' Check `TRUE` or `FALSE`
+#' @param value Any object.
+#' @param name A string.
+#' @noRd
 check_flag <- function(value, name) {
   if (!isTRUE(value) && !isFALSE(value)) fail("`", name, "` must be TRUE or FALSE.")
   value
 }
 
 #' Check one choice, or several
+#' @param value Any object.
+#' @param name A string.
+#' @param choices A character vector.
+#' @param several `TRUE` or `FALSE`.
+#' @noRd
 check_choice <- function(value, name, choices, several = FALSE) {
   right_length <- length(value) == 1L || (several && length(value) > 1L)
   if (!is.character(value) || !right_length || !all(value %in% choices)) {
@@ -28,6 +42,9 @@ check_choice <- function(value, name, choices, several = FALSE) {
 }
 
 #' Check finite numbers
+#' @param value Any object.
+#' @param name A string.
+#' @noRd
 check_numbers <- function(value, name) {
   if (!is.numeric(value) || length(value) == 0L || !all(is.finite(value))) {
     fail("`", name, "` must be one or more finite numbers.")
@@ -36,6 +53,9 @@ check_numbers <- function(value, name) {
 }
 
 #' Check a confidence level
+#' @param level A number.
+#' @param name A string.
+#' @noRd
 check_level <- function(level, name = "level") {
   if (!is_number(level) || level <= 0 || level >= 1) {
     fail("`", name, "` must be a number between 0 and 1, such as 0.95.")
@@ -44,6 +64,9 @@ check_level <- function(level, name = "level") {
 }
 
 #' A hint at the closest of some names, or nothing
+#' @param name A string.
+#' @param choices A character vector.
+#' @noRd
 did_you_mean <- function(name, choices) {
   distances <- drop(utils::adist(printable(name), printable(choices), ignore.case = TRUE))
   if (length(choices) == 0L || min(distances) > max(1, nchar(printable(name)) %/% 3)) {
@@ -53,6 +76,9 @@ did_you_mean <- function(name, choices) {
 }
 
 #' Refuse arguments that fell into the dots, where a misspelling would be ignored
+#' @param ... Any arguments.
+#' @param known A character vector.
+#' @noRd
 check_no_dots <- function(..., known = names(formals(sys.function(-1L)))) {
   if (...length() == 0L) {
     return(invisible())
@@ -63,6 +89,11 @@ check_no_dots <- function(..., known = names(formals(sys.function(-1L)))) {
 }
 
 #' The checked options of a fit
+#' @param estimand,se_type Each a string.
+#' @param estimators,choices Each a character vector.
+#' @param rank An integer, "auto" or `NULL`.
+#' @param control A control list.
+#' @noRd
 fit_settings <- function(estimand, estimators, choices, rank, se_type, control) {
   if (!inherits(control, "proximal_control")) fail("`control` must come from `proximal_control()`.")
   if (!is.null(rank) && !identical(rank, "auto")) {

@@ -1,6 +1,10 @@
 # From a `bridge_model()` to term sets. A bridge with no formula keeps `NULL` for them.
 
 #' Add one bridge's term sets to the roles
+#' @param roles A list from `read_roles()`.
+#' @param bridge A bridge list.
+#' @param name A string.
+#' @noRd
 read_bridge <- function(roles, bridge, name) {
   side <- bridge_sides[[name]]
   result <- list(
@@ -31,15 +35,22 @@ read_bridge <- function(roles, bridge, name) {
 }
 
 #' The treatment, one side's proxies and the covariates, as expressions
+#' @param roles A list from `read_roles()`.
+#' @param role A string.
+#' @noRd
 default_terms <- function(roles, role) {
   do.call(c, unname(lapply(roles$sets[c("treatment", role, "covariates")], term_expressions)))
 }
 
 #' Refuse the outcome, and the proxies that would turn a bridge into ordinary regression
+#' @param roles A list from `read_roles()`.
+#' @param set A term set.
+#' @param text,role Each a string.
+#' @noRd
 check_bridge_columns <- function(roles, set, text, role) {
   used <- set_inputs(roles$catalogue, set)
   for (barred in c("outcome", role)) {
-    wrong <- intersect(used, roles$columns[[barred]])
+    wrong <- among(used, roles$columns[[barred]])
     if (length(wrong) > 0L) {
       fail(
         "The ", text, " cannot use ", ticked(wrong[1L]), ", which is ", role_nouns[[barred]],
@@ -50,6 +61,10 @@ check_bridge_columns <- function(roles, set, text, role) {
 }
 
 #' A model's terms with the other side's proxies in place of its own
+#' @param roles A list from `read_roles()`.
+#' @param model A term set.
+#' @param side An element of `bridge_sides`.
+#' @noRd
 default_instruments <- function(roles, model, side) {
   own <- roles$columns[[side$own]]
   replacements <- term_expressions(roles$sets[[side$other]])

@@ -1,6 +1,11 @@
 # A formula holds the environment that it was made in, and saveRDS() would write all of that.
 
 #' A new environment with only the objects that an expression names
+#' @param expression An expression.
+#' @param env An environment.
+#' @param except A character vector.
+#' @param seen A list of the functions already met.
+#' @noRd
 slim_environment <- function(expression, env, except = NULL, seen = list()) {
   slim <- new.env(parent = globalenv())
   called <- setdiff(all.names(expression), all.vars(expression))
@@ -16,6 +21,9 @@ slim_environment <- function(expression, env, except = NULL, seen = list()) {
 }
 
 #' A user's function with only the objects that it names. Any other object is returned as it is.
+#' @param object Any object.
+#' @param seen A list of the functions already met.
+#' @noRd
 slim_function <- function(object, seen) {
   if (!rlang::is_closure(object) || isNamespace(environment(object))) {
     return(object)
@@ -36,6 +44,9 @@ slim_function <- function(object, seen) {
 }
 
 #' A recipe that gives new rows the same basis, and can be saved
+#' @param recipe A recipe list.
+#' @param values A vector or matrix.
+#' @noRd
 freeze_recipe <- function(recipe, values) {
   recipe$expression <- stats::makepredictcall(values, recipe$expression)
   recipe$env <- slim_environment(recipe$expression, recipe$env, except = recipe$inputs)
@@ -43,6 +54,10 @@ freeze_recipe <- function(recipe, values) {
 }
 
 #' A call that can be saved. `do.call()` puts whole formulas and functions into a call.
+#' @param call A call.
+#' @param name A string.
+#' @param labels A character vector.
+#' @noRd
 slim_call <- function(call, name, labels) {
   if (is.function(call[[1L]])) call[[1L]] <- call("::", quote(proxicausal), as.name(name))
   for (j in seq_along(call)[-1L]) {
@@ -52,6 +67,9 @@ slim_call <- function(call, name, labels) {
 }
 
 #' An argument with slim environments in its formulas
+#' @param object Any object.
+#' @param labels A character vector.
+#' @noRd
 slim_argument <- function(object, labels) {
   if (inherits(object, "formula")) {
     environment(object) <- slim_environment(object, environment(object) %||% globalenv(), labels)

@@ -1,16 +1,20 @@
 # One set of complete rows, across every role, bridge, weight and cluster.
 
 #' The rows to use, and every variable and input column on them
+#' @param catalogue A catalogue list.
+#' @param sampling A list of results of `read_sampling_column()`.
+#' @param request A list from `read_request()`.
+#' @noRd
 read_frame <- function(catalogue, sampling, request) {
   policy <- missing_policy(request$na_action)
   raw <- own_columns(catalogue$raw, catalogue$data)
-  extras <- lapply(Filter(length, sampling), sampling_values)
+  extras <- lapply(sampling[lengths(sampling) > 0L], sampling_values)
   if (!is.null(extras$weights)) check_weights(extras$weights, sampling$weights$label)
   rows <- read_subset(request$subset, catalogue)
   raw <- take_rows(raw, rows)
   extras <- take_rows(extras, rows)
 
-  bare <- setdiff(names(catalogue$inputs), names(catalogue$recipes))
+  bare <- without(names(catalogue$inputs), names(catalogue$recipes))
   computed <- lapply(catalogue$recipes, try_recipe, raw = raw)
   labelled <- stats::setNames(extras, vapply(sampling[names(extras)], `[[`, "", "label"))
   dropped <- rows_to_drop(c(raw[bare], computed, labelled), extras$weights, policy)
@@ -22,7 +26,7 @@ read_frame <- function(catalogue, sampling, request) {
     dropped$records <- c(dropped$records, weightless_levels_message(before, dropped$weightless, raw))
   }
   # Computed again on the final rows, so that knots and centres are those of the clean data.
-  computed <- Map(evaluate_recipe, catalogue$recipes, names(catalogue$recipes), list(raw))
+  for (label in names(computed)) computed[[label]] <- evaluate_recipe(catalogue$recipes[[label]], label, raw)
   row_names <- attr(catalogue$data, "row.names") %||% seq_len(catalogue$rows)
   list(
     raw = raw, values = c(raw[bare], computed), extras = extras, records = dropped$records,
@@ -32,13 +36,18 @@ read_frame <- function(catalogue, sampling, request) {
 }
 
 #' Plain columns, copied only where the data could later change them in place
+#' @param columns A named list of vectors or matrices.
+#' @param data A data frame, or `NULL`.
+#' @noRd
 own_columns <- function(columns, data) {
   special <- vapply(columns, function(values) is.object(values) || !is.atomic(values), NA)
-  columns[special] <- Map(plain_column, columns[special], names(columns)[special])
+  for (label in names(columns)[special]) columns[[label]] <- plain_column(columns[[label]], label)
   if (inherits(data, "data.table")) rlang::duplicate(columns) else columns
 }
 
 #' The values of `weights` or `cluster`
+#' @param sampling_column A list from `read_sampling_column()`.
+#' @noRd
 sampling_values <- function(sampling_column) {
   values <- sampling_column$values
   # As doubles, long identifiers would round to each other.
@@ -51,6 +60,9 @@ sampling_values <- function(sampling_column) {
 }
 
 #' Some rows of each column, or all of them for `NULL`
+#' @param columns A named list of vectors or matrices.
+#' @param rows An index vector, or `NULL`.
+#' @noRd
 take_rows <- function(columns, rows) {
   if (is.null(rows)) {
     return(columns)
@@ -61,6 +73,10 @@ take_rows <- function(columns, rows) {
 }
 
 #' Compute a variable from its input columns
+#' @param recipe A recipe list.
+#' @param label A string.
+#' @param raw A named list of vectors or matrices.
+#' @noRd
 evaluate_recipe <- function(recipe, label, raw) {
   inputs <- raw[recipe$inputs]
   values <- tryCatch(eval(recipe$expression, inputs, recipe$env), error = function(error) {
@@ -77,6 +93,9 @@ evaluate_recipe <- function(recipe, label, raw) {
 #'
 #' Some terms, such as `poly()`, refuse missing inputs, and others, such as `x - mean(x)`, spread
 #' them to every row. Those are missing where their inputs are.
+#' @param recipe A recipe list.
+#' @param raw A named list of vectors or matrices.
+#' @noRd
 try_recipe <- function(recipe, raw) {
   inputs <- raw[recipe$inputs]
   values <- tryCatch(

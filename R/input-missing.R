@@ -1,4 +1,6 @@
 #' "omit", "exclude" or "fail", from `na.action`
+#' @param na_action A function, a string or `NULL`.
+#' @noRd
 missing_policy <- function(na_action) {
   actions <- list(
     na.omit = stats::na.omit, na.exclude = stats::na.exclude, na.fail = stats::na.fail,
@@ -12,11 +14,17 @@ missing_policy <- function(na_action) {
 }
 
 #' Whether each row of a column is missing
+#' @param values A vector or matrix.
+#' @noRd
 missing_rows <- function(values) {
   if (is.matrix(values)) rowSums(is.na(values)) > 0L else is.na(values)
 }
 
 #' The rows with a missing value or no weight, and the messages that count them
+#' @param columns A named list of vectors or matrices.
+#' @param weights A numeric vector, or `NULL`.
+#' @param policy A string.
+#' @noRd
 rows_to_drop <- function(columns, weights, policy) {
   # anyNA() of a classed vector would dispatch, and build a whole logical vector.
   incomplete <- vapply(columns, function(values) anyNA(unclass(values)), NA)
@@ -35,6 +43,10 @@ rows_to_drop <- function(columns, weights, policy) {
 }
 
 #' The message for incomplete rows, or the error when they may not or cannot be dropped
+#' @param gaps A named list of logical vectors.
+#' @param missing A logical vector.
+#' @param policy A string.
+#' @noRd
 missing_message <- function(gaps, missing, policy) {
   counts <- sort(vapply(gaps, sum, 0L), decreasing = TRUE)
   counts <- counts[!duplicated(names(counts))]
@@ -49,6 +61,9 @@ missing_message <- function(gaps, missing, policy) {
 }
 
 #' A message for categories that went with the rows of zero weight
+#' @param columns,raw Each a named list of vectors or matrices.
+#' @param rows An index vector, or `NULL`.
+#' @noRd
 weightless_levels_message <- function(columns, rows, raw) {
   lost <- unlist(lapply(names(columns), function(label) {
     values <- columns[[label]]

@@ -1,9 +1,14 @@
 #' The arguments about data of `proximal()` or `proximal_dose()`, whose frame is `env`
+#' @param call A call.
+#' @param env An environment.
+#' @noRd
 read_request <- function(call, env) {
   given <- function(name, otherwise = NULL) {
-    if (eval(call("missing", as.name(name)), env)) otherwise else env[[name]]
+    if (name %in% names(call) && !eval(call("missing", as.name(name)), env)) env[[name]] else otherwise
   }
-  capture <- function(name) captured(eval(as.call(list(rlang::enquo, as.name(name))), env), name)
+  capture <- function(name) {
+    if (name %in% names(call)) captured(eval(as.call(list(rlang::enquo, as.name(name))), env), name)
+  }
   # A bare column name, where a formula is wanted, would otherwise be "object not found".
   role <- function(name) {
     withCallingHandlers(given(name), simpleError = function(error) {

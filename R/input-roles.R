@@ -10,6 +10,8 @@ role_nouns <- c(
 )
 
 #' Read the roles of a request into term sets, the columns of each, and a catalogue
+#' @param request A list from `read_request()`.
+#' @noRd
 read_roles <- function(request) {
   sets <- split_formula(request$formula)
   env <- sets$outcome$env
@@ -37,6 +39,9 @@ read_roles <- function(request) {
 }
 
 #' The columns with no other role, as expressions
+#' @param data A data frame, or `NULL`.
+#' @param labels A character vector.
+#' @noRd
 remaining_columns <- function(data, labels) {
   if (is.null(data)) fail("`covariates = ~ .` needs `data`.")
   if (anyNA(names(data)) || !all(nzchar(names(data)))) {
@@ -46,6 +51,8 @@ remaining_columns <- function(data, labels) {
 }
 
 #' Refuse a column in two roles
+#' @param role_columns A list of column names by role.
+#' @noRd
 check_one_role <- function(role_columns) {
   labels <- unlist(role_columns, use.names = FALSE)
   repeated <- anyDuplicated(labels)
@@ -59,6 +66,8 @@ check_one_role <- function(role_columns) {
 }
 
 #' Refuse a fit that needs proxies and lacks them
+#' @param sets A list of term sets.
+#' @noRd
 check_proxies_given <- function(sets) {
   for (role in c("treatment_proxies", "outcome_proxies")) {
     if (length(sets[[role]]$terms) == 0L) {

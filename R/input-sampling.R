@@ -1,6 +1,9 @@
 # `weights`, `cluster` and `subset`, which are looked up in the data as in `lm()`.
 
 #' Evaluate a captured argument in the data
+#' @param argument A list from `captured()`, or `NULL`.
+#' @param data A data frame, or `NULL`.
+#' @noRd
 evaluate_argument <- function(argument, data) {
   tryCatch(rlang::eval_tidy(argument$quosure, data), error = function(error) {
     unknown <- setdiff(data_symbols(rlang::quo_squash(argument$quosure)), names(data))
@@ -12,6 +15,9 @@ evaluate_argument <- function(argument, data) {
 }
 
 #' An argument kept unevaluated, or `NULL` if it was not given
+#' @param quosure A quosure.
+#' @param name A string.
+#' @noRd
 captured <- function(quosure, name) {
   if (rlang::quo_is_missing(quosure) || rlang::quo_is_null(quosure)) {
     return(NULL)
@@ -22,6 +28,9 @@ captured <- function(quosure, name) {
 #' The values, label and source columns of `weights` or `cluster`
 #'
 #' Besides an expression, a one-sided formula or a column's name will do.
+#' @param argument A list from `captured()`, or `NULL`.
+#' @param catalogue A catalogue list.
+#' @noRd
 read_sampling_column <- function(argument, catalogue) {
   values <- if (!is.null(argument)) evaluate_argument(argument, catalogue$data)
   if (is.null(values)) {
@@ -45,6 +54,9 @@ read_sampling_column <- function(argument, catalogue) {
 }
 
 #' The columns of the data that an expression names, `data$name` and `data[["name"]]` included
+#' @param expression An expression.
+#' @param data A data frame, or `NULL`.
+#' @noRd
 sampling_sources <- function(expression, data) {
   if (rlang::is_call(expression, c("$", "[["))) {
     return(intersect(as.character(expression[[3L]]), names(data)))
@@ -53,6 +65,9 @@ sampling_sources <- function(expression, data) {
 }
 
 #' The row numbers that `subset` keeps, or `NULL` for all
+#' @param argument A list from `captured()`, or `NULL`.
+#' @param catalogue A catalogue list.
+#' @noRd
 read_subset <- function(argument, catalogue) {
   keep <- if (!is.null(argument)) evaluate_argument(argument, catalogue$data)
   if (is.null(keep)) {
@@ -73,12 +88,18 @@ read_subset <- function(argument, catalogue) {
 }
 
 #' Whether values are all row numbers, or all negated ones
+#' @param values A vector.
+#' @param count An integer.
+#' @noRd
 is_row_numbers <- function(values, count) {
   is.numeric(values) && !anyNA(values) && all(values == round(values)) &&
     (all(values >= 1 & values <= count) || all(values <= -1 & values >= -count))
 }
 
 #' Check sampling weights, of which some may be missing
+#' @param values A vector.
+#' @param label A string.
+#' @noRd
 check_weights <- function(values, label) {
   if (is.character(values)) check_not_numbers(values, label)
   if (!is.numeric(values) && !is.logical(values)) {
@@ -92,6 +113,9 @@ check_weights <- function(values, label) {
 }
 
 #' Clusters numbered from 1
+#' @param values A vector.
+#' @param label A string.
+#' @noRd
 cluster_codes <- function(values, label) {
   codes <- match(values, unique(values))
   if (max(codes) < 2L) {

@@ -7,6 +7,11 @@ most_columns <- 5000L
 #' The term set of a one-sided formula or of column names
 #'
 #' `dot` gives the terms that `.` stands for, and is evaluated only if the formula has one.
+#' @param role A formula, a character vector or `NULL`.
+#' @param name A string.
+#' @param env An environment.
+#' @param dot A list of expressions, or `NULL`.
+#' @noRd
 term_set <- function(role, name, env, dot = NULL) {
   if (is.null(role) || is.character(role)) {
     return(named_terms(role, name, env))
@@ -23,8 +28,12 @@ term_set <- function(role, name, env, dot = NULL) {
 }
 
 #' The term set of column names
+#' @param labels A character vector.
+#' @param name A string.
+#' @param env An environment.
+#' @noRd
 named_terms <- function(labels, name, env) {
-  labels <- unique(as.character(labels))
+  labels <- unique.default(as.character(labels))
   if (anyNA(labels) || !all(nzchar(labels))) fail("`", name, "` has an empty or missing name.")
   expressions <- lapply(labels, as.name)
   names(expressions) <- labels
@@ -32,6 +41,8 @@ named_terms <- function(labels, name, env) {
 }
 
 #' One term for each variable
+#' @param labels A character vector.
+#' @noRd
 main_effects <- function(labels) {
   coding <- rep(1L, length(labels))
   names(coding) <- labels
@@ -39,9 +50,16 @@ main_effects <- function(labels) {
 }
 
 #' The term set of a formula's right-hand side
+#' @param right An expression.
+#' @param name A string.
+#' @param env An environment.
+#' @noRd
 formula_terms <- function(right, name, env) {
   if (length(all.vars(right)) > most_columns) {
     fail("`", name, "` has over ", counted(most_columns, "column"), ", the most that can be fit.")
+  }
+  if (is_plain_sum(right)) {
+    return(named_terms(all.vars(right), name, env))
   }
   parsed <- tryCatch(stats::terms.formula(call("~", right)), error = function(error) {
     fail("`", name, "` is not a valid model formula: ", conditionMessage(error), ".")
@@ -62,7 +80,19 @@ formula_terms <- function(right, name, env) {
   )
 }
 
+#' Whether an expression is names joined by `+`, which needs no `terms()`
+#' @param expression An expression.
+#' @noRd
+is_plain_sum <- function(expression) {
+  leaves <- length(all.vars(expression, unique = FALSE))
+  symbols <- all.names(expression)
+  length(symbols) == 2L * leaves - 1L && sum(symbols == "+") == leaves - 1L
+}
+
 #' Refuse terms that other packages give a meaning that they do not have here
+#' @param expression An expression.
+#' @param name A string.
+#' @noRd
 check_term_call <- function(expression, name) {
   if (rlang::is_call(expression, "offset")) {
     fail("`", name, "` has an `offset()`, which is not supported. Use it as a covariate.")
@@ -76,6 +106,9 @@ check_term_call <- function(expression, name) {
 }
 
 #' Join expressions with an operator, as a balanced tree that cannot overflow the stack
+#' @param operator A string.
+#' @param expressions A list of expressions.
+#' @noRd
 join_calls <- function(operator, expressions) {
   if (length(expressions) < 2L) {
     return(if (length(expressions) == 0L) 1 else expressions[[1L]])
@@ -85,14 +118,20 @@ join_calls <- function(operator, expressions) {
 }
 
 #' Each term of a term set as an expression
+#' @param set A term set.
+#' @noRd
 term_expressions <- function(set) {
   lapply(set$terms, function(term) join_calls(":", set$expressions[names(term)]))
 }
 
 #' The labels of the variables that a term set's terms use
-term_variables <- function(set) unique(names(unlist(set$terms)))
+#' @param set A term set.
+#' @noRd
+term_variables <- function(set) unique.default(as.character(names(unlist(set$terms))))
 
 #' The outcome and the treatment of `outcome ~ treatment`, each as a term set
+#' @param formula A formula.
+#' @noRd
 split_formula <- function(formula) {
   if (!inherits(formula, "formula") || length(formula) != 3L) {
     fail("`formula` must have the form `outcome ~ treatment`.")
@@ -109,6 +148,9 @@ split_formula <- function(formula) {
 }
 
 #' The term set of a formula's left-hand side
+#' @param expression An expression.
+#' @param env An environment.
+#' @noRd
 response_terms <- function(expression, env) {
   if (rlang::is_call(expression, "Surv")) refuse_survival(expression_label(expression))
   expressions <- list(expression)
@@ -119,6 +161,8 @@ response_terms <- function(expression, env) {
 }
 
 #' Refuse a censored outcome
+#' @param label A string.
+#' @noRd
 refuse_survival <- function(label) {
   fail(
     "The outcome ", ticked(label), " is a `Surv()` object, and censored outcomes are not ",

@@ -4,6 +4,9 @@
 formatted_number <- "^[-+]?([0-9]+,[0-9]+|[0-9]{1,3}([,. '\u00a0\u202f][0-9]{3})+([.,][0-9]+)?)$"
 
 #' Why text looks like numbers that were read wrongly, or `NULL` if it looks like categories
+#' @param labels A character vector.
+#' @param counts A numeric vector.
+#' @noRd
 misread_numbers <- function(labels, counts) {
   labels <- printable(labels)
   numbers <- suppressWarnings(as.numeric(labels))
@@ -24,6 +27,9 @@ misread_numbers <- function(labels, counts) {
 }
 
 #' Refuse a text column that should be numbers
+#' @param values A character vector.
+#' @param label A string.
+#' @noRd
 check_not_numbers <- function(values, label) {
   labels <- unique(values[!is.na(values)])
   reason <- misread_numbers(labels, tabulate(match(values, labels), length(labels)))
@@ -36,6 +42,9 @@ check_not_numbers <- function(values, label) {
 }
 
 #' A warning for a factor that looks like misread numbers, as `stringsAsFactors = TRUE` leaves them
+#' @param values A factor.
+#' @param label A string.
+#' @noRd
 suspect_factor_warning <- function(values, label) {
   labels <- levels(values)
   if (length(labels) <= 10L || !anyNA(suppressWarnings(as.numeric(printable(labels))))) {
@@ -53,12 +62,17 @@ suspect_factor_warning <- function(values, label) {
 }
 
 #' Labels that are blank, or that differ from another only in case or spaces
+#' @param labels A character vector.
+#' @noRd
 confusable_labels <- function(labels) {
   folded <- tolower(gsub("[[:space:]\u00a0]+", "", printable(labels)))
   labels[is.na(folded) | !nzchar(folded) | folded %in% folded[duplicated(folded)]]
 }
 
 #' A message for a text column whose categories may be typing slips
+#' @param values A character vector.
+#' @param label A string.
+#' @noRd
 confusable_message <- function(values, label) {
   confusable <- confusable_labels(unique(values))
   if (length(confusable) == 0L) {
@@ -71,6 +85,8 @@ confusable_message <- function(values, label) {
 }
 
 #' Check the bare columns among some variables for misread text
+#' @param columns A named list of vectors or matrices.
+#' @noRd
 check_text_columns <- function(columns) {
   records <- list()
   for (label in names(columns)[!vapply(columns, is.numeric, NA)]) {

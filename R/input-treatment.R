@@ -2,13 +2,15 @@
 # among them) and `values` (its variable in a model). A numeric dose has no `arm`.
 
 #' The distinct values of a treatment in their natural order, and each row's number among them
+#' @param values A vector or matrix.
+#' @param label A string.
+#' @noRd
 treatment_levels <- function(values, label) {
   if (NCOL(values) > 1L) fail("The treatment ", ticked(label), " must be a single column.")
   values <- model_values(values, label)
   if (!is.factor(values)) {
     check_finite(values, label)
-    distinct <- sort.int(unique(as.vector(values)), method = "quick")
-    return(list(arms = as.character(distinct), arm = match(values, distinct)))
+    return(numeric_levels(as.vector(values)))
   }
   confusable <- confusable_labels(levels(values))
   if (length(confusable) > 0L) {
@@ -20,7 +22,24 @@ treatment_levels <- function(values, label) {
   list(arms = levels(values), arm = as.integer(values))
 }
 
+#' The levels of a numeric treatment. The usual two need no hashing or sorting.
+#' @param values A numeric vector.
+#' @noRd
+numeric_levels <- function(values) {
+  distinct <- range(values)
+  upper <- values == distinct[2L]
+  arm <- upper + 1L
+  if (sum(upper) + sum(values == distinct[1L]) != length(values)) {
+    distinct <- sort(unique(values))
+    arm <- match(values, distinct)
+  }
+  list(arms = as.character(as.vector(distinct, typeof(values))), arm = arm)
+}
+
 #' Refuse a treatment that does not vary
+#' @param labels A character vector.
+#' @param label A string.
+#' @noRd
 check_several_arms <- function(labels, label) {
   if (length(labels) < 2L) {
     fail(
@@ -31,6 +50,10 @@ check_several_arms <- function(labels, label) {
 }
 
 #' A binary treatment
+#' @param values A vector or matrix.
+#' @param label A string.
+#' @param treated A single value, or `NULL`.
+#' @noRd
 read_binary_treatment <- function(values, label, treated) {
   found <- treatment_levels(values, label)
   check_several_arms(found$arms, label)
@@ -54,6 +77,9 @@ read_binary_treatment <- function(values, label, treated) {
 }
 
 #' The arms that some values name. `TRUE` names the level 1, and 1 the level `TRUE`.
+#' @param values A vector.
+#' @param labels A character vector.
+#' @noRd
 match_arms <- function(values, labels) {
   values <- as.character(values)
   twins <- c("0" = "FALSE", "1" = "TRUE", "FALSE" = "0", "TRUE" = "1")
@@ -63,6 +89,10 @@ match_arms <- function(values, labels) {
 }
 
 #' Which arm `treated` names
+#' @param labels A character vector.
+#' @param treated A single value, or `NULL`.
+#' @param label A string.
+#' @noRd
 treated_position <- function(labels, treated, label) {
   position <- if (is.atomic(treated) && length(treated) == 1L) match_arms(treated, labels) else NA
   if (is.na(position)) {
@@ -72,6 +102,9 @@ treated_position <- function(labels, treated, label) {
 }
 
 #' A treatment with several levels, or a numeric dose
+#' @param values A vector or matrix.
+#' @param label A string.
+#' @noRd
 read_dose_treatment <- function(values, label) {
   if (is.character(values)) check_not_numbers(values, label)
   found <- treatment_levels(values, label)

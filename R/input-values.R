@@ -1,6 +1,9 @@
 # From the column types that analysts have to numbers, factors and numeric matrices.
 
 #' A column without the classes whose storage misleads
+#' @param values A vector or matrix.
+#' @param label A string.
+#' @noRd
 plain_column <- function(values, label) {
   if (!is.object(values) && is.atomic(values)) {
     return(values)
@@ -22,6 +25,9 @@ plain_column <- function(values, label) {
 }
 
 #' 64-bit integers as doubles
+#' @param values A vector.
+#' @param label A string.
+#' @noRd
 from_integer64 <- function(values, label) {
   if (!requireNamespace("bit64", quietly = TRUE)) {
     fail(ticked(label), " is an integer64 column. Install the bit64 package to read it.")
@@ -30,6 +36,8 @@ from_integer64 <- function(values, label) {
 }
 
 #' A labelled column's values, with the codes that SPSS declares missing as `NA`
+#' @param values A vector.
+#' @noRd
 from_labelled <- function(values) {
   plain <- as.vector(unclass(values))
   range <- attr(values, "na_range")
@@ -39,6 +47,9 @@ from_labelled <- function(values) {
 }
 
 #' A variable as numbers, a factor without unused levels, or a double matrix
+#' @param values A vector or matrix.
+#' @param label A string.
+#' @noRd
 model_values <- function(values, label) {
   if (is.factor(values)) {
     return(drop_unused_levels(values))
@@ -56,6 +67,9 @@ model_values <- function(values, label) {
 }
 
 #' A factor with given levels
+#' @param values A vector.
+#' @param labels A character vector.
+#' @noRd
 code_levels <- function(values, labels) {
   codes <- if (is.factor(values)) {
     match(levels(values), labels)[values]
@@ -67,12 +81,17 @@ code_levels <- function(values, labels) {
 }
 
 #' A factor with only the levels that occur
+#' @param values A factor.
+#' @noRd
 drop_unused_levels <- function(values) {
   used <- tabulate(values, nlevels(values)) > 0L
   if (all(used)) values else code_levels(values, levels(values)[used])
 }
 
 #' Refuse infinite values
+#' @param values A vector or matrix.
+#' @param label A string.
+#' @noRd
 check_finite <- function(values, label) {
   infinite <- if (is.double(values)) sum(is.infinite(values)) else 0L
   if (infinite > 0L) {
@@ -84,6 +103,9 @@ check_finite <- function(values, label) {
 }
 
 #' The outcome as numbers, and the level that counts as 1 if it is a factor
+#' @param values A vector or matrix.
+#' @param label A string.
+#' @noRd
 read_outcome <- function(values, label) {
   if (is.character(values)) {
     check_not_numbers(values, label)

@@ -3,6 +3,9 @@
 # and `recipes` (how to compute each variable that is not a bare column).
 
 #' An empty catalogue over the user's data
+#' @param data A data frame, or `NULL`.
+#' @param outcome A term set.
+#' @noRd
 new_catalogue <- function(data, outcome) {
   if (!is.null(data) && !is.data.frame(data)) {
     fail(
@@ -12,10 +15,12 @@ new_catalogue <- function(data, outcome) {
   }
   rows <- if (is.null(data)) rows_without_data(outcome) else .row_names_info(data, 2L)
   if (rows == 0L) fail("`data` has no rows.")
-  list(data = data, rows = rows, source = "`data`", raw = list(), inputs = list(), recipes = list())
+  list(data = data, rows = rows, source = "`data`", repeated = names(data)[duplicated(names(data))], raw = list(), inputs = list(), recipes = list())
 }
 
 #' The number of rows when the columns are in the formula's environment
+#' @param outcome A term set.
+#' @noRd
 rows_without_data <- function(outcome) {
   symbols <- data_symbols(outcome$expressions[[1L]])
   found <- Filter(Negate(is.function), lapply(symbols, get0, envir = outcome$env))
@@ -25,9 +30,11 @@ rows_without_data <- function(outcome) {
 }
 
 #' The names that an expression looks up as data
+#' @param expression An expression.
+#' @noRd
 data_symbols <- function(expression) {
   if (!is.call(expression)) {
-    return(if (is.symbol(expression)) setdiff(as.character(expression), ""))
+    return(if (is.symbol(expression)) without(as.character(expression), ""))
   }
   if (rlang::is_call(expression, c("::", ":::", "function"))) {
     return(NULL)
@@ -38,13 +45,17 @@ data_symbols <- function(expression) {
 }
 
 #' Add a term set's variables to the catalogue
+#' @param catalogue A catalogue list.
+#' @param set A term set.
+#' @param name A string.
+#' @noRd
 add_variables <- function(catalogue, set, name) {
   labels <- names(set$expressions)
   bare <- vapply(set$expressions, is.symbol, NA)
   used <- labels %in% term_variables(set)
   clash <- c(
-    intersect(labels[bare], c(names(catalogue$recipes), labels[!bare], "(Intercept)")),
-    intersect(labels[!bare], c(names(catalogue$data), names(catalogue$raw)))
+    among(labels[bare], c(names(catalogue$recipes), labels[!bare], "(Intercept)")),
+    among(labels[!bare], c(names(catalogue$data), names(catalogue$raw)))
   )
   if (length(clash) > 0L) fail(ticked(clash), " is both a column and a term. Rename the column.")
 
@@ -56,6 +67,10 @@ add_variables <- function(catalogue, set, name) {
 }
 
 #' Add a variable that is computed from columns
+#' @param catalogue A catalogue list.
+#' @param label,name Each a string.
+#' @param set A term set.
+#' @noRd
 add_recipe <- function(catalogue, label, set, name) {
   expression <- set$expressions[[label]]
   known <- catalogue$recipes[[label]]
@@ -74,6 +89,10 @@ add_recipe <- function(catalogue, label, set, name) {
 }
 
 #' Refuse one term that two formulas would compute differently
+#' @param recipe A recipe list.
+#' @param env An environment.
+#' @param label A string.
+#' @noRd
 check_same_meaning <- function(recipe, env, label) {
   for (symbol in setdiff(all.names(recipe$expression), recipe$inputs)) {
     other <- get0(symbol, env)
@@ -86,9 +105,15 @@ check_same_meaning <- function(recipe, env, label) {
 #' The columns that some names stand for, from the data or else from the formula's environment
 #'
 #' A name that is not `required` may be a constant instead, and is then left out.
+#' @param catalogue A catalogue list.
+#' @param labels A character vector.
+#' @param env An environment.
+#' @param name A string.
+#' @param required `TRUE` or `FALSE`.
+#' @noRd
 find_columns <- function(catalogue, labels, env, name, required) {
   columns <- names(catalogue$data)
-  repeated <- intersect(labels, columns[duplicated(columns)])
+  repeated <- among(labels, catalogue$repeated)
   if (length(repeated) > 0L) fail("`data` has more than one column named ", ticked(repeated), ".")
   found <- .subset(catalogue$data %||% list(), labels[labels %in% columns])
   for (label in labels[!labels %in% columns]) {
@@ -98,6 +123,11 @@ find_columns <- function(catalogue, labels, env, name, required) {
 }
 
 #' A column from the formula's environment, or `NULL` for a constant
+#' @param catalogue A catalogue list.
+#' @param label,name Each a string.
+#' @param env An environment.
+#' @param required `TRUE` or `FALSE`.
+#' @noRd
 outside_column <- function(catalogue, label, env, name, required) {
   object <- get0(label, env)
   if (is.data.frame(object) && nrow(object) == catalogue$rows) {
@@ -116,6 +146,9 @@ outside_column <- function(catalogue, label, env, name, required) {
 }
 
 #' The columns that a term set reads
+#' @param catalogue A catalogue list.
+#' @param set A term set.
+#' @noRd
 set_inputs <- function(catalogue, set) {
   unique(unlist(catalogue$inputs[term_variables(set)], use.names = FALSE))
 }

@@ -47,6 +47,8 @@ marginal_model <- function(fit, formula, family = gaussian()) {
 }
 
 #' The link of a family, which must be its canonical one
+#' @param family A family object, function or name.
+#' @noRd
 canonical_link <- function(family) {
   links <- c(
     gaussian = "identity", binomial = "logit", quasibinomial = "logit", poisson = "log",
@@ -64,6 +66,9 @@ canonical_link <- function(family) {
 }
 
 #' A design with a marginal model's outcome and columns, and the positions `at` of those
+#' @param design A design list.
+#' @param formula A formula.
+#' @noRd
 marginal_design <- function(design, formula) {
   if (!inherits(formula, "formula")) fail("`formula` must be a formula, such as `y ~ a + x`.")
   proxies <- c("treatment_proxies", "outcome_proxies")

@@ -13,6 +13,8 @@ formula.proximal <- function(x, ...) {
 #'
 #' A fit keeps no environment, but `sandwich::vcovCL(fit, cluster = ~id)` looks for the data in
 #' that of the formula. So this is the nearest calling frame that has the data, if any does.
+#' @param fit A fit list.
+#' @noRd
 data_environment <- function(fit) {
   if (is.symbol(fit$call$data)) {
     for (env in rev(sys.frames())) {
@@ -25,6 +27,10 @@ data_environment <- function(fit) {
 }
 
 #' Whether a frame has a data frame of a given name with a design's columns
+#' @param env An environment.
+#' @param name A string.
+#' @param design A design list.
+#' @noRd
 holds_data <- function(env, name, design) {
   exists(name, env, inherits = FALSE) && !rlang::env_binding_are_lazy(env, name) &&
     is.data.frame(env[[name]]) && all(unlist(design$roles) %in% names(env[[name]]))
@@ -48,6 +54,8 @@ model.frame.proximal <- function(formula, ...) {
 }
 
 #' Row names, made unique if `subset` repeated rows
+#' @param labels A vector.
+#' @noRd
 unique_row_names <- function(labels) {
   if (anyDuplicated(labels) > 0L) make.unique(as.character(labels)) else labels
 }

@@ -1,13 +1,19 @@
 #' The positions, among a dose fit's means, of those that it reports
+#' @param fit A fit list.
+#' @noRd
 reported_positions <- function(fit) {
   design <- fit$design
   c(outer(design$reported, (seq_along(fit$settings$estimators) - 1L) * length(design$doses), `+`))
 }
 
 #' The reported means of a dose fit
+#' @param fit A fit list.
+#' @noRd
 reported_means <- function(fit) fit$means$estimate[reported_positions(fit)]
 
 #' The estimator and dose of each reported mean
+#' @param fit A fit list.
+#' @noRd
 dose_keys <- function(fit) {
   doses <- fit$design$doses[fit$design$reported]
   data.frame(estimator = rep(fit$settings$estimators, each = length(doses)), dose = doses)

@@ -47,6 +47,10 @@
 NULL
 
 #' The estimates of a component, and their covariance if `with_vcov`
+#' @param fit A fit list.
+#' @param component A string.
+#' @param with_vcov `TRUE` or `FALSE`.
+#' @noRd
 component_estimates <- function(fit, component, with_vcov = TRUE) {
   check_fit(fit)
   if (check_choice(component, "component", c("effect", names(bridge_sides))) == "effect") {

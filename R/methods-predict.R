@@ -56,6 +56,10 @@ residuals.proximal <- function(object, ...) {
 }
 
 #' A design on the complete rows of new data, with the variables that some parts' models need
+#' @param design A design list.
+#' @param parts A list of parts.
+#' @param newdata A data frame.
+#' @noRd
 new_design <- function(design, parts, newdata) {
   if (!is.data.frame(newdata)) fail("`newdata` must be a data frame.")
   part <- parts[[1L]]
@@ -83,6 +87,11 @@ new_design <- function(design, parts, newdata) {
 }
 
 #' The input columns of some variables, from new data
+#' @param design A design list.
+#' @param labels A character vector.
+#' @param newdata A data frame.
+#' @param arm An integer, or `NULL`.
+#' @noRd
 new_inputs <- function(design, labels, newdata, arm) {
   inputs <- unique(unlist(design$inputs[labels], use.names = FALSE))
   fixed <- if (!is.null(arm) && any(inputs %in% design$roles$treatment)) {
@@ -95,6 +104,9 @@ new_inputs <- function(design, labels, newdata, arm) {
 }
 
 #' The arm of each new row
+#' @param design A design list.
+#' @param raw A named list of vectors or matrices.
+#' @noRd
 new_arms <- function(design, raw) {
   treatment <- design$treatment
   recipe <- design$recipes[[treatment$label]]

@@ -18,6 +18,10 @@ print.proximal <- function(x, digits = 3L, ...) {
 }
 
 #' Print what was fitted, and the estimates
+#' @param fit A fit list.
+#' @param digits An integer.
+#' @param with_tests `TRUE` or `FALSE`.
+#' @noRd
 print_fit <- function(fit, digits, with_tests) {
   design <- fit$design
   rows <- counted(tabulate(design$treatment$arm), "row")
@@ -38,6 +42,8 @@ print_fit <- function(fit, digits, with_tests) {
 }
 
 #' The proxies, covariates, bridges and variance of a fit, in words
+#' @param fit A fit list.
+#' @noRd
 model_fields <- function(fit) {
   design <- fit$design
   terms <- function(role, most) {
@@ -62,6 +68,9 @@ model_fields <- function(fit) {
 }
 
 #' How a bridge differs from the default, or `NULL` if it does not
+#' @param design A design list.
+#' @param name A string.
+#' @noRd
 bridge_text <- function(design, name) {
   bridge <- design$bridges[[name]]
   if (is.null(bridge)) {
@@ -79,6 +88,8 @@ bridge_text <- function(design, name) {
 }
 
 #' Print labelled lines, between blank ones
+#' @param fields A named character vector.
+#' @noRd
 print_fields <- function(fields) {
   cat("\n")
   labels <- paste0(format(paste0(names(fields), ":")), " ")
@@ -90,6 +101,9 @@ print_fields <- function(fields) {
 }
 
 #' Estimates, standard errors and intervals as text, with the decimals that the errors deserve
+#' @param table A data frame.
+#' @param digits An integer.
+#' @noRd
 estimate_cells <- function(table, digits) {
   sizes <- c(table$std.error, if (all(is.na(table$std.error))) abs(table$estimate))
   sizes <- sizes[is.finite(sizes) & sizes > 0]
@@ -106,6 +120,9 @@ estimate_cells <- function(table, digits) {
 }
 
 #' Print a text matrix, with its first column to the left and the rest to the right
+#' @param cells A character matrix.
+#' @param labels A character vector.
+#' @noRd
 print_cells <- function(cells, labels) {
   columns <- lapply(seq_along(labels), function(j) {
     format(c(labels[j], cells[, j]), justify = if (j == 1L) "left" else "right")
@@ -114,6 +131,8 @@ print_cells <- function(cells, labels) {
 }
 
 #' What a reader must know about the estimators
+#' @param fit A fit list.
+#' @noRd
 estimator_notes <- function(fit) {
   effects <- fit$coefficients
   gap <- abs(effects["pdr"] - effects["pipw"]) / sqrt(diag(fit$vcov))["pipw"]
@@ -124,6 +143,8 @@ estimator_notes <- function(fit) {
 }
 
 #' Repeat a fit's warnings, and its messages about the data
+#' @param fit A fit list.
+#' @noRd
 print_conditions <- function(fit) {
   records <- Filter(function(record) !is.null(record$brief), fit$conditions)
   if (length(records) > 0L) cat("\n")

@@ -19,6 +19,8 @@ print.summary.proximal <- function(x, digits = 3L, ...) {
 }
 
 #' The proxies' strength in a line
+#' @param fit A fit list.
+#' @noRd
 strength_line <- function(fit) {
   proxies <- fit$proxies
   if (!is.null(proxies) && length(fit$design$bridges) > 0L) {
@@ -31,6 +33,8 @@ strength_line <- function(fit) {
 }
 
 #' The weights in a line
+#' @param fit A fit list.
+#' @noRd
 weights_line <- function(fit) {
   effective <- effective_sizes(fit)
   if (!is.null(effective) && !anyNA(effective)) {
@@ -40,6 +44,8 @@ weights_line <- function(fit) {
 }
 
 #' The specification tests in a line each
+#' @param tests A data frame.
+#' @noRd
 tests_lines <- function(tests) {
   done <- !is.na(tests$p.value)
   if (any(done)) {

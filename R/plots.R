@@ -5,6 +5,9 @@ estimator_colours <- c(pdr = "#0072B2", por = "#D55E00", pipw = "#009E73", aipw 
 arm_colours <- c("#666666", "#0072B2")
 
 #' A ggplot in the package's theme
+#' @param table A data frame.
+#' @param mapping A list from `aes()`.
+#' @noRd
 base_plot <- function(table, mapping) {
   ggplot2::ggplot(as.data.frame(table), mapping) +
     ggplot2::theme_bw() +
@@ -15,6 +18,7 @@ base_plot <- function(table, mapping) {
 }
 
 #' Colour and fill scales for the estimators
+#' @noRd
 estimator_scales <- function() {
   ggplot2::scale_colour_manual(
     NULL,
@@ -23,11 +27,17 @@ estimator_scales <- function() {
 }
 
 #' A factor in order of appearance, or from the top down
+#' @param values A vector.
+#' @param downward `TRUE` or `FALSE`.
+#' @noRd
 in_order <- function(values, downward = FALSE) {
   factor(values, if (downward) rev(unique(values)) else unique(values))
 }
 
 #' A dashed line at the value of no effect
+#' @param horizontal `TRUE` or `FALSE`.
+#' @param at A numeric vector.
+#' @noRd
 null_line <- function(horizontal = FALSE, at = 0) {
   if (horizontal) {
     return(ggplot2::geom_hline(yintercept = at, linetype = "dashed", colour = "grey50"))
@@ -36,6 +46,10 @@ null_line <- function(horizontal = FALSE, at = 0) {
 }
 
 #' Points with intervals, one row for each `label`, coloured by estimator
+#' @param table A data frame.
+#' @param label A character vector.
+#' @param at A numeric vector.
+#' @noRd
 forest_plot <- function(table, label, at = 0) {
   table <- as.data.frame(table)[c("estimator", "estimate", "conf.low", "conf.high")]
   table$label <- in_order(label, downward = TRUE)
@@ -53,6 +67,7 @@ forest_plot <- function(table, label, at = 0) {
 }
 
 #' A pointwise band around a line
+#' @noRd
 band_layers <- function() {
   list(
     ggplot2::geom_ribbon(
@@ -64,6 +79,8 @@ band_layers <- function() {
 }
 
 #' The label of an axis of effects
+#' @param design A design list.
+#' @noRd
 effect_label <- function(design) {
   paste0("Effect on ", outcome_text(design), " of ", comparison_text(design, "versus"))
 }
@@ -82,6 +99,9 @@ plot.proximal <- function(x, type = "estimates", level = 0.95, ...) {
 }
 
 #' The forest plot of a fit
+#' @param fit A fit list.
+#' @param level A number.
+#' @noRd
 estimates_plot <- function(fit, level) {
   table <- tidy(fit, conf.level = level)
   table$estimator <- table$term
@@ -96,6 +116,8 @@ estimates_plot <- function(fit, level) {
 }
 
 #' Histograms of the treatment bridge's weights
+#' @param fit A fit list.
+#' @noRd
 weights_plot <- function(fit) {
   treatment <- fit$design$treatment
   labels <- paste0(

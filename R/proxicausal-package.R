@@ -2,7 +2,7 @@
 #' @keywords internal
 #' @useDynLib proxicausal, .registration = TRUE
 #' @importFrom Rcpp evalCpp
-#' @importFrom rlang %||% .data
+#' @importFrom rlang .data
 #' @importFrom stats coef confint formula gaussian model.frame nobs predict residuals vcov weights
 "_PACKAGE"
 

@@ -1,6 +1,8 @@
 # Fitting a changed design again, for sensitivity analyses and the bootstrap.
 
 #' A fit's settings with the rank that it chose
+#' @param fit A fit list.
+#' @noRd
 settled_settings <- function(fit) {
   settings <- fit$settings
   if (identical(settings$rank, "auto")) settings$rank <- fit$proxies$rank
@@ -8,6 +10,10 @@ settled_settings <- function(fit) {
 }
 
 #' The effects of a design as a table, with a `note` of any warnings or of the error
+#' @param design A design list.
+#' @param settings A list from `fit_settings()`.
+#' @param level A number.
+#' @noRd
 refit_table <- function(design, settings, level) {
   fit <- tryCatch(add_effects(estimate_design(design, settings)), proxicausal_error = identity)
   if (inherits(fit, "error")) {
@@ -24,6 +30,8 @@ refit_table <- function(design, settings, level) {
 }
 
 #' Lines that say which refits had which warnings
+#' @param labels,notes Each a character vector.
+#' @noRd
 refit_notes <- function(labels, notes) {
   flagged <- unique(data.frame(labels, notes)[nzchar(notes), ])
   vapply(unique(flagged$notes), function(note) {
@@ -32,6 +40,8 @@ refit_notes <- function(labels, notes) {
 }
 
 #' Raise one warning for all the refits that had any
+#' @param notes A character vector.
+#' @noRd
 warn_of_refits <- function(notes) {
   flagged <- unique(notes[nzchar(notes)])
   if (length(flagged) == 0L) {

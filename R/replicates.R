@@ -2,6 +2,10 @@
 #'
 #' The streams come from the current seed and not from the plan, so every `future::plan()` gives
 #' the same results. `fun` is one of the package's, and takes `threads` and the dots.
+#' @param count,threads Each an integer.
+#' @param fun A function.
+#' @param ... Any arguments.
+#' @noRd
 run_replicates <- function(count, fun, threads, ...) {
   # Workers that each start their own threads would only get in each other's way.
   if (future::nbrOfWorkers() > 1L) threads <- 1L
@@ -21,6 +25,11 @@ run_replicates <- function(count, fun, threads, ...) {
 }
 
 #' One replicate
+#' @param position,threads Each an integer.
+#' @param fun A function.
+#' @param tick A function, or `NULL`.
+#' @param ... Any arguments.
+#' @noRd
 run_replicate <- function(position, fun, threads, tick, ...) {
   result <- fun(threads = threads, ...)
   if (!is.null(tick)) tick()

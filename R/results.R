@@ -3,6 +3,9 @@
 estimate_names <- c("estimate", "std.error", "conf.low", "conf.high")
 
 #' The columns `estimate`, `std.error`, `conf.low` and `conf.high`
+#' @param estimate,std_error Each a numeric vector.
+#' @param level A number.
+#' @noRd
 wald_columns <- function(estimate, std_error, level) {
   margin <- stats::qnorm((1 + check_level(level)) / 2) * std_error
   list2DF(lapply(list(
@@ -12,6 +15,11 @@ wald_columns <- function(estimate, std_error, level) {
 }
 
 #' The table of `tidy()`
+#' @param estimate A numeric vector.
+#' @param vcov A numeric matrix.
+#' @param with_interval `TRUE` or `FALSE`.
+#' @param level A number.
+#' @noRd
 tidy_estimates <- function(estimate, vcov, with_interval, level) {
   columns <- wald_columns(estimate, sqrt(diag(vcov)), check_level(level, "conf.level"))
   statistic <- columns$estimate / columns$std.error
@@ -23,6 +31,11 @@ tidy_estimates <- function(estimate, vcov, with_interval, level) {
 }
 
 #' The matrix of `confint()`, with the rows that `parm` picks
+#' @param limits A numeric vector, matrix or data frame.
+#' @param labels A character vector.
+#' @param parm A character or numeric vector, or `NULL`.
+#' @param level A number.
+#' @noRd
 interval_matrix <- function(limits, labels, parm, level) {
   percent <- format(50 * c(1 - level, 1 + level), trim = TRUE, scientific = FALSE, digits = 3L)
   limits <- matrix(unlist(limits), ncol = 2L, dimnames = list(labels, paste(percent, "%")))
@@ -30,6 +43,9 @@ interval_matrix <- function(limits, labels, parm, level) {
 }
 
 #' The positions of `parm`, or all of them for `NULL`
+#' @param labels A character vector.
+#' @param parm A character or numeric vector, or `NULL`.
+#' @noRd
 pick_parameters <- function(labels, parm) {
   at <- if (is.character(parm)) match(parm, labels) else seq_along(labels)[parm %||% TRUE]
   if (anyNA(at) || length(at) == 0L) fail("`parm` must pick from ", quoted(labels, 10L), ".")
@@ -37,11 +53,21 @@ pick_parameters <- function(labels, parm) {
 }
 
 #' Wald intervals as `confint()` returns them
+#' @param estimate A numeric vector.
+#' @param vcov A numeric matrix.
+#' @param parm A character or numeric vector, or `NULL`.
+#' @param level A number.
+#' @noRd
 wald_matrix <- function(estimate, vcov, parm, level) {
   interval_matrix(wald_columns(estimate, sqrt(diag(vcov)), level)[3:4], names(estimate), parm, level)
 }
 
 #' A data frame that prints with a heading and notes, and keeps what its plot needs
+#' @param table A data frame.
+#' @param class,notes Each a character vector.
+#' @param heading A string.
+#' @param ... Named attributes.
+#' @noRd
 result_table <- function(table, class, heading, notes = NULL, ...) {
   rownames(table) <- NULL
   structure(
@@ -63,6 +89,9 @@ print.proximal_table <- function(x, digits = 3L, ...) {
 }
 
 #' A table with its estimates as text, in fewer and narrower columns if it would wrap
+#' @param table A data frame.
+#' @param digits An integer.
+#' @noRd
 fit_to_width <- function(table, digits) {
   if (!all(estimate_names %in% names(table)) || nrow(table) == 0L) {
     return(table)
@@ -77,23 +106,32 @@ fit_to_width <- function(table, digits) {
 }
 
 #' P-values to three decimals
+#' @param numbers A numeric vector.
+#' @noRd
 format_p <- function(numbers) {
   ifelse(!is.na(numbers) & numbers < 0.001, "<0.001", sprintf("%.3f", numbers))
 }
 
 #' Print notes below a table
+#' @param notes A character vector.
+#' @noRd
 print_notes <- function(notes) {
   if (length(notes) > 0L) cat("\n")
   for (note in notes) say(note)
 }
 
 #' What is compared with what, in words
+#' @param design A design list.
+#' @param joint A string.
+#' @noRd
 comparison_text <- function(design, joint = "minus") {
   treatment <- design$treatment
   paste(treatment$label, "=", printable(treatment$arms[2L]), joint, printable(treatment$arms[1L]))
 }
 
 #' Which arm is which, in words
+#' @param design A design list.
+#' @noRd
 arms_text <- function(design) {
   treatment <- design$treatment
   paste0(
@@ -103,16 +141,22 @@ arms_text <- function(design) {
 }
 
 #' The outcome in words
+#' @param design A design list.
+#' @noRd
 outcome_text <- function(design) {
   paste(c(design$outcome$label, design$outcome$event), collapse = " = ")
 }
 
 #' Whom an estimand is about, to follow a noun
+#' @param fit A fit list.
+#' @noRd
 population_text <- function(fit) {
   c(ATE = "", ATT = " among the treated", ATC = " among the controls")[[fit$settings$estimand]]
 }
 
 #' The lines that repeat a fit's warnings
+#' @param fit A fit list.
+#' @noRd
 warning_lines <- function(fit) {
   unlist(lapply(fit$conditions, function(record) {
     if (record$type == "warning") paste("Warning:", record$brief)

@@ -65,6 +65,7 @@ rhc_factors <- c(
 )
 
 #' The path of the cached file, after downloading it if need be
+#' @noRd
 cached_rhc <- function() {
   file <- file.path(tools::R_user_dir("proxicausal", "cache"), "rhc.csv")
   if (file.exists(file)) {
@@ -87,6 +88,8 @@ cached_rhc <- function() {
 }
 
 #' Download the file, check it, and move it into place
+#' @param url,partial,file Each a string.
+#' @noRd
 download_rhc <- function(url, partial, file) {
   utils::download.file(url, partial, mode = "wb", quiet = TRUE)
   if (nrow(read_rhc(partial)) != rhc_rows) fail("the file is incomplete.")
@@ -94,6 +97,8 @@ download_rhc <- function(url, partial, file) {
 }
 
 #' Read and prepare the file
+#' @param file A string.
+#' @noRd
 read_rhc <- function(file) {
   rhc <- read_strict_csv(file)
   # The publisher's own file starts with an unnamed column of row numbers.
@@ -118,6 +123,8 @@ read_rhc <- function(file) {
 }
 
 #' Read a CSV file, refusing what `read.csv()` would patch over
+#' @param file A string.
+#' @noRd
 read_strict_csv <- function(file) {
   refuse <- function(problem) {
     fail(quoted(file), " could not be read as a CSV file: ", conditionMessage(problem), ".")
@@ -143,6 +150,9 @@ read_strict_csv <- function(file) {
 }
 
 #' Refuse a numeric column of the file with cells that are not numbers
+#' @param values A vector.
+#' @param label A string.
+#' @noRd
 check_rhc_numbers <- function(values, label) {
   if (is.character(values)) {
     stray <- values[!is.na(values) & is.na(suppressWarnings(as.numeric(values)))]

@@ -46,6 +46,8 @@ proxy_sensitivity <- function(fit, treatment_proxies = NULL, outcome_proxies = N
 }
 
 #' Refuse a fit whose bridges name their own terms
+#' @param fit A fit list.
+#' @noRd
 check_default_bridges <- function(fit) {
   bridges <- fit$design$bridges
   if (length(bridges) == 0L) fail("This fit has no proximal estimator.")
@@ -58,6 +60,10 @@ check_default_bridges <- function(fit) {
 }
 
 #' The subsets of one side's terms to try
+#' @param fit A fit list.
+#' @param subsets A list of character vectors.
+#' @param role A string.
+#' @noRd
 proxy_subsets <- function(fit, subsets, role) {
   terms <- unique(fit$design$columns$term[fit$blocks[[role]]])
   if (is.null(subsets)) {
@@ -69,6 +75,9 @@ proxy_subsets <- function(fit, subsets, role) {
 }
 
 #' A fit's design with some terms as the proxies, and its other proxies among the covariates
+#' @param fit A fit list.
+#' @param subsets A list of character vectors.
+#' @noRd
 with_proxies <- function(fit, subsets) {
   design <- fit$design
   design$blocks <- fit$blocks
@@ -85,6 +94,8 @@ with_proxies <- function(fit, subsets) {
 }
 
 #' A label for each row's proxies
+#' @param table A data frame.
+#' @noRd
 proxy_pair_labels <- function(table) paste(table$treatment_proxies, "/", table$outcome_proxies)
 
 #' @export

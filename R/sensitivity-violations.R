@@ -66,6 +66,9 @@ violation_sensitivity <- function(fit, proxy_on_outcome = NULL, treatment_on_pro
 violation_roles <- c(proxy_on_outcome = "treatment_proxies", treatment_on_proxy = "outcome_proxies")
 
 #' One case for each proxy to vary: its `violation`, `proxy`, default `range` and `values`
+#' @param fit A fit list.
+#' @param requested A list of named lists.
+#' @noRd
 violation_cases <- function(fit, requested) {
   if (all(vapply(requested, is.null, NA))) requested <- default_violations(fit)
   cases <- list()
@@ -80,6 +83,8 @@ violation_cases <- function(fit, requested) {
 }
 
 #' Every proxy that can be varied, with `NULL` for its values
+#' @param fit A fit list.
+#' @noRd
 default_violations <- function(fit) {
   design <- fit$design
   kept <- lapply(violation_roles, function(role) {
@@ -96,6 +101,9 @@ default_violations <- function(fit) {
 }
 
 #' Whether a proxy enters every model as a plain numeric column
+#' @param design A design list.
+#' @param label A string.
+#' @noRd
 is_plain_proxy <- function(design, label) {
   values <- design$values[[label]]
   transformed <- any(vapply(design$recipes, function(recipe) label %in% recipe$inputs, NA))
@@ -103,6 +111,8 @@ is_plain_proxy <- function(design, label) {
 }
 
 #' Refuse proxies that cannot be shifted
+#' @param labels A character vector.
+#' @noRd
 refuse_proxy <- function(labels) {
   fail(
     "A violation needs a plain numeric proxy, and ", ticked(labels), " is a factor, a matrix or ",
@@ -111,6 +121,10 @@ refuse_proxy <- function(labels) {
 }
 
 #' One proxy's case
+#' @param fit A fit list.
+#' @param violation,label Each a string.
+#' @param values A numeric vector.
+#' @noRd
 violation_case <- function(fit, violation, label, values) {
   design <- fit$design
   role <- violation_roles[[violation]]
@@ -128,6 +142,11 @@ violation_case <- function(fit, violation, label, values) {
 }
 
 #' The effects under one assumed value
+#' @param fit A fit list.
+#' @param case A list from `violation_case()`.
+#' @param value,level Each a number.
+#' @param estimators A character vector.
+#' @noRd
 violated_table <- function(fit, case, value, level, estimators = fit$settings$estimators) {
   design <- fit$design
   proxy <- design$values[[case$proxy]]
@@ -142,6 +161,10 @@ violated_table <- function(fit, case, value, level, estimators = fit$settings$es
 }
 
 #' For each estimator, the value nearest to 0 at which its interval reaches zero
+#' @param fit A fit list.
+#' @param case A list from `violation_case()`.
+#' @param level A number.
+#' @noRd
 tipping_points <- function(fit, case, level) {
   estimators <- fit$settings$estimators
   direction <- sign(fit$coefficients[estimators])
@@ -168,6 +191,9 @@ tipping_points <- function(fit, case, level) {
 }
 
 #' Where a function reaches zero between two points. A refit with no interval counts as reaching it.
+#' @param fun A function.
+#' @param ends A numeric vector.
+#' @noRd
 first_zero <- function(fun, ends) {
   defined <- function(value) {
     result <- fun(value)

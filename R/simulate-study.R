@@ -73,6 +73,12 @@ scenario_proxies <- list(
 )
 
 #' Every scenario's estimates on one new sample
+#' @param threads,size Each an integer.
+#' @param generator A string or a function.
+#' @param scenarios A character vector.
+#' @param arguments A named list of arguments.
+#' @param level A number.
+#' @noRd
 study_replicate <- function(threads, generator, size, scenarios, arguments, level) {
   data <- if (is.function(generator)) generator(size) else simulate_proximal(size, generator)
   if (!is.data.frame(data) || !is_number(attr(data, "effect"))) {
@@ -94,6 +100,10 @@ study_replicate <- function(threads, generator, size, scenarios, arguments, leve
 }
 
 #' The arguments of the one or two fits that a scenario needs
+#' @param arguments A named list of arguments.
+#' @param shifts A numeric vector.
+#' @param unconfounded `TRUE` or `FALSE`.
+#' @noRd
 scenario_calls <- function(arguments, shifts, unconfounded) {
   if (identical(shifts, c(0, 0)) && !unconfounded) {
     return(list(arguments))
@@ -119,6 +129,9 @@ scenario_calls <- function(arguments, shifts, unconfounded) {
 }
 
 #' One fit's estimates, or `NA` with its error
+#' @param arguments A named list of arguments.
+#' @param level A number.
+#' @noRd
 sample_estimates <- function(arguments, level) {
   fit <- tryCatch(
     suppressWarnings(suppressMessages(do.call(proximal, arguments)), classes = "proxicausal_warning"),
@@ -135,6 +148,8 @@ sample_estimates <- function(arguments, level) {
 }
 
 #' Every replicate's rows in one table. If no fit worked, the cause is an error.
+#' @param results A list of data frames.
+#' @noRd
 gather_samples <- function(results) {
   samples <- do.call(rbind, results)
   samples <- cbind(replicate = rep(seq_along(results), vapply(results, nrow, 0L)), samples)
@@ -147,6 +162,8 @@ gather_samples <- function(results) {
 }
 
 #' The performance of one estimator in one scenario
+#' @param samples A data frame.
+#' @noRd
 summarise_samples <- function(samples) {
   error <- samples$estimate - samples$effect
   measures <- lapply(list(
@@ -164,6 +181,8 @@ summarise_samples <- function(samples) {
 }
 
 #' What a reader must know about the samples that had no estimate or no root
+#' @param samples A data frame.
+#' @noRd
 study_notes <- function(samples) {
   count <- function(rows) counted(length(unique(samples$replicate[rows])), "sample")
   c(
@@ -197,6 +216,8 @@ print.proximal_study <- function(x, ...) {
 }
 
 #' Each number to the first digit of its error, which follows in brackets: 0.95(1)
+#' @param numbers,std_error Each a numeric vector.
+#' @noRd
 with_error <- function(numbers, std_error) {
   decimals <- pmax(0, -floor(log10(signif(std_error, 1L))))
   decimals[!is.finite(decimals)] <- 2L

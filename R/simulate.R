@@ -36,6 +36,9 @@ simulation_designs <- c("main", "unconfounded", "invalid_proxies", "weak_proxies
 #' A design in which (Z, W, U) is normal given (A, X), with unit variances
 #'
 #' W depends on A and Z through U alone, which fixes its shift with A and its covariance with Z.
+#' @param n An integer.
+#' @param shift_u,cov_wu Each a number.
+#' @noRd
 draw_gaussian_design <- function(n, shift_u, cov_wu) {
   x1 <- stats::rnorm(n, 0.25, 0.25)
   x2 <- stats::rnorm(n, 0.25, 0.25)
@@ -51,6 +54,8 @@ draw_gaussian_design <- function(n, shift_u, cov_wu) {
 }
 
 #' The design in which the treatment proxy affects the outcome proxy
+#' @param n An integer.
+#' @noRd
 draw_invalid_design <- function(n) {
   x1 <- stats::rnorm(n)
   u <- 0.5 * x1 + sqrt(0.75) * stats::rnorm(n)

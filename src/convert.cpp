@@ -135,7 +135,7 @@ System as_system(SEXP system) {
 Bridge as_bridge(const Context& context, SEXP bridge) {
   System system = as_system(bridge);
   const Vector theta = as_vector(field(bridge, "theta"));
-  Matrix bread = map_matrix(field(bridge, "bread"));
+  const Matrix bread = map_matrix(field(bridge, "bread"));
   require(theta.size() == system.layout.unknowns() &&
               (bread.size() == 0 ||
                (bread.rows() == theta.size() && bread.cols() == system.layout.equations())),
@@ -144,7 +144,7 @@ Bridge as_bridge(const Context& context, SEXP bridge) {
   std::vector<View> views;
   for (SEXP change : changes) views.push_back(as_companion(change, system.basis));
   const Curve output = as_curve(field(bridge, "output"), system.basis.rows());
-  return {context, std::move(system), theta, std::move(bread), output, std::move(views)};
+  return {context, std::move(system), theta, bread, output, std::move(views)};
 }
 
 }  // namespace proxicausal

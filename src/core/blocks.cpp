@@ -14,7 +14,8 @@ namespace {
 constexpr Index kChunkBlocks = 4;
 constexpr Index kBatchChunks = 64;
 constexpr Index kBatchDoubles = 1 << 20;
-constexpr Index kCellsWorthThreads = 100000;
+// A smaller pass gains little from threads, and on a busy machine loses much waiting for them.
+constexpr Index kCellsWorthThreads = 1000000;
 
 Index divide_up(const Index total, const Index size) { return (total + size - 1) / size; }
 

@@ -4,11 +4,11 @@
 
 namespace proxicausal {
 
-Bridge::Bridge(const Context& context, System system, const Vector& theta, Matrix bread,
+Bridge::Bridge(const Context& context, System system, const Vector& theta, const Matrix& bread,
                const Curve& output, std::vector<View> views)
     : context_(context),
       system_(std::move(system)),
-      bread_(std::move(bread) / static_cast<double>(system_.basis.rows())),
+      bread_(bread / static_cast<double>(system_.basis.rows())),
       output_(output),
       views_(std::move(views)),
       index_(system_.basis.rows()) {

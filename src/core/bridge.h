@@ -24,7 +24,7 @@ class Bridge {
  public:
   // An empty bread holds the bridge fixed. `output` is the curve that the effects use, which
   // for a logistic regression is not the one that was fitted.
-  Bridge(const Context& context, System system, const Vector& theta, Matrix bread,
+  Bridge(const Context& context, System system, const Vector& theta, const Matrix& bread,
          const Curve& output, std::vector<View> views);
 
   Index views() const { return static_cast<Index>(views_.size()); }

@@ -30,6 +30,8 @@ class Column {
   }
 
   Slice read(const Rows rows) const {
+    if (real_ != nullptr) return Eigen::Map<const Slice>(real_ + rows.start, rows.count);
+    if (integer_ == nullptr) return Slice::Constant(rows.count, constant_);
     Slice values(rows.count);
     load(portable_kernels(), rows, {0.0, 1.0}, values.data());
     return values;

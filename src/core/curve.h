@@ -32,8 +32,8 @@ struct Curve {
 
   // The second derivative of a curve that is not the identity.
   Slice bend(const Slice& value) const {
+    if (shape == Shape::kExp) return value - shift;
     const Slice f = value - shift;
-    if (shape == Shape::kExp) return f;
     return f * (1.0 - f) * (1.0 - 2.0 * f);
   }
 };

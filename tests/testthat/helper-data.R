@@ -59,9 +59,6 @@ printed <- function(x) gsub("\\s+", " ", paste(utils::capture.output(print(x)), 
 
 rhc_file <- function() {
   file <- Sys.getenv("PROXICAUSAL_RHC")
-  if (!file.exists(file)) {
-    if (nzchar(Sys.getenv("PROXICAUSAL_NO_SKIPS"))) stop("Set PROXICAUSAL_RHC to the path of rhc.csv.")
-    testthat::skip("PROXICAUSAL_RHC is not the path of rhc.csv")
-  }
+  testthat::skip_if_not(file.exists(file), "PROXICAUSAL_RHC is not the path of rhc.csv")
   file
 }

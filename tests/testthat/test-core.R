@@ -1,6 +1,7 @@
+# Large enough for the core to use threads.
 wide <- withr::with_seed(2, {
-  data <- example_data(9001)
-  data$more <- matrix(rnorm(9001 * 14), 9001)
+  data <- example_data(45001)
+  data$more <- matrix(rnorm(45001 * 14), 45001)
   data
 })
 wide_fit <- function(threads, ...) {

@@ -8,9 +8,9 @@ test_that("broom and modelsummary read a fit", {
   expect_identical(broom::tidy(fit), tidy(fit))
   expect_identical(broom::glance(fit), glance(fit))
   skip_if_not_installed("modelsummary")
-  table <- modelsummary::modelsummary(list(model = fit, again = fit), output = "data.frame")
-  expect_identical(table$model[table$term == "por"], sprintf(c("%.3f", "(%.3f)"), unlist(tidy(fit)[2, 2:3])))
-  expect_true("400" %in% table$model)
+  table <- modelsummary::modelsummary(list(Proximal = fit), output = "data.frame")
+  expect_identical(table$Proximal[table$term == "por"], sprintf(c("%.3f", "(%.3f)"), unlist(tidy(fit)[2, 2:3])))
+  expect_true("400" %in% table$Proximal)
 })
 
 test_that("sandwich and lmtest give the fit's own variances", {
