@@ -9,8 +9,8 @@
 #'
 #' A replicate whose treatment bridge has no root is kept, at its closest balance. One that fails is
 #' `NA`, and is left out of the variance and intervals. Both are counted and give a warning. Where
-#' the fit's own `pipw` has no standard error, it gets none here. The bootstrap is no remedy for weak
-#' proxies.
+#' the fit's own `pipw` has no standard error, it gets none here. The bootstrap is no remedy for
+#' weak proxies.
 #'
 #' @param fit A fit of class `proximal` or `proximal_dose`.
 #' @param replicates A whole number, at least 2.
@@ -36,14 +36,17 @@ proximal_boot <- function(fit, replicates = 999) {
   supported <- !is.na(diag(vcov(fit)))
   draws[, !supported] <- NA
   boot <- structure(list(
-    format_version = format_version, coefficients = estimate, draws = draws, replicates = replicates,
+    format_version = format_version, coefficients = estimate, draws = draws,
+    replicates = replicates,
     failed = sum(rowSums(is.na(draws[, supported, drop = FALSE])) > 0L),
     no_root = sum(vapply(results, function(result) isTRUE(result$no_root), NA)),
     heading = boot_heading(fit, replicates), notes = warning_lines(fit)
   ), class = "proximal_boot")
   errors <- unlist(lapply(results, `[[`, "error"))
   if (boot$no_root > 0L) caution("no_root", boot_no_root_text(boot))
-  if (boot$failed > 0L) caution("failed_replicates", paste(c(boot_failed_text(boot), errors[1L]), collapse = " "))
+  if (boot$failed > 0L) {
+    caution("failed_replicates", paste(c(boot_failed_text(boot), errors[1L]), collapse = " "))
+  }
   boot
 }
 
@@ -55,7 +58,11 @@ proximal_boot <- function(fit, replicates = 999) {
 #' @noRd
 boot_replicate <- function(threads, design, settings, guess) {
   random <- stats::rexp(if (is.null(design$cluster)) design$n else max(design$cluster))
-  weights <- (design$weights %||% 1) * if (is.null(design$cluster)) random else random[design$cluster]
+  weights <- (design$weights %||% 1) * if (is.null(design$cluster)) {
+    random
+  } else {
+    random[design$cluster]
+  }
   design$weights <- weights / mean(weights)
   settings$control$threads <- threads
   fit <- tryCatch(estimate_design(design, settings, "none", guess), proxicausal_error = identity)
@@ -63,7 +70,11 @@ boot_replicate <- function(threads, design, settings, guess) {
     return(list(error = conditionMessage(fit)))
   }
   list(
-    estimate = if (is.null(design$doses)) arm_difference(fit$means$estimate) else reported_means(fit),
+    estimate = if (is.null(design$doses)) {
+      arm_difference(fit$means$estimate)
+    } else {
+      reported_means(fit)
+    },
     no_root = lacks_root(fit)
   )
 }
@@ -94,7 +105,8 @@ boot_heading <- function(fit, replicates) {
 boot_no_root_text <- function(boot) {
   paste0(
     "The treatment bridge had no root in ", counted(boot$no_root), " of ",
-    counted(boot$replicates, "replicate"), if (boot$no_root > 0L) ", which use its closest balance", "."
+    counted(boot$replicates, "replicate"), if (boot$no_root > 0L) ", which use its closest balance",
+    "."
   )
 }
 
@@ -104,7 +116,7 @@ boot_no_root_text <- function(boot) {
 boot_failed_text <- function(boot) {
   paste0(
     counted(boot$failed), " of ", counted(boot$replicates, "replicate"), " failed",
-    if (boot$failed > 0L) " for some estimator and are left out of it, which may narrow its interval", "."
+    if (boot$failed > 0L) " and are left out, which may narrow the intervals", "."
   )
 }
 

@@ -14,7 +14,11 @@ drop_columns <- function(design, part, screened, control) {
   if (length(dropped) > 0L) {
     check_proxy_cells(design, part, dropped)
     in_model <- screened$dropped <= sum(part$sizes[1:2])
-    matters <- if (part$kind == "outcome") in_model else !in_model | screened$dropped <= part$sizes[1L]
+    matters <- if (part$kind == "outcome") {
+      in_model
+    } else {
+      !in_model | screened$dropped <= part$sizes[1L]
+    }
     escapes <- matters & null_escapes(design, part, screened$null, control)
     part$unidentified <- design$columns$label[dropped[escapes]]
     if (any(escapes) && !is.null(part$target)) {

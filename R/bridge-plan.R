@@ -11,7 +11,9 @@ estimator_models <- list(
 #' The models that some estimators need
 #' @param estimators A character vector.
 #' @noRd
-models_needed <- function(estimators) unique(unlist(estimator_models[estimators], use.names = FALSE))
+models_needed <- function(estimators) {
+  unique(unlist(estimator_models[estimators], use.names = FALSE))
+}
 
 #' A model's name in words
 #' @param name A string.

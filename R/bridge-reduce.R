@@ -93,7 +93,10 @@ choose_rank <- function(canonical, rank, count) {
     return(max(1L, as.integer(sum(cumprod(rank_tests(canonical, count)$p.value < 0.05)))))
   }
   if (!is.null(rank) && rank > most) {
-    fail("`rank` is ", rank, ", but the narrower side has only ", counted(most, "usable proxy column"), ".")
+    fail(
+      "`rank` is ", rank, ", but the narrower side has only ", counted(most, "usable proxy column"),
+      "."
+    )
   }
   rank %||% most
 }

@@ -162,7 +162,10 @@ part_bridge <- function(design, part, observed = FALSE) {
   } else {
     list(NULL)
   }
-  c(part$system %||% part_system(design, part), list(theta = part$theta, bread = part$bread, views = views))
+  c(
+    part$system %||% part_system(design, part),
+    list(theta = part$theta, bread = part$bread, views = views)
+  )
 }
 
 #' Whether a part must be evaluated anew for each arm

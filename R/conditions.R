@@ -59,3 +59,19 @@ in_core <- function(code) {
     fail("The fit is damaged (", conditionMessage(error), "). Fit the model again.")
   })
 }
+
+#' A list of one warning, whose full text starts with its brief one
+#' @param kind,brief Each a string.
+#' @param ... Character vectors to paste together.
+#' @noRd
+warning_record <- function(kind, brief, ...) {
+  list(condition_record("warning", kind, paste(brief, paste0(...)), brief))
+}
+
+#' A list of one message, which `print()` repeats
+#' @param kind A string.
+#' @param ... Character vectors to paste together.
+#' @noRd
+message_record <- function(kind, ...) {
+  list(condition_record("message", kind, paste0(...), paste0(...)))
+}

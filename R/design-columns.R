@@ -5,7 +5,9 @@
 #' A table with the intercept alone
 #' @noRd
 intercept_column <- function() {
-  list(variable = list(1L), pick = list(0L), label = "(Intercept)", term = "(Intercept)", key = "1.0")
+  list(
+    variable = list(1L), pick = list(0L), label = "(Intercept)", term = "(Intercept)", key = "1.0"
+  )
 }
 
 #' Add the columns of some terms, and return the table with their positions in it
@@ -20,7 +22,9 @@ add_columns <- function(design, terms, intercept = TRUE) {
   if (!intercept) terms <- code_without_intercept(terms, design$values)
   coding <- unlist(terms)
   variables <- match(names(coding), names(design$values))
-  picks <- lapply(seq_along(coding), function(j) variable_picks(design$values[[variables[j]]], coding[j]))
+  picks <- lapply(
+    seq_along(coding), function(j) variable_picks(design$values[[variables[j]]], coding[j])
+  )
   if (length(coding) == length(terms)) {
     check_width(design, terms, lengths(picks))
     new <- main_columns(design, variables, picks)
@@ -119,7 +123,9 @@ pick_labels <- function(values) {
 #' @param picks A list of integer vectors.
 #' @noRd
 interaction_columns <- function(design, variables, picks) {
-  parts <- Map(function(variable, pick) main_columns(design, variable, list(pick)), variables, picks)
+  parts <- Map(
+    function(variable, pick) main_columns(design, variable, list(pick)), variables, picks
+  )
   grid <- expand.grid(lapply(unname(picks), seq_along))
   across <- function(field, parts_order = seq_along(parts)) {
     lapply(parts_order, function(j) unlist(parts[[j]][[field]])[grid[[j]]])

@@ -17,7 +17,9 @@ fit_catalogue <- function(design, set, name, barred, text) {
   for (role in barred) {
     wrong <- intersect(names(catalogue$raw), design$roles[[role]])
     if (length(wrong) > 0L) {
-      fail("`", name, "` cannot use ", ticked(wrong[1L]), ", which is ", role_nouns[[role]], ". ", text)
+      fail(
+        "`", name, "` cannot use ", ticked(wrong[1L]), ", which is ", role_nouns[[role]], ". ", text
+      )
     }
   }
   catalogue
@@ -30,8 +32,14 @@ catalogue_values <- function(catalogue) {
   labels <- stats::setNames(nm = names(catalogue$inputs))
   lapply(labels, function(label) {
     recipe <- catalogue$recipes[[label]]
-    values <- if (is.null(recipe)) catalogue$raw[[label]] else evaluate_recipe(recipe, label, catalogue$raw)
-    if (anyNA(values)) fail(ticked(label), " is missing in ", counted(sum(missing_rows(values)), "row"), ".")
+    values <- if (is.null(recipe)) {
+      catalogue$raw[[label]]
+    } else {
+      evaluate_recipe(recipe, label, catalogue$raw)
+    }
+    if (anyNA(values)) {
+      fail(ticked(label), " is missing in ", counted(sum(missing_rows(values)), "row"), ".")
+    }
     values
   })
 }

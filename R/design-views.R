@@ -87,11 +87,15 @@ code_like <- function(values, template, label) {
   if (is.factor(template)) {
     coded <- code_levels(values, levels(template))
     unseen <- unique(as.character(values)[is.na(coded) & !is.na(values)])
-    if (length(unseen) > 0L) fail(ticked(label), " has levels that the fit lacks: ", quoted(unseen), ".")
+    if (length(unseen) > 0L) {
+      fail(ticked(label), " has levels that the fit lacks: ", quoted(unseen), ".")
+    }
     return(coded)
   }
   if (is.character(values) || is.factor(values) || NCOL(values) != NCOL(template)) {
-    fail(ticked(label), " must be numeric with ", counted(NCOL(template), "column"), ", as in the fit.")
+    fail(
+      ticked(label), " must be numeric with ", counted(NCOL(template), "column"), ", as in the fit."
+    )
   }
   values <- model_values(values, label)
   if (is.matrix(template)) as.matrix(values) else as.vector(values)

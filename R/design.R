@@ -51,11 +51,15 @@ frame_design <- function(frame, roles, read_treatment) {
   treatment$values <- NULL
 
   # A column that is its own variable is kept once.
-  repeated <- vapply(names(frame$raw), function(label) identical(frame$raw[[label]], values[[label]]), NA)
+  repeated <- vapply(
+    names(frame$raw), function(label) identical(frame$raw[[label]], values[[label]]), NA
+  )
   weights <- frame$extras$weights
   if (!is.null(weights)) weights <- as.double(weights) / max(weights)
   recipes <- roles$catalogue$recipes
-  for (label in names(recipes)) recipes[[label]] <- freeze_recipe(recipes[[label]], frame$values[[label]])
+  for (label in names(recipes)) {
+    recipes[[label]] <- freeze_recipe(recipes[[label]], frame$values[[label]])
+  }
   list(
     n = length(frame$row_names), row_names = frame$row_names,
     outcome = read_outcome(frame$values[[outcome_label]], outcome_label), treatment = treatment,

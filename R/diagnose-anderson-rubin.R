@@ -62,7 +62,9 @@ ar_interval <- function(fit, level) {
   interval <- interval_matrix(hull, "por", NULL, level)
   if (nrow(pieces) > 1L) {
     shown <- enumerate(paste(rounded(pieces[, 1L]), "to", rounded(pieces[, 2L])))
-    mention("set_in_pieces", "The Anderson-Rubin set is in pieces, ", shown, ". This is their hull.")
+    mention(
+      "set_in_pieces", "The Anderson-Rubin set is in pieces, ", shown, ". This is their hull."
+    )
     attr(interval, "pieces") <- pieces
   }
   interval
@@ -108,7 +110,9 @@ ar_statistic <- function(moments, angle) {
   sums <- moments$sums %*% span
   lift <- kronecker(span, diag(size))
   # second[i, j, k, l] pairs instruments i and j at regressors k and l.
-  second <- aperm(array(crossprod(lift, moments$second %*% lift), rep(c(size, count), 2L)), c(1, 3, 2, 4))
+  second <- aperm(
+    array(crossprod(lift, moments$second %*% lift), rep(c(size, count), 2L)), c(1, 3, 2, 4)
+  )
   dim(second) <- c(size^2, count^2)
   multipliers <- function(direction) {
     solve(matrix(second %*% c(tcrossprod(direction)), size), sums %*% direction, tol = 0)
@@ -121,7 +125,10 @@ ar_statistic <- function(moments, angle) {
   starts <- ar_directions(sums)
   best <- utils::head(order(apply(starts, 2L, value)), 2L)
   min(vapply(best, function(j) {
-    stats::optim(starts[, j], value, gradient, method = "BFGS", control = list(reltol = 1e-10))$value
+    stats::optim(
+      starts[, j], value, gradient,
+      method = "BFGS", control = list(reltol = 1e-10)
+    )$value
   }, 0))
 }
 
@@ -152,9 +159,15 @@ ar_pieces <- function(moments, level, estimate, std_error) {
   excesses <- scan$values
   inside <- excesses <= 0
   ends <- vapply(which(diff(inside) != 0L), function(j) {
-    stats::uniroot(excess, angles[j + 0:1], f.lower = excesses[j], f.upper = excesses[j + 1L], tol = 1e-12)$root
+    stats::uniroot(
+      excess, angles[j + 0:1],
+      f.lower = excesses[j], f.upper = excesses[j + 1L], tol = 1e-12
+    )$root
   }, 0)
-  ends <- c(if (inside[1L]) -Inf, moments$centre + moments$scale * tan(ends), if (inside[length(inside)]) Inf)
+  ends <- c(
+    if (inside[1L]) -Inf, moments$centre + moments$scale * tan(ends),
+    if (inside[length(inside)]) Inf
+  )
   matrix(ends, ncol = 2L, byrow = TRUE, dimnames = list(NULL, c("from", "to")))
 }
 
@@ -171,7 +184,10 @@ scan_with_turns <- function(fun, angles) {
   one_side <- sign(values[before]) == sign(values) & sign(values[after]) == sign(values)
   varies <- pmax(size[before], size[after]) > size + 1e-6
   for (j in which(one_side & varies & size <= size[before] & size <= size[after])) {
-    turn <- stats::optimize(fun, angles[c(before[j], after[j])], maximum = values[j] < 0, tol = 1e-6)
+    turn <- stats::optimize(
+      fun, angles[c(before[j], after[j])],
+      maximum = values[j] < 0, tol = 1e-6
+    )
     angles <- c(angles, turn[[1L]])
     values <- c(values, turn$objective)
   }

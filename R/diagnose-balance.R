@@ -28,10 +28,13 @@ covariate_balance <- function(fit) {
     standardised_differences(fit, column_vector(design, position), bridge)
   }, numeric(2L))
   table <- data.frame(
-    variable = design$columns$label[at], role = rep(c("outcome_proxy", "covariate"), lengths(blocks)),
+    variable = design$columns$label[at],
+    role = rep(c("outcome_proxy", "covariate"), lengths(blocks)),
     before = differences[1L, ], after = differences[2L, ]
   )
-  sizes <- data.frame(arm = 0:1, rows = tabulate(design$treatment$arm), effective = effective_sizes(fit))
+  sizes <- data.frame(
+    arm = 0:1, rows = tabulate(design$treatment$arm), effective = effective_sizes(fit)
+  )
   result_table(
     table, "proximal_balance", paste0("Standardised differences, ", comparison_text(design)),
     c(weights_line(fit), warning_lines(fit)),
@@ -60,7 +63,9 @@ standardised_differences <- function(fit, values, weights) {
 print.proximal_balance <- function(x, ...) {
   shown <- x
   numeric <- intersect(c("before", "after"), names(x))
-  shown[numeric] <- lapply(unclass(x)[numeric], function(values) sprintf("%.3f", round(values, 3L) + 0))
+  shown[numeric] <- lapply(
+    unclass(x)[numeric], function(values) sprintf("%.3f", round(values, 3L) + 0)
+  )
   print.proximal_table(shown, ...)
   invisible(x)
 }
@@ -69,12 +74,16 @@ print.proximal_balance <- function(x, ...) {
 plot.proximal_balance <- function(x, most = 30L, ...) {
   ranked <- order(x$role != "outcome_proxy", -pmax(abs(x$before), abs(x$after)))
   shown <- as.data.frame(x)[utils::head(ranked, check_count(most, "most")), ]
-  label <- make.unique(paste0(shown$variable, ifelse(shown$role == "outcome_proxy", " (proxy)", "")))
+  label <- make.unique(
+    paste0(shown$variable, ifelse(shown$role == "outcome_proxy", " (proxy)", ""))
+  )
   table <- data.frame(
     label = in_order(label, downward = TRUE), difference = c(shown$before, shown$after),
     stage = in_order(rep(c("Before weighting", "After weighting"), each = nrow(shown)))
   )
-  base_plot(table, ggplot2::aes(.data$difference, .data$label, colour = .data$stage, shape = .data$stage)) +
+  base_plot(
+    table, ggplot2::aes(.data$difference, .data$label, colour = .data$stage, shape = .data$stage)
+  ) +
     ggplot2::geom_vline(xintercept = 0, colour = "grey50") +
     null_line(at = c(-0.1, 0.1)) +
     ggplot2::geom_point(size = 2) +

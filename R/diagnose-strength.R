@@ -40,7 +40,9 @@ partial_correlations <- function(fit) {
   design <- fit$design
   blocks <- fit$blocks
   at <- c(blocks$treatment_proxies, blocks$outcome_proxies)
-  residuals <- scaled_residuals(design, column_matrix(design, at), c(blocks$treatment, blocks$covariates))
+  residuals <- scaled_residuals(
+    design, column_matrix(design, at), c(blocks$treatment, blocks$covariates)
+  )
   z <- seq_along(blocks$treatment_proxies)
   correlation <- c(stats::cov2cor(crossprod(residuals))[-z, z])
   df <- design$n - fit$proxies$canonical$shared - 1L
@@ -66,7 +68,11 @@ scaled_residuals <- function(design, values, at, intercept = TRUE) {
     regressors <- cbind(1, sweep(regressors, 2L, colMeans(regressors)))
     values <- sweep(values, 2L, colMeans(values))
   }
-  if (ncol(regressors) == 0L) root * values else qr.resid(qr(root * regressors, tol = 1e-9), root * values)
+  if (ncol(regressors) == 0L) {
+    root * values
+  } else {
+    qr.resid(qr(root * regressors, tol = 1e-9), root * values)
+  }
 }
 
 #' @export
@@ -78,7 +84,9 @@ print.proximal_strength <- function(x, digits = 3L, ...) {
   verdict <- if (x$f_statistic < weak_f) "weak (below 10)" else "not weak (10 or more)"
   print(result_table(
     x$canonical, NULL, "Canonical correlations, and tests that the rank is lower",
-    paste0("Cragg-Donald F at rank ", x$rank, ": ", rounded(x$f_statistic), ", which is ", verdict, ".")
+    paste0(
+      "Cragg-Donald F at rank ", x$rank, ": ", rounded(x$f_statistic), ", which is ", verdict, "."
+    )
   ), digits = digits)
   invisible(x)
 }

@@ -1,48 +1,3 @@
-#' Mean outcomes under each treatment
-#'
-#' Estimates what the mean outcome would be if everyone had each treatment. For an ATT or ATC,
-#' "everyone" is the target arm, whose mean under its own treatment is simply observed.
-#'
-#' @param fit A fit of class `proximal`.
-#' @param level A number between 0 and 1: the confidence level.
-#'
-#' @return A data frame with `estimator`, `arm` (0 for control, 1 for treated), `estimate`,
-#'   `std.error`, `conf.low` and `conf.high`.
-#' @examples
-#' fit <- proximal(y ~ a, simulate_proximal(2000), ~z, ~w, ~ x1 + x2)
-#' counterfactual_means(fit)
-#' @export
-counterfactual_means <- function(fit, level = 0.95) {
-  design <- check_fit(fit)$design
-  estimators <- rep(fit$settings$estimators, each = 2L)
-  table <- data.frame(
-    estimator = estimators, arm = 0:1,
-    wald_columns(fit$means$estimate, standard_errors(fit, fit$means$influence), level)
-  )
-  check_risks(design, fit$means$estimate, estimators)
-  result_table(
-    table, "proximal_means",
-    paste0("Counterfactual means of ", outcome_text(design), population_text(fit)),
-    c(arms_text(design), warning_lines(fit))
-  )
-}
-
-#' Warn of an estimated risk outside 0 to 1
-#' @param design A design list.
-#' @param means A numeric vector.
-#' @param labels A character vector.
-#' @noRd
-check_risks <- function(design, means, labels) {
-  outside <- which(means < -1e-10 | means > 1 + 1e-10)
-  if (length(outside) > 0L && all(design$outcome$values %in% 0:1)) {
-    caution(
-      "risk_out_of_range", "An estimated risk from ", ticked(unique(labels[outside])),
-      " falls outside 0 to 1: ", enumerate(rounded(means[outside])), ". `por` stays inside with ",
-      "`outcome_bridge = bridge_model(link = \"logit\")`."
-    )
-  }
-}
-
 #' Effects as ratios, in subgroups, or between doses
 #'
 #' Contrasts the counterfactual means of a fit, without fitting its bridges again.
@@ -81,7 +36,10 @@ treatment_effect <- function(fit, scale = "difference", by = NULL, level = 0.95,
   groups <- subgroups(fit$design, by)
   tables <- lapply(seq_along(groups$rows), function(j) {
     table <- contrast_table(fit, subgroup_means(fit, groups$rows[[j]]), pairs, scale, level)
-    data.frame(c(table[1L], take_rows(groups$values, rep(j, nrow(table))), table[-1L]), check.names = FALSE)
+    data.frame(
+      c(table[1L], take_rows(groups$values, rep(j, nrow(table))), table[-1L]),
+      check.names = FALSE
+    )
   })
   table <- do.call(rbind, tables)
   table <- table[order(match(table$estimator, fit$settings$estimators)), ]
@@ -92,7 +50,9 @@ treatment_effect <- function(fit, scale = "difference", by = NULL, level = 0.95,
   result_table(table, "proximal_effects", heading, notes, scale = scale)
 }
 
-scale_nouns <- c(difference = "Difference in means", ratio = "Ratio of means", odds_ratio = "Odds ratio")
+scale_nouns <- c(
+  difference = "Difference in means", ratio = "Ratio of means", odds_ratio = "Odds ratio"
+)
 
 #' Check that a scale suits the outcome
 #' @param design A design list.
@@ -101,7 +61,9 @@ scale_nouns <- c(difference = "Difference in means", ratio = "Ratio of means", o
 check_scale <- function(design, scale) {
   check_choice(scale, "scale", names(scale_nouns))
   if (scale == "odds_ratio" && any(design$outcome$values < 0 | design$outcome$values > 1)) {
-    fail("An odds ratio needs an outcome from 0 to 1, and ", ticked(design$outcome$label), " is not.")
+    fail(
+      "An odds ratio needs an outcome from 0 to 1, and ", ticked(design$outcome$label), " is not."
+    )
   }
 }
 
@@ -113,7 +75,9 @@ contrast_pairs <- function(fit, reference) {
   if (inherits(fit, "proximal_dose")) {
     return(dose_pairs(fit, reference))
   }
-  if (!is.null(reference)) fail("`reference` is for `proximal_dose()` fits. Use `treated` when fitting.")
+  if (!is.null(reference)) {
+    fail("`reference` is for `proximal_dose()` fits. Use `treated` when fitting.")
+  }
   list(fit = fit, arms = 2L, reference = 1L, text = comparison_text(fit$design, "versus"))
 }
 
@@ -159,7 +123,8 @@ link_means <- function(means, scale, labels) {
   if (length(undefined) > 0L) {
     caution(
       "undefined_ratio", "The ", sub("_", " ", scale), " from ", ticked(unique(labels[undefined])),
-      " is NA, because it is undefined at an estimated mean of ", enumerate(rounded(mean[undefined])), "."
+      " is NA, because it is undefined at an estimated mean of ",
+      enumerate(rounded(mean[undefined])), "."
     )
     mean[undefined] <- NA
   }

@@ -53,11 +53,14 @@ counterfactual_cdf <- function(fit, at = NULL, level = 0.95) {
 usable_weights <- function(fit, warn = FALSE) {
   parts <- fitted_bridge(fit, "treatment_bridge")
   if (!all(vapply(parts, is_usable, NA))) {
-    fail("The treatment bridge could not be fitted, so there are no weights. See the fit's warnings.")
+    fail(
+      "The treatment bridge could not be fitted, so there are no weights. See the fit's warnings."
+    )
   }
   if (warn && !has_root(parts)) {
     caution(
-      "no_root", "The treatment bridge has no root, and this result rests on it alone. It uses the ",
+      "no_root",
+      "The treatment bridge has no root, and this result rests on it alone. It uses the ",
       "closest balance, may be biased, and has no standard error. Try ",
       enumerate(utils::head(no_root_remedies(fit), -1L), last = "or"), "."
     )
@@ -100,9 +103,13 @@ quantile_effect <- function(fit, probs = c(0.1, 0.25, 0.5, 0.75, 0.9), level = 0
     wald_columns(arms[[2L]]$quantile - arms[[1L]]$quantile, std_error, level)
   )
   heading <- paste0(
-    "Quantile effects on ", outcome_text(design), population_text(fit), ", ", comparison_text(design)
+    "Quantile effects on ", outcome_text(design), population_text(fit), ", ",
+    comparison_text(design)
   )
-  result_table(table, "proximal_quantiles", heading, warning_lines(fit), label = effect_label(design))
+  result_table(
+    table, "proximal_quantiles", heading, warning_lines(fit),
+    label = effect_label(design)
+  )
 }
 
 #' One arm's quantiles, their influence, and whether each is at a point mass

@@ -46,7 +46,8 @@ subgroup_means <- function(fit, rows) {
   means <- fit_means(fit, arm_requests(design, fit$settings$estimators, rows))
   if (any(tabulate(design$treatment$arm[rows], length(design$views)) == 0L)) {
     caution(
-      "no_overlap", "A subgroup of ", counted(sum(rows), "row"), " lacks an arm, so its effects are ",
+      "no_overlap", "A subgroup of ", counted(sum(rows), "row"),
+      " lacks an arm, so its effects are ",
       "NA. Merge it with another."
     )
     means$estimate[] <- means$influence[] <- NA
@@ -68,7 +69,8 @@ forced_equal_note <- function(tables) {
   forced <- unique(tables[[1L]]$estimator[which(spread < 1e-8)])
   if (length(forced) > 0L) {
     note <- paste0(
-      "The fitted bridges force ", ticked(forced), " to be equal across these subgroups, so that is ",
+      "The fitted bridges force ", ticked(forced),
+      " to be equal across these subgroups, so that is ",
       "no evidence of a constant effect. To let it differ, interact the treatment with the ",
       "subgroup in `outcome_bridge`, or use `bridge_model(by_arm = TRUE)`."
     )

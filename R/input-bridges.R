@@ -20,11 +20,12 @@ read_bridge <- function(roles, bridge, name) {
     result$instruments <- default_instruments(roles, model, side)
   }
   if (result$given_instruments) {
-    result$instruments <- term_set(bridge$instruments, name, NULL, dot = if (is.null(bridge$model)) {
+    defaults <- if (is.null(bridge$model)) {
       default_terms(roles, side$other)
     } else {
       term_expressions(result$instruments)
-    })
+    }
+    result$instruments <- term_set(bridge$instruments, name, NULL, dot = defaults)
   }
   if (!is.null(result$instruments)) {
     roles$catalogue <- add_variables(roles$catalogue, result$instruments, name)

@@ -23,10 +23,14 @@ read_frame <- function(catalogue, sampling, request) {
     rows <- (rows %||% seq_len(catalogue$rows))[-dropped$rows]
     raw <- take_rows(raw, -dropped$rows)
     extras <- take_rows(extras, -dropped$rows)
-    dropped$records <- c(dropped$records, weightless_levels_message(before, dropped$weightless, raw))
+    dropped$records <- c(
+      dropped$records, weightless_levels_message(before, dropped$weightless, raw)
+    )
   }
   # Computed again on the final rows, so that knots and centres are those of the clean data.
-  for (label in names(computed)) computed[[label]] <- evaluate_recipe(catalogue$recipes[[label]], label, raw)
+  for (label in names(computed)) {
+    computed[[label]] <- evaluate_recipe(catalogue$recipes[[label]], label, raw)
+  }
   row_names <- attr(catalogue$data, "row.names") %||% seq_len(catalogue$rows)
   list(
     raw = raw, values = c(raw[bare], computed), extras = extras, records = dropped$records,

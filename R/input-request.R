@@ -4,7 +4,11 @@
 #' @noRd
 read_request <- function(call, env) {
   given <- function(name, otherwise = NULL) {
-    if (name %in% names(call) && !eval(call("missing", as.name(name)), env)) env[[name]] else otherwise
+    if (name %in% names(call) && !eval(call("missing", as.name(name)), env)) {
+      env[[name]]
+    } else {
+      otherwise
+    }
   }
   capture <- function(name) {
     if (name %in% names(call)) captured(eval(as.call(list(rlang::enquo, as.name(name))), env), name)

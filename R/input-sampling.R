@@ -75,7 +75,9 @@ read_subset <- function(argument, catalogue) {
   }
   if (is.logical(keep) && length(keep) == catalogue$rows) {
     if (anyNA(keep)) {
-      mention("dropped_rows", "Left out ", counted(sum(is.na(keep)), "row"), " where `subset` is NA.")
+      mention(
+        "dropped_rows", "Left out ", counted(sum(is.na(keep)), "row"), " where `subset` is NA."
+      )
     }
     rows <- which(keep)
   } else if (is_row_numbers(keep, catalogue$rows)) {

@@ -138,7 +138,8 @@ split_formula <- function(formula) {
   }
   env <- environment(formula) %||% globalenv()
   treatment <- if (!"." %in% all.vars(formula)) formula_terms(formula[[3L]], "formula", env)
-  if (length(treatment$expressions) != 1L || length(treatment$terms) != 1L || !treatment$intercept) {
+  single <- length(treatment$expressions) == 1L && length(treatment$terms) == 1L
+  if (!single || !treatment$intercept) {
     fail(
       "`formula` must be `outcome ~ treatment` alone, not ", ticked(deparse1(formula)),
       ". Put covariates in `covariates`."

@@ -21,7 +21,9 @@ misread_numbers <- function(labels, counts) {
     return(paste0("it has decimal commas or thousands separators: ", quoted(labels[!plain])))
   }
   if (!all(plain)) {
-    return(paste0(counted(sum(counts[!plain]), "cell"), " held no number: ", quoted(labels[!plain])))
+    return(
+      paste0(counted(sum(counts[!plain]), "cell"), " held no number: ", quoted(labels[!plain]))
+    )
   }
   if (many || any(numbers != round(numbers))) paste0("its numbers are in quotes: ", quoted(labels))
 }

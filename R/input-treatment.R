@@ -68,7 +68,8 @@ read_binary_treatment <- function(values, label, treated) {
   }
   if (is.null(treated) && is.character(values)) {
     mention(
-      "treated_level", "Taking ", quoted(found$arms[2L]), " as the treated level of ", ticked(label),
+      "treated_level", "Taking ", quoted(found$arms[2L]), " as the treated level of ",
+      ticked(label),
       " and ", quoted(found$arms[1L]), " as the control. Set `treated` to choose."
     )
   }

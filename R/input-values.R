@@ -19,7 +19,9 @@ plain_column <- function(values, label) {
   }
   if (inherits(values, "Surv")) refuse_survival(label)
   if (!is.atomic(values)) {
-    fail(ticked(label), " is a list or another object that is not a plain column. Convert it first.")
+    fail(
+      ticked(label), " is a list or another object that is not a plain column. Convert it first."
+    )
   }
   values
 }

@@ -15,7 +15,10 @@ new_catalogue <- function(data, outcome) {
   }
   rows <- if (is.null(data)) rows_without_data(outcome) else .row_names_info(data, 2L)
   if (rows == 0L) fail("`data` has no rows.")
-  list(data = data, rows = rows, source = "`data`", repeated = names(data)[duplicated(names(data))], raw = list(), inputs = list(), recipes = list())
+  list(
+    data = data, rows = rows, source = "`data`", repeated = names(data)[duplicated(names(data))],
+    raw = list(), inputs = list(), recipes = list()
+  )
 }
 
 #' The number of rows when the columns are in the formula's environment
@@ -131,7 +134,9 @@ find_columns <- function(catalogue, labels, env, name, required) {
 outside_column <- function(catalogue, label, env, name, required) {
   object <- get0(label, env)
   if (is.data.frame(object) && nrow(object) == catalogue$rows) {
-    fail("`", name, "` uses the data frame ", ticked(label), ". Name columns directly, without `$`.")
+    fail(
+      "`", name, "` uses the data frame ", ticked(label), ". Name columns directly, without `$`."
+    )
   }
   if (!is.null(object) && is.atomic(object) && NROW(object) == catalogue$rows) {
     return(object)

@@ -10,8 +10,8 @@
 #'   which may be left out, is the outcome or a function of it. The treatment, as a term, is 1 for
 #'   the treated and 0 for controls.
 #' @param family A [family] object, function or name, with its canonical link: `gaussian()`,
-#'   `binomial()` or `poisson()`, or their quasi forms. For a binary outcome, `gaussian()` gives risk
-#'   differences and `poisson()` gives log risk ratios.
+#'   `binomial()` or `poisson()`, or their quasi forms. For a binary outcome, `gaussian()` gives
+#'   risk differences and `poisson()` gives log risk ratios.
 #'
 #' @return An object of class `proximal_marginal`, with `print()`, `coef()`, `vcov()`, `confint()`,
 #'   `nobs()` and `tidy()` methods. `tidy(exponentiate = TRUE)` exponentiates the estimates and
@@ -32,7 +32,9 @@ marginal_model <- function(fit, formula, family = gaussian()) {
     core_control(fit$settings$control)
   ))
   if (length(result$dropped) > 0L) {
-    mention("dropped_columns", "Dropped ", ticked(result$dropped), " from the model", dropped_reason)
+    mention(
+      "dropped_columns", "Dropped ", ticked(result$dropped), " from the model", dropped_reason
+    )
   }
   vcov <- fit_vcov(fit, result$influence)
   dimnames(vcov) <- rep(list(names(result$estimate)), 2L)
@@ -42,7 +44,9 @@ marginal_model <- function(fit, formula, family = gaussian()) {
       "Marginal structural model of ", outcome_text(marginal$design), population_text(fit), ", ",
       link, " link"
     ),
-    notes = c(paste0("Treatment compares ", comparison_text(fit$design, "with"), "."), warning_lines(fit))
+    notes = c(
+      paste0("Treatment compares ", comparison_text(fit$design, "with"), "."), warning_lines(fit)
+    )
   ), class = "proximal_marginal")
 }
 
@@ -54,7 +58,9 @@ canonical_link <- function(family) {
     gaussian = "identity", binomial = "logit", quasibinomial = "logit", poisson = "log",
     quasipoisson = "log"
   )
-  if (rlang::is_string(family) && family %in% names(links)) family <- getExportedValue("stats", family)
+  if (rlang::is_string(family) && family %in% names(links)) {
+    family <- getExportedValue("stats", family)
+  }
   if (is.function(family)) family <- family()
   if (!inherits(family, "family") || !identical(unname(links[family$family]), family$link)) {
     fail(
@@ -74,11 +80,13 @@ marginal_design <- function(design, formula) {
   proxies <- c("treatment_proxies", "outcome_proxies")
   set <- term_set(if (length(formula) == 3L) formula[-2L] else formula, "formula", baseenv())
   values <- catalogue_values(fit_catalogue(
-    design, set, "formula", c("outcome", proxies), "A marginal model takes the treatment and covariates."
+    design, set, "formula", c("outcome", proxies),
+    "A marginal model takes the treatment and covariates."
   ))
   if (length(formula) == 3L) {
     response <- catalogue_values(fit_catalogue(
-      design, response_terms(formula[[2L]], set$env), "formula", c("treatment", "covariates", proxies),
+      design, response_terms(formula[[2L]], set$env), "formula",
+      c("treatment", "covariates", proxies),
       "The left side must be the outcome, or a function of it."
     ))
     design$outcome <- read_outcome(response[[1L]], names(response))
@@ -110,7 +118,8 @@ confint.proximal_marginal <- function(object, parm = NULL, level = 0.95, ...) {
 }
 
 #' @export
-tidy.proximal_marginal <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE, ...) {
+tidy.proximal_marginal <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE,
+                                   ...) {
   table <- tidy_estimates(x$coefficients, x$vcov, conf.int, conf.level)
   scaled <- intersect(names(table), c("estimate", "conf.low", "conf.high"))
   if (check_flag(exponentiate, "exponentiate")) table[scaled] <- exp(table[scaled])

@@ -66,7 +66,11 @@ print.proximal_dose <- function(x, digits = 3L, ...) {
     Dose = paste0(design$treatment$label, " (", kind, "; ", counted(design$n, "row"), ")"),
     model_fields(x)
   ))
-  doses <- if (is.numeric(table$dose)) format(table$dose, digits = digits) else printable(table$dose)
+  doses <- if (is.numeric(table$dose)) {
+    format(table$dose, digits = digits)
+  } else {
+    printable(table$dose)
+  }
   print_cells(
     cbind(table$estimator, doses, estimate_cells(table, digits)),
     c("", "Dose", "Estimate", "SE", "95% interval")
@@ -96,8 +100,13 @@ plot.proximal_dose <- function(x, level = 0.95, ...) {
       position = ggplot2::position_dodge(width = 0.5), size = 0.3, na.rm = TRUE
     )
   }
-  base_plot(table, ggplot2::aes(.data$dose, .data$estimate, colour = .data$estimator, fill = .data$estimator)) +
+  base_plot(
+    table,
+    ggplot2::aes(.data$dose, .data$estimate, colour = .data$estimator, fill = .data$estimator)
+  ) +
     layers +
     estimator_scales() +
-    ggplot2::labs(x = design$treatment$label, y = paste("Counterfactual mean of", outcome_text(design)))
+    ggplot2::labs(
+      x = design$treatment$label, y = paste("Counterfactual mean of", outcome_text(design))
+    )
 }

@@ -81,7 +81,8 @@ confint.proximal <- function(object, parm = NULL, level = 0.95, method = "wald",
     return(wald_matrix(estimates$estimate, estimates$vcov, parm, level))
   }
   labels <- names(estimates$estimate)
-  if (component != "effect" || (!is.null(parm) && any(labels[pick_parameters(labels, parm)] != "por"))) {
+  asked <- if (is.null(parm)) "por" else labels[pick_parameters(labels, parm)]
+  if (component != "effect" || any(asked != "por")) {
     fail("The Anderson-Rubin interval is for the effect `por` alone. Use `parm = \"por\"`.")
   }
   ar_interval(object, check_level(level))

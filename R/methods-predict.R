@@ -69,7 +69,9 @@ new_design <- function(design, parts, newdata) {
   )
   # The outcome bridge of an ATT or ATC is one arm's, whatever the row's own treatment.
   fixed_arm <- if (part$kind == "outcome" && !is.null(part$target)) part$arm
-  raw <- new_inputs(design, c(needed, if (is.null(fixed_arm)) design$treatment$label), newdata, fixed_arm)
+  raw <- new_inputs(
+    design, c(needed, if (is.null(fixed_arm)) design$treatment$label), newdata, fixed_arm
+  )
   values <- variables_on(design, needed, raw)
   Map(check_finite, values, names(values))
   arm <- if (is.null(fixed_arm)) new_arms(design, raw) else rep(fixed_arm, nrow(newdata))
@@ -110,10 +112,16 @@ new_inputs <- function(design, labels, newdata, arm) {
 new_arms <- function(design, raw) {
   treatment <- design$treatment
   recipe <- design$recipes[[treatment$label]]
-  values <- if (is.null(recipe)) raw[[treatment$label]] else evaluate_recipe(recipe, treatment$label, raw)
+  values <- if (is.null(recipe)) {
+    raw[[treatment$label]]
+  } else {
+    evaluate_recipe(recipe, treatment$label, raw)
+  }
   arm <- match_arms(model_values(values, treatment$label), treatment$arms)
   if (anyNA(arm[!is.na(values)])) {
-    fail(ticked(treatment$label), " in `newdata` must be ", quoted(treatment$arms, last = "or"), ".")
+    fail(
+      ticked(treatment$label), " in `newdata` must be ", quoted(treatment$arms, last = "or"), "."
+    )
   }
   arm
 }

@@ -62,7 +62,9 @@ model_fields <- function(fit) {
     "Treatment bridge" = bridge_text(design, "treatment_bridge"),
     "Sampling weights" = design$sampling_labels$weights,
     "Standard errors" = paste0(fit$settings$se_type, if (!is.null(design$cluster)) {
-      paste0(", with ", counted(max(design$cluster), "cluster"), " of ", design$sampling_labels$cluster)
+      paste0(
+        ", with ", counted(max(design$cluster), "cluster"), " of ", design$sampling_labels$cluster
+      )
     })
   )
 }
@@ -78,7 +80,9 @@ bridge_text <- function(design, name) {
   }
   terms <- function(at) enumerate(printable(unique(design$columns$term[at[at != 1L]])), 6L)
   features <- c(
-    if (!is.null(bridge$model)) paste("model in", if (identical(bridge$model, 1L)) "1" else terms(bridge$model)),
+    if (!is.null(bridge$model)) {
+      paste("model in", if (identical(bridge$model, 1L)) "1" else terms(bridge$model))
+    },
     if (isTRUE(bridge$given_instruments)) paste("instruments", terms(bridge$instruments)),
     if (bridge$efficient) "efficient instruments",
     if (bridge$link != bridge_sides[[name]]$links[1L]) paste(bridge$link, "link"),
@@ -109,7 +113,11 @@ estimate_cells <- function(table, digits) {
   sizes <- sizes[is.finite(sizes) & sizes > 0]
   decimals <- if (length(sizes) > 0L) digits - 1L - floor(log10(stats::median(sizes))) else digits
   text <- function(numbers) {
-    pattern <- if (decimals > 7L || decimals < -5L) c("g", digits + 1L) else c("f", max(0L, decimals))
+    pattern <- if (decimals > 7L || decimals < -5L) {
+      c("g", digits + 1L)
+    } else {
+      c("f", max(0L, decimals))
+    }
     sprintf(paste0("%.", pattern[2L], pattern[1L]), numbers)
   }
   interval <- paste(

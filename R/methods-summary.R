@@ -26,7 +26,8 @@ strength_line <- function(fit) {
   if (!is.null(proxies) && length(fit$design$bridges) > 0L) {
     paste0(
       "Proxy strength: F = ", rounded(proxies$f_statistic), " at rank ", proxies$rank,
-      " (below 10 is weak); canonical correlation", if (length(proxies$canonical$correlation) > 1L) "s",
+      " (below 10 is weak); canonical correlation",
+      if (length(proxies$canonical$correlation) > 1L) "s",
       " ", enumerate(rounded(proxies$canonical$correlation)), "."
     )
   }

@@ -59,7 +59,9 @@ pick_parameters <- function(labels, parm) {
 #' @param level A number.
 #' @noRd
 wald_matrix <- function(estimate, vcov, parm, level) {
-  interval_matrix(wald_columns(estimate, sqrt(diag(vcov)), level)[3:4], names(estimate), parm, level)
+  interval_matrix(
+    wald_columns(estimate, sqrt(diag(vcov)), level)[3:4], names(estimate), parm, level
+  )
 }
 
 #' A data frame that prints with a heading and notes, and keeps what its plot needs

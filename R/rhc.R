@@ -103,7 +103,9 @@ read_rhc <- function(file) {
   rhc <- read_strict_csv(file)
   # The publisher's own file starts with an unnamed column of row numbers.
   if (names(rhc)[1L] == "") rhc <- rhc[-1L]
-  needed <- c("t3d30", "swang1", "pafi1", "paco21", "ph1", "hema1", setdiff(rhc_covariates(), "wt0"))
+  needed <- c(
+    "t3d30", "swang1", "pafi1", "paco21", "ph1", "hema1", setdiff(rhc_covariates(), "wt0")
+  )
   absent <- setdiff(needed, names(rhc))
   if (length(absent) > 0L) {
     fail(quoted(file), " is not the comma-separated RHC data: it lacks ", ticked(absent), ".")
@@ -157,7 +159,8 @@ check_rhc_numbers <- function(values, label) {
   if (is.character(values)) {
     stray <- values[!is.na(values) & is.na(suppressWarnings(as.numeric(values)))]
     fail(
-      ticked(label), " should be numeric, but ", counted(length(stray), "cell"), " held no number: ",
+      ticked(label), " should be numeric, but ", counted(length(stray), "cell"),
+      " held no number: ",
       quoted(unique(stray)), ". Correct the file, or get a fresh copy from ", rhc_url, "."
     )
   }

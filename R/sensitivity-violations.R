@@ -45,7 +45,10 @@ violation_sensitivity <- function(fit, proxy_on_outcome = NULL, treatment_on_pro
   )
   table <- do.call(rbind, lapply(cases, function(case) {
     do.call(rbind, lapply(case$values, function(value) {
-      data.frame(case[c("violation", "proxy")], value = value, violated_table(fit, case, value, level))
+      data.frame(
+        case[c("violation", "proxy")],
+        value = value, violated_table(fit, case, value, level)
+      )
     }))
   }))
   tipping <- do.call(rbind, lapply(cases, tipping_points, fit = fit, level = level))
@@ -130,13 +133,18 @@ violation_case <- function(fit, violation, label, values) {
   role <- violation_roles[[violation]]
   if (!label %in% c(design$roles[[role]], role_variables(design, role))) {
     fail(
-      "`", violation, "` names ", ticked(label), ", which is not ", role_nouns[[role]], ". Choose from ",
+      "`", violation, "` names ", ticked(label), ", which is not ", role_nouns[[role]],
+      ". Choose from ",
       ticked(design$roles[[role]]), "."
     )
   }
   if (!label %in% design$roles[[role]] || !is_plain_proxy(design, label)) refuse_proxy(label)
   spread <- stats::sd(design$values[[label]])
-  range <- if (role == "outcome_proxies") spread / 2 else stats::sd(design$outcome$values) / spread / 4
+  range <- if (role == "outcome_proxies") {
+    spread / 2
+  } else {
+    stats::sd(design$outcome$values) / spread / 4
+  }
   values <- check_numbers(values %||% (signif(range / 4, 1L) * -4:4), violation)
   list(violation = violation, proxy = label, range = range, values = values)
 }
@@ -158,51 +166,6 @@ violated_table <- function(fit, case, value, level, estimators = fit$settings$es
   }
   fit$settings$estimators <- estimators
   refit_table(design, fit$settings, level)
-}
-
-#' For each estimator, the value nearest to 0 at which its interval reaches zero
-#' @param fit A fit list.
-#' @param case A list from `violation_case()`.
-#' @param level A number.
-#' @noRd
-tipping_points <- function(fit, case, level) {
-  estimators <- fit$settings$estimators
-  direction <- sign(fit$coefficients[estimators])
-  # How far the interval's nearer end is from zero, on the side where it started.
-  clearance <- function(value, at) {
-    table <- violated_table(fit, case, value, level, estimators[at])
-    ifelse(direction[at] > 0, table$conf.low, -table$conf.high)
-  }
-  start <- clearance(0, seq_along(estimators))
-  values <- ifelse(start <= 0, 0, NA_real_)
-  open <- which(start > 0)
-  shells <- case$range * c(0, 2^(-2:4))
-  for (j in seq_along(shells)[-1L]) {
-    if (length(open) == 0L) break
-    for (side in c(-1, 1)) {
-      for (at in open[which(clearance(side * shells[j], open) <= 0)]) {
-        root <- first_zero(function(value) clearance(value, at), side * shells[j - 1:0])
-        if (!isTRUE(abs(values[at]) < abs(root))) values[at] <- root
-      }
-    }
-    open <- open[is.na(values[open])]
-  }
-  data.frame(case[c("violation", "proxy")], estimator = estimators, value = unname(values))
-}
-
-#' Where a function reaches zero between two points. A refit with no interval counts as reaching it.
-#' @param fun A function.
-#' @param ends A numeric vector.
-#' @noRd
-first_zero <- function(fun, ends) {
-  defined <- function(value) {
-    result <- fun(value)
-    if (is.na(result)) -1 else result
-  }
-  if (defined(ends[1L]) <= 0) {
-    return(ends[1L])
-  }
-  stats::uniroot(defined, sort(ends), tol = 1e-7 * abs(ends[2L]))$root
 }
 
 #' @export
@@ -228,7 +191,10 @@ plot.proximal_violation_sensitivity <- function(x, ...) {
   table <- as.data.frame(x)
   table$panel <- in_order(panel(table))
   table$estimator <- in_order(table$estimator)
-  mapping <- ggplot2::aes(.data$value, .data$estimate, colour = .data$estimator, fill = .data$estimator)
+  mapping <- ggplot2::aes(
+    .data$value, .data$estimate,
+    colour = .data$estimator, fill = .data$estimator
+  )
   base_plot(table, mapping) +
     null_line(horizontal = TRUE) +
     band_layers() +

@@ -16,13 +16,13 @@
 #' | `"omit_both"` | no proxy | no proxy |
 #'
 #' Scenarios 1 to 4 are the paper's. They leave the instruments alone, and give `aipw` the same
-#' transformed proxies. In the `"unconfounded"` design `aipw` adjusts for the covariates alone, as in
-#' the paper, because Z is a collider there. The last three show double robustness.
+#' transformed proxies. In the `"unconfounded"` design `aipw` adjusts for the covariates alone, as
+#' in the paper, because Z is a collider there. The last three show double robustness.
 #'
-#' @param design A string naming a design of [simulate_proximal()], or a function of `n` that returns
-#'   a data frame like that one's: the outcome `y`, the treatment `a`, treatment proxies `z` or `z1`,
-#'   `z2` and so on, outcome proxies `w` or `w1`, `w2`, covariates `x` or `x1`, `x2`, and the true
-#'   effect in the attribute `effect`.
+#' @param design A string naming a design of [simulate_proximal()], or a function of `n` that
+#'   returns a data frame like that one's: the outcome `y`, the treatment `a`, treatment proxies `z`
+#'   or `z1`, `z2` and so on, outcome proxies `w` or `w1`, `w2`, covariates `x` or `x1`, `x2`, and
+#'   the true effect in the attribute `effect`.
 #' @param scenario A vector of the scenarios to run.
 #' @param n A whole number: the rows in each sample.
 #' @param replicates A whole number, at least 2: the number of samples.
@@ -48,9 +48,14 @@
 simulation_study <- function(design = "main", scenario = 1, n = 2000, replicates = 500, ...,
                              level = 0.95) {
   if (!is.function(design)) check_choice(design, "design", simulation_designs)
-  scenario <- check_choice(as.character(scenario), "scenario", names(scenario_proxies), several = TRUE)
+  scenario <- check_choice(
+    as.character(scenario), "scenario", names(scenario_proxies),
+    several = TRUE
+  )
   arguments <- list(...)
-  if (length(arguments) > 0L && !rlang::is_named(arguments)) fail("Arguments for `proximal()` must be named.")
+  if (length(arguments) > 0L && !rlang::is_named(arguments)) {
+    fail("Arguments for `proximal()` must be named.")
+  }
   results <- run_replicates(
     check_count(replicates, "replicates", least = 2L), study_replicate, proximal_control()$threads,
     generator = slim_function(design, list()), size = check_count(n, "n"), scenarios = scenario,
@@ -63,7 +68,10 @@ simulation_study <- function(design = "main", scenario = 1, n = 2000, replicates
     counted(replicates, "sample"), " of ", counted(n, "row"), " from ",
     if (is.function(design)) "your generator" else paste0("the \"", design, "\" design")
   )
-  result_table(table, "proximal_study", heading, study_notes(samples), samples = samples, level = level)
+  result_table(
+    table, "proximal_study", heading, study_notes(samples),
+    samples = samples, level = level
+  )
 }
 
 # The constant added to each side's transformed proxy: 0 for the proxy as it is, NA for none.
@@ -92,7 +100,9 @@ study_replicate <- function(threads, generator, size, scenarios, arguments, leve
   )
   arguments <- c(arguments, defaults[setdiff(names(defaults), names(arguments))])
   do.call(rbind, lapply(scenarios, function(scenario) {
-    calls <- scenario_calls(arguments, scenario_proxies[[scenario]], identical(generator, "unconfounded"))
+    calls <- scenario_calls(
+      arguments, scenario_proxies[[scenario]], identical(generator, "unconfounded")
+    )
     table <- do.call(rbind, lapply(calls, sample_estimates, level = level))
     table <- table[match(arguments$estimators, table$estimator), ]
     data.frame(scenario = scenario, effect = attr(data, "effect"), table)
@@ -110,7 +120,9 @@ scenario_calls <- function(arguments, shifts, unconfounded) {
   }
   proximal <- ordinary <- arguments
   terms <- function(role) term_expressions(term_set(arguments[[role]], role, baseenv()))
-  formula <- function(expressions) stats::as.formula(call("~", join_calls("+", expressions)), globalenv())
+  formula <- function(expressions) {
+    stats::as.formula(call("~", join_calls("+", expressions)), globalenv())
+  }
   for (j in which(!shifts %in% 0)) {
     name <- names(bridge_sides)[j]
     role <- bridge_sides[[name]]$own
@@ -134,7 +146,10 @@ scenario_calls <- function(arguments, shifts, unconfounded) {
 #' @noRd
 sample_estimates <- function(arguments, level) {
   fit <- tryCatch(
-    suppressWarnings(suppressMessages(do.call(proximal, arguments)), classes = "proxicausal_warning"),
+    suppressWarnings(
+      suppressMessages(do.call(proximal, arguments)),
+      classes = "proxicausal_warning"
+    ),
     proxicausal_error = identity
   )
   failed <- inherits(fit, "error")
@@ -142,7 +157,11 @@ sample_estimates <- function(arguments, level) {
   unknown <- rep(NA_real_, length(estimators))
   data.frame(
     estimator = estimators,
-    if (failed) wald_columns(unknown, unknown, level) else wald_columns(coef(fit), sqrt(diag(vcov(fit))), level),
+    if (failed) {
+      wald_columns(unknown, unknown, level)
+    } else {
+      wald_columns(coef(fit), sqrt(diag(vcov(fit))), level)
+    },
     no_root = !failed && lacks_root(fit), error = if (failed) conditionMessage(fit) else ""
   )
 }
@@ -157,7 +176,12 @@ gather_samples <- function(results) {
   samples$no_root <- samples$no_root & samples$estimator %in% c("pdr", "pipw")
   errors <- samples$error[nzchar(samples$error)]
   if (length(errors) == nrow(samples)) fail("Every sample failed. ", errors[1L])
-  if (anyNA(samples$estimate)) caution("failed_replicates", paste(c(study_notes(samples)[1L], errors[1L][length(errors) > 0L]), collapse = " "))
+  if (anyNA(samples$estimate)) {
+    caution(
+      "failed_replicates",
+      paste(c(study_notes(samples)[1L], errors[1L][length(errors) > 0L]), collapse = " ")
+    )
+  }
   samples
 }
 
@@ -187,54 +211,16 @@ study_notes <- function(samples) {
   count <- function(rows) counted(length(unique(samples$replicate[rows])), "sample")
   c(
     if (anyNA(samples$estimate)) {
-      paste0("In ", count(is.na(samples$estimate)), " an estimator failed; see the column `failed`.")
+      paste0(
+        "In ", count(is.na(samples$estimate)), " an estimator failed; see the column `failed`."
+      )
     },
     if (any(samples$no_root)) {
       paste0(
-        "In ", count(samples$no_root), " a treatment bridge had no root. Those count at the closest ",
+        "In ", count(samples$no_root),
+        " a treatment bridge had no root. Those count at the closest ",
         "balance, except in the coverage and length of pipw."
       )
     }
   )
-}
-
-#' @export
-print.proximal_study <- function(x, ...) {
-  measures <- c("bias", "mse", "coverage", "length")
-  if (!all(c("scenario", "estimator", measures, paste0(measures, "_se"), "no_root", "failed") %in% names(x))) {
-    return(NextMethod())
-  }
-  shown <- as.data.frame(x)[c("scenario", "estimator")]
-  for (measure in measures) {
-    shown[[measure]] <- with_error(x[[measure]], x[[paste0(measure, "_se")]])
-  }
-  shown$no_root <- round(x$no_root, 3L)
-  if (any(x$failed > 0)) shown$failed <- round(x$failed, 3L)
-  notes <- c("Brackets give the Monte Carlo error of the last digit.", attr(x, "notes"))
-  print(result_table(shown, NULL, attr(x, "heading"), notes), ...)
-  invisible(x)
-}
-
-#' Each number to the first digit of its error, which follows in brackets: 0.95(1)
-#' @param numbers,std_error Each a numeric vector.
-#' @noRd
-with_error <- function(numbers, std_error) {
-  decimals <- pmax(0, -floor(log10(signif(std_error, 1L))))
-  decimals[!is.finite(decimals)] <- 2L
-  paste0(sprintf("%.*f", decimals, numbers), "(", round(std_error * 10^decimals), ")")
-}
-
-#' @export
-plot.proximal_study <- function(x, ...) {
-  titles <- c(bias = "Bias", coverage = "Coverage", length = "Interval length")
-  table <- do.call(rbind, lapply(names(titles), function(measure) {
-    data.frame(estimator = x$estimator, wald_columns(x[[measure]], x[[paste0(measure, "_se")]], 0.95))
-  }))
-  targets <- data.frame(measure = in_order(titles)[1:2], at = c(0, attr(x, "level") %||% 0.95))
-  plot <- forest_plot(table, rep(x$scenario, 3L), at = NULL)
-  plot$data$measure <- in_order(rep(titles, each = nrow(x)))
-  plot +
-    ggplot2::geom_vline(ggplot2::aes(xintercept = .data$at), targets, linetype = "dashed", colour = "grey50") +
-    ggplot2::facet_wrap(ggplot2::vars(.data$measure), scales = "free_x") +
-    ggplot2::labs(x = NULL, y = "Scenario", caption = "Lines are 95% Monte Carlo intervals.")
 }

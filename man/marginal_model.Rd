@@ -14,8 +14,8 @@ which may be left out, is the outcome or a function of it. The treatment, as a t
 the treated and 0 for controls.}
 
 \item{family}{A \link{family} object, function or name, with its canonical link: \code{gaussian()},
-\code{binomial()} or \code{poisson()}, or their quasi forms. For a binary outcome, \code{gaussian()} gives risk
-differences and \code{poisson()} gives log risk ratios.}
+\code{binomial()} or \code{poisson()}, or their quasi forms. For a binary outcome, \code{gaussian()} gives
+risk differences and \code{poisson()} gives log risk ratios.}
 }
 \value{
 An object of class \code{proximal_marginal}, with \code{print()}, \code{coef()}, \code{vcov()}, \code{confint()},

@@ -27,8 +27,8 @@ every plan. A progress bar shows at the console.
 
 A replicate whose treatment bridge has no root is kept, at its closest balance. One that fails is
 \code{NA}, and is left out of the variance and intervals. Both are counted and give a warning. Where
-the fit's own \code{pipw} has no standard error, it gets none here. The bootstrap is no remedy for weak
-proxies.
+the fit's own \code{pipw} has no standard error, it gets none here. The bootstrap is no remedy for
+weak proxies.
 }
 \examples{
 set.seed(1)

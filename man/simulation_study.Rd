@@ -14,10 +14,10 @@ simulation_study(
 )
 }
 \arguments{
-\item{design}{A string naming a design of \code{\link[=simulate_proximal]{simulate_proximal()}}, or a function of \code{n} that returns
-a data frame like that one's: the outcome \code{y}, the treatment \code{a}, treatment proxies \code{z} or \code{z1},
-\code{z2} and so on, outcome proxies \code{w} or \code{w1}, \code{w2}, covariates \code{x} or \code{x1}, \code{x2}, and the true
-effect in the attribute \code{effect}.}
+\item{design}{A string naming a design of \code{\link[=simulate_proximal]{simulate_proximal()}}, or a function of \code{n} that
+returns a data frame like that one's: the outcome \code{y}, the treatment \code{a}, treatment proxies \code{z}
+or \code{z1}, \code{z2} and so on, outcome proxies \code{w} or \code{w1}, \code{w2}, covariates \code{x} or \code{x1}, \code{x2}, and
+the true effect in the attribute \code{effect}.}
 
 \item{scenario}{A vector of the scenarios to run.}
 
@@ -62,8 +62,8 @@ under your \code{\link[future:plan]{future::plan()}}, and one \code{set.seed()} 
 
 
 Scenarios 1 to 4 are the paper's. They leave the instruments alone, and give \code{aipw} the same
-transformed proxies. In the \code{"unconfounded"} design \code{aipw} adjusts for the covariates alone, as in
-the paper, because Z is a collider there. The last three show double robustness.
+transformed proxies. In the \code{"unconfounded"} design \code{aipw} adjusts for the covariates alone, as
+in the paper, because Z is a collider there. The last three show double robustness.
 }
 
 \examples{

@@ -1,6 +1,10 @@
 # Lints all R code. The package must be installed, so that lintr can see its functions.
 
-files <- list.files(c("R", "tests", "inst", "tools", "vignettes"), "\\.(R|Rmd|Rmd.orig)$", full.names = TRUE, recursive = TRUE)
+files <- list.files(
+  c("R", "tests", "inst", "tools", "vignettes"), "\\.(R|Rmd|Rmd.orig)$",
+  full.names = TRUE,
+  recursive = TRUE
+)
 # The tests' functions use testthat and each other's helpers.
 library(testthat)
 library(proxicausal)

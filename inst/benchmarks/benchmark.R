@@ -87,7 +87,9 @@ fit <- workloads$our_fit(rhc, threads, rank = 1)()
 calls <- lapply(entrants(rhc), function(call) function() for (i in 1:10) call())
 calls$proxicausal <- function() proxicausal::proximal_boot(fit, 200)
 times <- median_times(calls, 5) / c(200, 10, 10)
-rows$boot <- result("RHC bootstrap at rank 1, each replicate", "s", times, times[[1]] / min(times[-1]), 1 / 3)
+rows$boot <- result(
+  "RHC bootstrap at rank 1, each replicate", "s", times, times[[1]] / min(times[-1]), 1 / 3
+)
 
 wide <- workloads$workload("wide")
 rows$por <- race("1,000,000 rows, 67 covariates, por", entrants(wide, estimators = "por"), 1 / 5, 3)

@@ -60,7 +60,9 @@ simulations <- do.call(rbind, lapply(
       "published-simulations.csv", c("design", "scenario", "estimator")
     )
     for (pair in list(c("bias", "mse"), c("coverage", "length"))) {
-      columns <- c("scenario", "estimator", rbind(pair, paste0("paper_", pair)), "no_root", "failed")
+      columns <- c(
+        "scenario", "estimator", rbind(pair, paste0("paper_", pair)), "no_root", "failed"
+      )
       show(paste0(design, ": ", pair[1], " and ", pair[2], ", times 100"), table[columns])
     }
     table
@@ -80,7 +82,10 @@ rhc_table <- do.call(rbind, lapply(c(FALSE, TRUE), function(by_arm) {
   ))
   table[c("estimate", "std.error")] <- round(table[c("estimate", "std.error")], 3)
   keys <- c("treatment_proxies", "outcome_proxies", "estimator")
-  cbind(by_arm, beside_published(table[c(keys, "estimate", "std.error", "note")], "published-rhc.csv", keys))
+  cbind(
+    by_arm,
+    beside_published(table[c(keys, "estimate", "std.error", "note")], "published-rhc.csv", keys)
+  )
 }))
 all_proxies <- grepl("+", rhc_table$treatment_proxies, fixed = TRUE)
 show("RHC, all proxies", rhc_table[all_proxies, -(2:3)])
@@ -120,7 +125,8 @@ optimiser <- do.call(rbind, lapply(c(3, 1), function(shift) {
 }))
 centred <- study(centred_design, 2:4, estimators = "aipw")
 evidence <- rbind(optimiser, data.frame(
-  case = paste0("aipw in Scenario ", centred$scenario, ", X centred at 0"), centred[c("bias", "bias_se")]
+  case = paste0("aipw in Scenario ", centred$scenario, ", X centred at 0"),
+  centred[c("bias", "bias_se")]
 ))
 show("Evidence on the differences in the main design, bias times 100", evidence)
 keep(evidence, "evidence.csv")

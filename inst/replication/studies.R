@@ -50,7 +50,10 @@ effects_of <- function(data, ..., prefix = "") {
 #' @param class A string.
 warns <- function(code, class = "proxicausal_warning") {
   seen <- FALSE
-  withCallingHandlers(code, warning = function(condition) seen <<- seen || inherits(condition, class))
+  withCallingHandlers(
+    code,
+    warning = function(condition) seen <<- seen || inherits(condition, class)
+  )
   seen
 }
 
@@ -84,7 +87,9 @@ weak_rows <- function(data) {
 link_rows <- function(link, scale, truth) {
   fit <- fit_design(design_link(4000, link), outcome_bridge = bridge_model(link = link))
   table <- treatment_effect(fit, scale)
-  table[c("estimate", "conf.low", "conf.high")] <- log(table[c("estimate", "conf.low", "conf.high")])
+  table[c("estimate", "conf.low", "conf.high")] <- log(
+    table[c("estimate", "conf.low", "conf.high")]
+  )
   covers(table$estimator, table, log(truth))
 }
 
@@ -181,7 +186,8 @@ studies <- list(
   "Categorical proxies, saturated" = function() {
     effects_of(
       design_categorical(),
-      outcome_bridge = ~ a * w1 * x, treatment_bridge = bridge_model(~ a * z1 * x, link = "identity")
+      outcome_bridge = ~ a * w1 * x,
+      treatment_bridge = bridge_model(~ a * z1 * x, link = "identity")
     )
   },
   "Logit link, log odds ratio" = function() link_rows("logit", "odds_ratio", true_odds_ratio),
@@ -243,7 +249,8 @@ run_study <- function(name, samples, apply = lapply) {
     data.frame(
       study = name, group[1, c("quantity", "measure")], samples,
       rate = mean(group$hit, na.rm = TRUE), bias = mean(group$error, na.rm = TRUE),
-      bias_se = spread / sqrt(sum(!is.na(group$error))), sd = spread, missing = sum(is.na(group$hit)),
+      bias_se = spread / sqrt(sum(!is.na(group$error))), sd = spread,
+      missing = sum(is.na(group$hit)),
       row.names = NULL
     )
   }))

@@ -9,7 +9,9 @@ source(file.path(here, "designs.R"))
 source(file.path(here, "studies.R"))
 
 if (future::supportsMulticore()) future::plan("multicore", workers = 2)
-in_streams <- function(...) future.apply::future_lapply(..., future.seed = TRUE, future.globals = FALSE)
+in_streams <- function(...) {
+  future.apply::future_lapply(..., future.seed = TRUE, future.globals = FALSE)
+}
 
 table <- do.call(rbind, lapply(seq_along(studies), function(j) {
   set.seed(j)

@@ -20,8 +20,14 @@ stacked_fit <- function(blocks, weights = 1, cluster = NULL, se_type = "HC0") {
   theta <- list()
   for (name in names(blocks)) {
     block <- blocks[[name]]
-    means <- function(value) colMeans(weights * as.matrix(block$rows(replace(theta, name, list(value)))))
-    theta[[name]] <- if (is.null(block$value)) newton_root(means, numeric(block$size)) else block$value
+    means <- function(value) {
+      colMeans(weights * as.matrix(block$rows(replace(theta, name, list(value)))))
+    }
+    theta[[name]] <- if (is.null(block$value)) {
+      newton_root(means, numeric(block$size))
+    } else {
+      block$value
+    }
   }
   free <- names(Filter(function(block) is.null(block$value), blocks))
   owner <- rep(free, lengths(theta[free]))
@@ -67,15 +73,23 @@ ate_blocks <- function(data, h = ~ a + w1 + w2 + x + g, m = ~ a + z1 + z2 + x + 
   }
   list(
     b = block(ncol(x$h$observed), function(p) (data$y - fitted(p, "observed")) * x$m$observed),
-    t = block(ncol(x$q$observed), function(p) s * weight(p) * x$n$observed - x$n$treated + x$n$control),
-    pdr = block(2, function(p) arm_terms(data, weight(p), fitted(p, "control"), fitted(p, "treated"), p$pdr)),
-    por = block(2, function(p) arm_terms(data, 0, fitted(p, "control"), fitted(p, "treated"), p$por)),
+    t = block(
+      ncol(x$q$observed), function(p) s * weight(p) * x$n$observed - x$n$treated + x$n$control
+    ),
+    pdr = block(
+      2, function(p) arm_terms(data, weight(p), fitted(p, "control"), fitted(p, "treated"), p$pdr)
+    ),
+    por = block(
+      2, function(p) arm_terms(data, 0, fitted(p, "control"), fitted(p, "treated"), p$por)
+    ),
     pipw = block(2, function(p) arm_terms(data, weight(p), 0, 0, p$pipw))
   )
 }
 
 arm_terms <- function(data, q, h0, h1, means) {
-  cbind((1 - data$a) * q * (data$y - h0) + h0 - means[1], data$a * q * (data$y - h1) + h1 - means[2])
+  cbind(
+    (1 - data$a) * q * (data$y - h0) + h0 - means[1], data$a * q * (data$y - h1) + h1 - means[2]
+  )
 }
 
 aipw_blocks <- function(data) {

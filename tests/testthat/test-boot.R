@@ -39,7 +39,9 @@ test_that("one seed gives one result under every plan, with or without a progres
   skip_on_cran()
   fit <- example_fit(data)
   run <- function() {
-    withr::with_seed(1, list(proximal_boot(fit, 8)$draws, simulation_study(n = 800, replicates = 4)))
+    withr::with_seed(
+      1, list(proximal_boot(fit, 8)$draws, simulation_study(n = 800, replicates = 4))
+    )
   }
   expected <- quietly(run())
   bar <- withr::with_options(

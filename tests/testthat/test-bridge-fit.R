@@ -51,7 +51,9 @@ test_that("what rests on the weights alone warns and has no standard error", {
 test_that("a binary proxy with no root suggests the identity link, and reports the bound", {
   binary <- transform(rootless, z1 = factor(z1 > 0))
   expect_caution(rootless_fit(binary), "no_root", "bound of 10.*identity link")
-  fit <- quietly(rootless_fit(binary, treatment_bridge = bridge_model(link = "identity", by_arm = TRUE)))
+  fit <- quietly(
+    rootless_fit(binary, treatment_bridge = bridge_model(link = "identity", by_arm = TRUE))
+  )
   expect_true(glance(fit)$converged)
 })
 
@@ -82,7 +84,8 @@ test_that("extreme weights give a warning that suggests HC3", {
 test_that("HC3 guards a leverage of 1", {
   data <- transform(example_data(), single = seq_along(y) == 1)
   expect_message(
-    fit <- example_fit(data, covariates = ~ x + single, estimators = "por", se_type = "HC3"), "leverage 1"
+    fit <- example_fit(data, covariates = ~ x + single, estimators = "por", se_type = "HC3"),
+    "leverage 1"
   )
   rest <- example_fit(data[-1, ], covariates = ~x, estimators = "por", se_type = "HC3")
   expect_close(coef(fit), coef(rest))

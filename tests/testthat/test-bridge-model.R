@@ -7,11 +7,14 @@ test_that("models with the treatment in interactions and I() match the reference
     h = ~ a + w1 + w2 + x + I(a * x^2) + a:w1, m = ~ a + z1 + z2 + x + I(a * x^2) + a:z1,
     q = ~ a * x + z1 + z2 + g, n = ~ a * x + w1 + w2 + g
   )
-  outcome <- bridge_model(~ a + w1 + w2 + x + I(a * x^2) + a:w1, ~ a + z1 + z2 + x + I(a * x^2) + a:z1)
+  outcome <- bridge_model(
+    ~ a + w1 + w2 + x + I(a * x^2) + a:w1, ~ a + z1 + z2 + x + I(a * x^2) + a:z1
+  )
   for (se_type in c("HC0", "HC3")) {
     fit <- example_fit(
       data,
-      estimators = proximal_three, outcome_bridge = outcome, treatment_bridge = ~ a * x + z1 + z2 + g,
+      estimators = proximal_three, outcome_bridge = outcome,
+      treatment_bridge = ~ a * x + z1 + z2 + g,
       se_type = se_type
     )
     expect_reference(fit, stacked_fit(blocks, se_type = se_type))
@@ -20,7 +23,10 @@ test_that("models with the treatment in interactions and I() match the reference
 
 test_that("by_arm is the model with every interaction", {
   by_arm <- bridge_model(by_arm = TRUE)
-  fit <- example_fit(data, estimators = proximal_three, outcome_bridge = by_arm, treatment_bridge = by_arm)
+  fit <- example_fit(
+    data,
+    estimators = proximal_three, outcome_bridge = by_arm, treatment_bridge = by_arm
+  )
   blocks <- ate_blocks(data, h = ~ a * (w1 + w2 + x + g), m = ~ a * (z1 + z2 + x + g))
   expect_reference(fit, stacked_fit(blocks))
   written <- expect_silent(example_fit(
@@ -84,7 +90,10 @@ test_that("the log, logit and identity links match the reference", {
 
 test_that("the log link does not depend on the outcome's units", {
   fit <- function(factor) {
-    example_fit(transform(data, y = factor * exp(y / 4)), outcome_bridge = bridge_model(link = "log"))
+    example_fit(
+      transform(data, y = factor * exp(y / 4)),
+      outcome_bridge = bridge_model(link = "log")
+    )
   }
   expect_same_fit(fit(1e8), fit(1), 1e8)
   expect_same_fit(fit(1e-8), fit(1), 1e-8)
@@ -104,9 +113,13 @@ test_that("bridges that make no sense are refused", {
   expect_refusal(outcome(~ w1 + w2 + I(a - mean(a))), "depends on other rows")
   expect_refusal(example_fit(data, treatment_bridge = ~ a + w1), "which is an outcome proxy")
   expect_refusal(example_fit(data, treatment_bridge = bridge_model(link = "log")), "`link`")
-  expect_refusal(example_fit(data, treatment_bridge = bridge_model(instruments = "efficient")), "only")
+  expect_refusal(
+    example_fit(data, treatment_bridge = bridge_model(instruments = "efficient")), "only"
+  )
   expect_refusal(example_fit(data, treatment_bridge = "logit"), "bridge_model")
-  expect_refusal(proximal(y ~ I(x > 0), data, ~z1, ~w1, outcome_bridge = ~ x + w1), "no single value")
+  expect_refusal(
+    proximal(y ~ I(x > 0), data, ~z1, ~w1, outcome_bridge = ~ x + w1), "no single value"
+  )
   expect_match(printed(bridge_model(~ a + w1, link = "log")), "model ~a \\+ w1 instruments default")
 })
 
@@ -142,7 +155,10 @@ test_that("an empty cell or a singular table is an error", {
   emptied <- subset(categorical, !(a == 1 & w1 == "3" & x == 1))
   expect_refusal(saturated_fit(emptied), "empty cell: no row has `a` = 1, `w1` = 3 and `x` = 1")
   expect_refusal(
-    proximal(y ~ a, subset(categorical, !(a == 0 & z1 == "1")), ~z1, ~w1, outcome_bridge = bridge_model(by_arm = TRUE)),
+    proximal(
+      y ~ a, subset(categorical, !(a == 0 & z1 == "1")), ~z1, ~w1,
+      outcome_bridge = bridge_model(by_arm = TRUE)
+    ),
     "no row has `z1` = 1 and `a` = 0"
   )
   independent <- expand.grid(z1 = factor(1:3), w1 = factor(1:3), a = 0:1, x = 0:1, y = 1:3)

@@ -4,7 +4,10 @@ test_that("with more Z than W, por is two-stage least squares", {
   skip_if_not_installed("estimatr")
   data$wt <- 1 + seq_len(1000) %% 3
   fit <- proximal(y ~ a, data, ~ z1 + z2 + z3, ~w1, ~x, weights = wt)
-  peer <- estimatr::iv_robust(y ~ a + w1 + x | a + z1 + z2 + z3 + x, data, weights = wt, se_type = "HC0")
+  peer <- estimatr::iv_robust(
+    y ~ a + w1 + x | a + z1 + z2 + z3 + x, data,
+    weights = wt, se_type = "HC0"
+  )
   expect_close(tidy(fit)[2, 2:3], c(peer$coefficients["a"], peer$std.error["a"]))
   expect_close(coef(fit, "outcome_bridge"), peer$coefficients)
 })
@@ -17,7 +20,10 @@ test_that("a rank is a fit on cancor()'s variates of the original columns", {
   data$w <- w %*% pairs$ycoef[, 1]
   for (bridge in list(bridge_model(), bridge_model(by_arm = TRUE))) {
     refit <- function(...) {
-      proximal(y ~ a, data, ..., covariates = ~x, estimators = c("pdr", "por"), treatment_bridge = bridge)
+      proximal(
+        y ~ a, data, ...,
+        covariates = ~x, estimators = c("pdr", "por"), treatment_bridge = bridge
+      )
     }
     fit <- refit(~ z1 + z2 + z3, ~ w1 + w2, rank = 1)
     expect_same_fit(fit, refit(~z, ~w))
@@ -37,7 +43,9 @@ test_that("rank = \"auto\" finds the number of confounders, and nothing lowers i
   expect_refusal(fit(rank = 3), "only 2 usable")
   expect_refusal(fit(rank = 0.5), "whole number")
   expect_refusal(fit(rank = "all"), "\"auto\"")
-  expect_refusal(fit(rank = 1, estimators = "por", outcome_bridge = ~ a + w1), "default bridge models")
+  expect_refusal(
+    fit(rank = 1, estimators = "por", outcome_bridge = ~ a + w1), "default bridge models"
+  )
 })
 
 test_that("spare instruments give two-step GMM and Hansen's J", {
@@ -78,7 +86,10 @@ test_that("the treatment bridge takes spare instruments too", {
     t = block(4, function(p) 1000 * moments(p$t) %*% t(selection)),
     pipw = block(2, function(p) arm_terms(data, q(p$t), 0, 0, p$pipw))
   ))
-  fit <- proximal(y ~ a, data, ~z1, ~ w1 + w2, ~x, estimators = "pipw", treatment_bridge = ~ a + z1 + x)
+  fit <- proximal(
+    y ~ a, data, ~z1, ~ w1 + w2, ~x,
+    estimators = "pipw", treatment_bridge = ~ a + z1 + x
+  )
   expect_reference(fit, reference)
   sums <- colSums(moments(second))
   expect_close(specification_tests(fit)$statistic[5], sums %*% weight %*% sums)
@@ -89,11 +100,17 @@ test_that("efficient instruments are the fitted gradient over the fitted varianc
   x <- cbind(1, data$a, data$w1, data$x)
   for (proxies in list("z1", c("z1", "z2"))) {
     fit <- function(...) {
-      proximal(y ~ a, data, proxies, ~w1, ~x, estimators = "por", outcome_bridge = bridge_model(~ a + w1 + x, ...))
+      proximal(
+        y ~ a, data, proxies, ~w1, ~x,
+        estimators = "por",
+        outcome_bridge = bridge_model(~ a + w1 + x, ...)
+      )
     }
     m <- cbind(1, data$a, as.matrix(data[proxies]), data$x)
     squares <- residuals(fit())^2
-    working <- newton_root(function(v) colMeans((squares * exp(-c(m %*% v)) - 1) * m), numeric(ncol(m)))
+    working <- newton_root(
+      function(v) colMeans((squares * exp(-c(m %*% v)) - 1) * m), numeric(ncol(m))
+    )
     efficient <- qr.fitted(qr(m), x) / exp(c(m %*% working))
     reference <- stacked_fit(list(b = block(4, function(p) c(data$y - x %*% p$b) * efficient)))
     expected <- c(reference$estimate$b[2], sqrt(reference$vcov("b")[2, 2]))

@@ -5,7 +5,10 @@ wide <- withr::with_seed(2, {
   data
 })
 wide_fit <- function(threads, ...) {
-  example_fit(wide, covariates = ~ x + g + more + id, control = proximal_control(threads = threads), ...)
+  example_fit(
+    wide,
+    covariates = ~ x + g + more + id, control = proximal_control(threads = threads), ...
+  )
 }
 
 test_that("threads do not change a bit", {
@@ -74,7 +77,10 @@ test_that("a pass of the core can be interrupted", {
   child <- callr::r_bg(function(started) {
     core <- asNamespace("proxicausal")
     # Constant columns take no memory, and this many rows would take days.
-    basis <- list(rows = 1e12, values = as.list(1:50), pick = integer(50), centre = numeric(50), scale = rep(1, 50))
+    basis <- list(
+      rows = 1e12, values = as.list(1:50), pick = integer(50), centre = numeric(50),
+      scale = rep(1, 50)
+    )
     control <- core$core_control(proxicausal::proximal_control())
     tryCatch(
       core$cpp_gram(basis, as.numeric(file.create(started)), control),

@@ -31,20 +31,26 @@ test_that("for the ATT, controls in a level with no treated get no weight", {
   expect_same_fit(quietly(example_fit(releveled, estimand = "ATT")), fit)
   rest <- example_fit(no_treated, estimand = "ATT", subset = g != "p")
   expect_close(tidy(fit)[3, 2:3], tidy(rest)[3, 2:3])
-  flag <- quietly(example_fit(no_treated, estimand = "ATT", covariates = ~ x + I(g == "p") + I(g == "q")))
+  flag <- quietly(
+    example_fit(no_treated, estimand = "ATT", covariates = ~ x + I(g == "p") + I(g == "q"))
+  )
   expect_same_fit(flag, fit)
   expect_false(anyNA(covariate_balance(fit)$after))
 })
 
 test_that("target rows with nobody to be compared with are an error", {
-  expect_refusal(example_fit(no_treated, estimand = "ATC"), "level \"p\" of `g` has no rows with `a` = 1")
+  expect_refusal(
+    example_fit(no_treated, estimand = "ATC"), "level \"p\" of `g` has no rows with `a` = 1"
+  )
   expect_refusal(example_fit(transform(data, x = x * a), estimand = "ATT"), "`x` varies only")
 })
 
 test_that("an outcome bridge that one arm cannot identify says so", {
   for (bridge in list(bridge_model(by_arm = TRUE), ~ . + a:x)) {
     expect_caution(
-      suppressMessages(example_fit(transform(data, x = x * a), estimators = "por", outcome_bridge = bridge)),
+      suppressMessages(
+        example_fit(transform(data, x = x * a), estimators = "por", outcome_bridge = bridge)
+      ),
       "no_overlap", "cannot be estimated in one arm"
     )
   }

@@ -30,8 +30,12 @@ test_that("an empty interaction cell is dropped", {
 
 test_that("a side with no usable proxy is an error, and never ordinary regression", {
   for (value in list(1, 2 * data$x + 1, data$a)) {
-    expect_refusal(proximal(y ~ a, transform(data, z1 = value), ~z1, ~w1, ~x), "`treatment_proxies`.*`z1`")
-    expect_refusal(proximal(y ~ a, transform(data, w1 = value), ~z1, ~w1, ~x), "`outcome_proxies`.*`w1`")
+    expect_refusal(
+      proximal(y ~ a, transform(data, z1 = value), ~z1, ~w1, ~x), "`treatment_proxies`.*`z1`"
+    )
+    expect_refusal(
+      proximal(y ~ a, transform(data, w1 = value), ~z1, ~w1, ~x), "`outcome_proxies`.*`w1`"
+    )
   }
 })
 
@@ -41,7 +45,8 @@ test_that("a covariate that is the treatment is an error", {
 
 test_that("a bridge's own dependent columns are dropped by name", {
   expect_message(
-    fit <- example_fit(data, outcome_bridge = ~ . + I(2 * x)), "`I\\(2 \\* x\\)` from the outcome bridge"
+    fit <- example_fit(data, outcome_bridge = ~ . + I(2 * x)),
+    "`I\\(2 \\* x\\)` from the outcome bridge"
   )
   expect_same_fit(fit, clean)
   expect_equal(coef(fit, "outcome_bridge"), coef(clean, "outcome_bridge"))

@@ -18,28 +18,41 @@ test_that("partial correlations and rank tests are the textbook ones", {
 
 test_that("with one outcome proxy, F is the first stage's", {
   single <- proximal(y ~ a, data, ~ z1 + z2, ~w1, ~x)
-  expect_close(glance(single)$proxy_f, anova(lm(w1 ~ a + x, data), lm(w1 ~ a + x + z1 + z2, data))$F[2])
+  expect_close(
+    glance(single)$proxy_f, anova(lm(w1 ~ a + x, data), lm(w1 ~ a + x + z1 + z2, data))$F[2]
+  )
 })
 
 # The Anderson-Rubin statistic with one outcome proxy, by brute force over its coefficient.
 plain_ar <- function(data, effect, proxies, weights = rep(1, nrow(data)), cluster = NULL) {
-  out <- function(columns) as.matrix(resid(lm(as.matrix(data[columns]) ~ data$x, weights = weights)))
+  out <- function(columns) {
+    as.matrix(resid(lm(as.matrix(data[columns]) ~ data$x, weights = weights)))
+  }
   instruments <- out(c("a", proxies))
   v <- out(c("y", "a", "w1"))
   statistic <- function(angle) {
     g <- weights * instruments * (cos(angle) * (v[, 1] - effect * v[, 2]) - sin(angle) * v[, 3])
     if (!is.null(cluster)) g <- rowsum(g, cluster)
-    drop(colSums(g) %*% solve(crossprod(g), colSums(g))) * if (is.null(cluster)) 1 else 1 - 1 / nrow(g)
+    drop(colSums(g) %*% solve(crossprod(g), colSums(g))) * if (is.null(cluster)) {
+      1
+    } else {
+      1 - 1 / nrow(g)
+    }
   }
   grid <- seq(0, pi, length.out = 400)
-  optimize(statistic, grid[which.min(sapply(grid, statistic))] + c(-0.01, 0.01), tol = 1e-10)$objective
+  optimize(
+    statistic, grid[which.min(sapply(grid, statistic))] + c(-0.01, 0.01),
+    tol = 1e-10
+  )$objective
 }
 
 test_that("the Anderson-Rubin interval ends where its statistic is critical", {
   data <- withr::with_seed(1, replication$design_r(600, z = 2))
   data[c("wt", "id")] <- example_data(600)[c("wt", "id")]
   ar <- function(...) confint(proximal(y ~ a, data, ~ z1 + z2, ~w1, ~x, ...), "por", 0.99, "ar")
-  expect_close(sapply(ar(), plain_ar, data = data, proxies = c("z1", "z2")), rep(qchisq(0.99, 2), 2))
+  expect_close(
+    sapply(ar(), plain_ar, data = data, proxies = c("z1", "z2")), rep(qchisq(0.99, 2), 2)
+  )
   expect_close(
     sapply(ar(weights = wt, cluster = id), plain_ar, data = data, c("z1", "z2"), data$wt, data$id),
     rep(qchisq(0.99, 2), 2)
@@ -71,7 +84,10 @@ test_that("where the interval does not apply, it says why", {
   expect_refusal(ar(example_fit(data, estimators = "pipw")), "no outcome bridge")
   expect_refusal(ar(example_fit(data, outcome_bridge = ~ . + a:x)), "additive")
   expect_refusal(ar(example_fit(data, outcome_bridge = bridge_model(by_arm = TRUE))), "by arm")
-  expect_refusal(ar(example_fit(transform(data, y = exp(y / 4)), outcome_bridge = bridge_model(link = "log"))), "identity")
+  expect_refusal(
+    ar(example_fit(transform(data, y = exp(y / 4)), outcome_bridge = bridge_model(link = "log"))),
+    "identity"
+  )
   expect_refusal(ar(proximal(y ~ a, data, ~z1, ~ w1 + w2)), "more outcome proxy columns")
 })
 
@@ -82,7 +98,10 @@ test_that("balance is the standardised difference, and exact after a root", {
   variances <- sapply(arms, function(w) mean((w - mean(w))^2))
   expect_close(table$before[1], diff(sapply(arms, mean)) / sqrt(mean(variances)))
   expect_lt(max(abs(table$after)), 1e-9)
-  expect_close(covariate_balance(example_fit(data, estimand = "ATT"))$before[1], diff(sapply(arms, mean)) / sqrt(variances[2]))
+  expect_close(
+    covariate_balance(example_fit(data, estimand = "ATT"))$before[1],
+    diff(sapply(arms, mean)) / sqrt(variances[2])
+  )
   sizes <- tapply(weights(fit), data$a, function(q) sum(q)^2 / sum(q^2))
   expect_close(attr(table, "effective_sample_size")$effective, sizes)
   expect_gt(abs(covariate_balance(example_fit(data, treatment_bridge = ~ a + x))$after[1]), 0.05)
@@ -100,14 +119,18 @@ test_that("the specification tests match the reference", {
   reference <- stacked_fit(c(ate_blocks(data), aipw_blocks(data), list(
     gap = block(1, function(p) s * q(fixed) * residual(p) - p$gap),
     h_score = block(4, function(p) sweep(residual(p) * cbind(z^2, data$a * z), 2, p$h_score)),
-    q_score = block(4, function(p) sweep(s * q(p$t) * cbind(w^2, data$a * w) - cbind(0, 0, w), 2, p$q_score))
+    q_score = block(
+      4, function(p) sweep(s * q(p$t) * cbind(w^2, data$a * w) - cbind(0, 0, w), 2, p$q_score)
+    )
   )), cluster = data$id)
   wald <- function(name, contrast = diag(length(unlist(reference$estimate[name])))) {
     estimate <- contrast %*% unlist(reference$estimate[name])
     drop(crossprod(estimate, solve(contrast %*% reference$vcov(name) %*% t(contrast), estimate)))
   }
   table <- specification_tests(example_fit(data, cluster = id))
-  expected <- c(wald("gap"), wald(c("pdr", "aipw"), t(c(-1, 1, 1, -1))), wald("h_score"), wald("q_score"))
+  expected <- c(
+    wald("gap"), wald(c("pdr", "aipw"), t(c(-1, 1, 1, -1))), wald("h_score"), wald("q_score")
+  )
   expect_close(table$statistic, expected)
   expect_close(table$p.value, pchisq(expected, c(1, 1, 4, 4), lower.tail = FALSE))
 })
@@ -116,6 +139,8 @@ test_that("a test that cannot be computed says so", {
   table <- specification_tests(example_fit(data, estimators = "por"))
   expect_identical(is.na(table$p.value), c(TRUE, TRUE, FALSE, TRUE))
   expect_match(printed(table), "por vs pdr is NA: it needs `pdr`.*not fitted")
-  few <- quietly(example_fit(data, cluster = id %% 4, outcome_bridge = bridge_model(instruments = ~ . + I(z1^2))))
+  few <- quietly(
+    example_fit(data, cluster = id %% 4, outcome_bridge = bridge_model(instruments = ~ . + I(z1^2)))
+  )
   expect_match(specification_tests(few)$note[3:5], "too few clusters")
 })

@@ -5,7 +5,10 @@ dose_fit <- function(data = dose, ...) proximal_dose(y ~ a, data, ~z1, ~w1, ~x, 
 test_that("two levels give the arm means of proximal() by arm", {
   data <- transform(example_data(), a = factor(a, 0:1, c("no", "yes")))
   by_arm <- bridge_model(by_arm = TRUE)
-  binary <- example_fit(data, outcome_bridge = by_arm, treatment_bridge = by_arm, weights = wt, cluster = id)
+  binary <- example_fit(
+    data,
+    outcome_bridge = by_arm, treatment_bridge = by_arm, weights = wt, cluster = id
+  )
   fit <- proximal_dose(y ~ a, data, ~ z1 + z2, ~ w1 + w2, ~ x + g, weights = wt, cluster = id)
   expect_named(tidy(fit), c("estimator", "dose", "estimate", "std.error", "conf.low", "conf.high"))
   expect_close(tidy(fit)[3:6], counterfactual_means(binary)[1:6, 3:6])
@@ -21,10 +24,14 @@ test_that("several levels match the reference", {
     h <- function(p) c(w %*% p[[paste("b", level)]])
     q <- function(p) 1 + exp(c(z %*% p[[paste("t", level)]]))
     means <- function(p) {
-      sweep(cbind(a * q(p) * (data$y - h(p)) + h(p), h(p), a * q(p) * data$y), 2, p[[paste("mean", level)]])
+      sweep(
+        cbind(a * q(p) * (data$y - h(p)) + h(p), h(p), a * q(p) * data$y), 2,
+        p[[paste("mean", level)]]
+      )
     }
     setNames(list(
-      block(3, function(p) a * (data$y - h(p)) * z), block(3, function(p) (a * q(p) - 1) * w), block(3, means)
+      block(3, function(p) a * (data$y - h(p)) * z), block(3, function(p) (a * q(p) - 1) * w),
+      block(3, means)
     ), paste(c("b", "t", "mean"), level))
   }
   reference <- stacked_fit(c(level_blocks("low"), level_blocks("high")))
@@ -51,11 +58,15 @@ for (degree in 1:2) {
     h <- function(a, p) c(cbind(powers(a + 0 * dose$a), dose$w1, dose$x) %*% p$b)
     size <- ncol(f)
     reference <- stacked_fit(list(
-      b = block(degree + 3, function(p) (dose$y - h(dose$a, p)) * cbind(powers(dose$a), dose$z1, dose$x)),
+      b = block(
+        degree + 3, function(p) (dose$y - h(dose$a, p)) * cbind(powers(dose$a), dose$z1, dose$x)
+      ),
       f = block(size, function(p) sweep(f, 2, p$f)),
       g = block(size, function(p) sweep(g(dose$w1), 2, p$g)),
       t = block(size, function(p) sweep(q(p) * f * g(dose$w1), 2, p$f * p$g)),
-      beta = block(degree + 1, function(p) q(p) * c(dose$y - powers(dose$a) %*% p$beta) * powers(dose$a)),
+      beta = block(
+        degree + 1, function(p) q(p) * c(dose$y - powers(dose$a) %*% p$beta) * powers(dose$a)
+      ),
       por = block(2, function(p) sweep(cbind(h(-1, p), h(0.5, p)), 2, p$por))
     ), weights = dose$wt, cluster = dose$id)
     fit <- dose_fit(at = c(-1, 0.5), degree = degree, weights = wt, cluster = id)
@@ -68,7 +79,9 @@ for (degree in 1:2) {
 
 test_that("a dose's units and origin do not matter", {
   moved <- transform(dose, a = 1000 * a + 1e6, x = x + 1e6)
-  expect_same_fit(dose_fit(moved, at = 1000 * (0:1) + 1e6, degree = 2), dose_fit(at = 0:1, degree = 2))
+  expect_same_fit(
+    dose_fit(moved, at = 1000 * (0:1) + 1e6, degree = 2), dose_fit(at = 0:1, degree = 2)
+  )
 })
 
 test_that("doses are contrasted with any reference", {

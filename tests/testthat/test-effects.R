@@ -14,7 +14,9 @@ test_that("ratios and odds ratios follow the delta method on the log scale", {
     slope <- numDeriv::grad(contrast, reference$estimate$pdr)
     error <- sqrt(drop(slope %*% reference$vcov("pdr") %*% slope))
     limits <- exp(contrast(reference$estimate$pdr) + c(0, -1, 1) * qnorm(0.95) * error)
-    expect_close(treatment_effect(fit, scale, level = 0.9)[-1], append(limits, limits[1] * error, 1))
+    expect_close(
+      treatment_effect(fit, scale, level = 0.9)[-1], append(limits, limits[1] * error, 1)
+    )
   }
   expect_close(treatment_effect(fit)[-1], tidy(fit)[c(2, 3, 6, 7)])
 })
@@ -22,19 +24,32 @@ test_that("ratios and odds ratios follow the delta method on the log scale", {
 test_that("risks outside 0 to 1, and undefined ratios, are flagged", {
   # The treated have both the events and the high x, so the line through them falls below 0.
   rare <- transform(data, x = x + 3 * a, y = a == 1 & x > 0.5)
-  expect_caution(counterfactual_means(example_fit(rare, estimators = "por", estimand = "ATC")), "risk_out_of_range")
+  expect_caution(
+    counterfactual_means(example_fit(rare, estimators = "por", estimand = "ATC")),
+    "risk_out_of_range"
+  )
   negative <- example_fit(transform(data, y = y - 0.7))
-  expect_true(all(is.na(expect_caution(treatment_effect(negative, "ratio"), "undefined_ratio")$estimate)))
+  expect_true(
+    all(is.na(expect_caution(treatment_effect(negative, "ratio"), "undefined_ratio")$estimate))
+  )
   expect_refusal(treatment_effect(negative, "odds_ratio"), "from 0 to 1")
   expect_refusal(treatment_effect(negative, reference = 1), "`proximal_dose\\(\\)`")
 })
 
 test_that("subgroup effects match the reference", {
-  blocks <- ate_blocks(data, h = ~ a * g + w1 + w2 + x, m = ~ a * g + z1 + z2 + x, q = ~ a + z1 + z2 + x + g, n = ~ a + w1 + w2 + x + g)
-  blocks[three] <- lapply(blocks[three], function(whole) block(2, function(p) (data$g == "q") * whole$rows(p)))
+  blocks <- ate_blocks(
+    data,
+    h = ~ a * g + w1 + w2 + x, m = ~ a * g + z1 + z2 + x, q = ~ a + z1 + z2 + x + g,
+    n = ~ a + w1 + w2 + x + g
+  )
+  blocks[three] <- lapply(
+    blocks[three], function(whole) block(2, function(p) (data$g == "q") * whole$rows(p))
+  )
   for (arguments in variance_cases(data)[c("clusters", "HC3")]) {
     reference <- do.call(stacked_fit, c(list(blocks), arguments))
-    fit <- do.call(example_fit, c(list(data, estimators = three, outcome_bridge = ~ . + a:g), arguments))
+    fit <- do.call(
+      example_fit, c(list(data, estimators = three, outcome_bridge = ~ . + a:g), arguments)
+    )
     table <- expect_silent(treatment_effect(fit, by = ~g))
     expect_named(table, c("estimator", "g", "estimate", "std.error", "conf.low", "conf.high"))
     expect_close(table$estimate[table$g == "q"], sapply(reference$estimate[three], diff))
@@ -60,11 +75,15 @@ test_that("the distribution function and quantiles match the reference", {
   for (arguments in variance_cases(data)[c("HC0", "clusters")]) {
     fit <- do.call(example_fit, c(list(data), arguments))
     cdf <- function(at) {
-      rows <- function(p) sweep(q(p) * cbind(1 - data$a, data$a) * outer(data$y, at, `<=`), 2, p$cdf)
+      rows <- function(p) {
+        sweep(q(p) * cbind(1 - data$a, data$a) * outer(data$y, at, `<=`), 2, p$cdf)
+      }
       do.call(stacked_fit, c(list(c(ate_blocks(data)["t"], list(cdf = block(2, rows)))), arguments))
     }
     reference <- cdf(c(1, 1))
-    expect_close(counterfactual_cdf(fit, 1)[3:4], c(reference$estimate$cdf, sqrt(diag(reference$vcov("cdf")))))
+    expect_close(
+      counterfactual_cdf(fit, 1)[3:4], c(reference$estimate$cdf, sqrt(diag(reference$vcov("cdf"))))
+    )
 
     mass <- weights(fit) * weights(fit, "sampling") / sum(weights(fit, "sampling"))
     inverse <- function(arm, p) {
@@ -74,8 +93,12 @@ test_that("the distribution function and quantiles match the reference", {
     quantiles <- c(inverse(0, 0.4), inverse(1, 0.4))
     vcov <- cdf(quantiles)$vcov("cdf")
     margin <- qnorm(0.975) * sqrt(diag(vcov))
-    slope <- c(-1, 1) * (mapply(inverse, 0:1, 0.4 + margin) - mapply(inverse, 0:1, 0.4 - margin)) / (2 * margin)
-    expect_close(quantile_effect(fit, 0.4)[2:5], c(quantiles, diff(quantiles), sqrt(slope %*% vcov %*% slope)))
+    slope <- c(-1, 1) * (mapply(
+      inverse, 0:1, 0.4 + margin
+    ) - mapply(inverse, 0:1, 0.4 - margin)) / (2 * margin)
+    expect_close(
+      quantile_effect(fit, 0.4)[2:5], c(quantiles, diff(quantiles), sqrt(slope %*% vcov %*% slope))
+    )
   }
 })
 
@@ -96,12 +119,16 @@ test_that("a quantile at a point mass has no standard error", {
 
 test_that("marginal models match the reference", {
   x <- model.matrix(~ a * x, data)
-  outcomes <- list(gaussian = data$y, binomial = as.numeric(data$y > 1), poisson = round(exp(data$y / 4)))
+  outcomes <- list(
+    gaussian = data$y, binomial = as.numeric(data$y > 1), poisson = round(exp(data$y / 4))
+  )
   for (family in names(outcomes)) {
     data$y <- outcomes[[family]]
     score <- function(p) q(p) * (data$y - get(family)()$linkinv(c(x %*% p$beta))) * x
     for (arguments in variance_cases(data)[c("clusters", "HC3")]) {
-      reference <- do.call(stacked_fit, c(list(c(ate_blocks(data)["t"], list(beta = block(4, score)))), arguments))
+      reference <- do.call(
+        stacked_fit, c(list(c(ate_blocks(data)["t"], list(beta = block(4, score)))), arguments)
+      )
       model <- marginal_model(do.call(example_fit, c(list(data), arguments)), y ~ a * x, family)
       expect_close(coef(model), reference$estimate$beta)
       expect_close(sqrt(diag(vcov(model))), sqrt(diag(reference$vcov("beta"))))
@@ -113,7 +140,8 @@ test_that("marginal models match the reference", {
 })
 
 test_that("a marginal model in the treatment alone is pipw", {
-  for (arguments in list(list(estimand = "ATT"), list(treatment_bridge = bridge_model(by_arm = TRUE)))) {
+  cases <- list(list(estimand = "ATT"), list(treatment_bridge = bridge_model(by_arm = TRUE)))
+  for (arguments in cases) {
     fit <- do.call(example_fit, c(list(data), arguments))
     expect_close(tidy(marginal_model(fit, ~a))[2, 2:3], tidy(fit)[3, 2:3])
   }

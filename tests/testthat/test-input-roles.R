@@ -15,7 +15,8 @@ test_that("roles can be names, formulas from a function, or the dot", {
 
 test_that("terms make the columns that model.matrix() makes", {
   formulas <- c(
-    ~ x * g, ~ g + g:x, ~ poly(x, 2) * g, ~ splines::ns(x, 3) + log(wt), ~ g * factor(id > 20) + x:wt
+    ~ x * g, ~ g + g:x, ~ poly(x, 2) * g, ~ splines::ns(x, 3) + log(wt),
+    ~ g * factor(id > 20) + x:wt
   )
   for (formula in formulas) {
     data$matrix <- model.matrix(formula, data)[, -1]
@@ -32,15 +33,22 @@ test_that("a fit needs no covariates", {
 })
 
 test_that("a variable has one role", {
-  expect_refusal(proximal(y ~ a, data, ~z1, ~ log(abs(z1))), "`z1` is both a treatment proxy and an outcome proxy")
-  expect_refusal(example_fit(data, covariates = ~ x:w1), "`w1` is both an outcome proxy and a covariate")
+  expect_refusal(
+    proximal(y ~ a, data, ~z1, ~ log(abs(z1))),
+    "`z1` is both a treatment proxy and an outcome proxy"
+  )
+  expect_refusal(
+    example_fit(data, covariates = ~ x:w1), "`w1` is both an outcome proxy and a covariate"
+  )
   expect_refusal(example_fit(data, covariates = ~y), "`y` is both the outcome")
   expect_refusal(example_fit(data, cluster = a), "`a` is both the treatment and the cluster")
   expect_refusal(example_fit(transform(data, w1 = 2 * z2 + x)), "`z2`.*`w1` are the same variable")
 })
 
 test_that("misspellings and misplaced terms are refused", {
-  expect_refusal(proximal(y ~ a, data, ~zz1, ~w1), "`treatment_proxies` names `zz1`.*Did you mean `z1`")
+  expect_refusal(
+    proximal(y ~ a, data, ~zz1, ~w1), "`treatment_proxies` names `zz1`.*Did you mean `z1`"
+  )
   expect_refusal(example_fit(data, covariates = ~ . - idd), "`idd`")
   expect_refusal(example_fit(data, covariates = ~ log(xx)), "`xx`")
   expect_refusal(example_fit(data, covariates = ~mean), "`mean`, which is not a column")
@@ -79,7 +87,9 @@ test_that("over 5,000 columns are refused by name", {
   large <- example_data(6000)
   large$patient <- paste0("p", 1:6000)
   expect_refusal(example_fit(large, covariates = ~.), "5,000 columns.*`patient` alone makes 5,999")
-  expect_refusal(example_fit(large, covariates = ~ factor(id):factor(round(wt, 2))), "5,000 columns")
+  expect_refusal(
+    example_fit(large, covariates = ~ factor(id):factor(round(wt, 2))), "5,000 columns"
+  )
 })
 
 test_that("one term cannot mean two things", {

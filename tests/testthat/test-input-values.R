@@ -19,7 +19,10 @@ test_that("labelled columns are their values, with SPSS's missing codes missing"
   labelled$x <- haven::labelled(data$x, c(zero = 0))
   labelled$g <- haven::labelled(as.character(data$g), c(first = "p"))
   expect_same_fit(example_fit(labelled), clean)
-  labelled$x <- haven::labelled_spss(c(99, -50, data$x[-(1:2)]), na_values = 99, na_range = c(-60, -40))
+  labelled$x <- haven::labelled_spss(
+    c(99, -50, data$x[-(1:2)]),
+    na_values = 99, na_range = c(-60, -40)
+  )
   expect_message(fit <- example_fit(labelled), "2 of 400")
   expect_same_fit(fit, example_fit(data[-(1:2), ]))
 })
@@ -52,8 +55,10 @@ test_that("dates, matrices, logicals, ordered factors and unused levels work", {
 })
 
 test_that("any column name works, and stays text", {
-  labels <- c(y = "my {y}", a = "tr\u00e9s", x = "back`tick", g = "T", z1 = "weights", z2 = "cov",
-    w1 = "stop('no')", w2 = "%s {.val x}")
+  labels <- c(
+    y = "my {y}", a = "tr\u00e9s", x = "back`tick", g = "T", z1 = "weights", z2 = "cov",
+    w1 = "stop('no')", w2 = "%s {.val x}"
+  )
   odd <- setNames(data[names(labels)], labels)
   formula <- as.formula(call("~", as.name(labels[["y"]]), as.name(labels[["a"]])))
   fit <- proximal(formula, odd, ~ weights + cov, labels[c("w1", "w2")], ~.)
@@ -107,7 +112,9 @@ test_that("numbers that were read as text are refused, with their cells", {
   with_text <- function(column, values, ...) example_fit(replace(data, column, list(values)), ...)
   for (column in c("x", "y", "z1", "w2")) {
     stray <- replace(data[[column]], 1:4, c("d", ".", "n/a", "<5"))
-    expect_refusal(with_text(column, stray), paste0(column, "`.*4 cells.*\"d\", \".\", \"n/a\" and \"<5\""))
+    expect_refusal(
+      with_text(column, stray), paste0(column, "`.*4 cells.*\"d\", \".\", \"n/a\" and \"<5\"")
+    )
   }
   expect_refusal(with_text("x", sub(".", ",", round(data$x, 2), fixed = TRUE)), "decimal commas")
   expect_refusal(with_text("x", format(round(2e3 + 900 * data$x), big.mark = ",")), "thousands")

@@ -57,7 +57,8 @@ test_that("nearly collinear columns agree with a QR solution", {
   data$twin <- 0.999999 * data$x + sqrt(1 - 0.999999^2) * rnorm(500)
   data$closer <- data$x + 1e-6 * rnorm(500)
   pairs <- list(
-    c(~ age + I(age^2) + I(age^3), ~ poly(age, 3)), c(~ year + I(year^2) + I(year^3), ~ poly(year, 3)),
+    c(~ age + I(age^2) + I(age^3), ~ poly(age, 3)),
+    c(~ year + I(year^2) + I(year^3), ~ poly(year, 3)),
     c(~ x + twin, ~ x + I(twin - x)), c(~ x + closer, ~ x + I(closer - x))
   )
   for (pair in pairs) {

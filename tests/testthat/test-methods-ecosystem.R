@@ -9,7 +9,9 @@ test_that("broom and modelsummary read a fit", {
   expect_identical(broom::glance(fit), glance(fit))
   skip_if_not_installed("modelsummary")
   table <- modelsummary::modelsummary(list(Proximal = fit), output = "data.frame")
-  expect_identical(table$Proximal[table$term == "por"], sprintf(c("%.3f", "(%.3f)"), unlist(tidy(fit)[2, 2:3])))
+  expect_identical(
+    table$Proximal[table$term == "por"], sprintf(c("%.3f", "(%.3f)"), unlist(tidy(fit)[2, 2:3]))
+  )
   expect_true("400" %in% table$Proximal)
 })
 
@@ -21,7 +23,9 @@ test_that("sandwich and lmtest give the fit's own variances", {
   expect_close(lmtest::coeftest(fit)[, 1:4], tidy(fit)[2:5])
   holes <- transform(data, x = replace(x, 1:5, NA))
   weighted <- quietly(proximal(y ~ a, holes, ~z1, ~w1, ~x, weights = wt, subset = g != "r"))
-  expect_equal(sandwich::vcovCL(weighted, cluster = ~id), vcov(quietly(update(weighted, cluster = id))))
+  expect_equal(
+    sandwich::vcovCL(weighted, cluster = ~id), vcov(quietly(update(weighted, cluster = id)))
+  )
   separated <- quietly(example_fit(transform(data, x = abs(x) * (2 * a - 1))))
   expect_identical(colnames(sandwich::estfun(separated)), "por")
   expect_equal(sandwich::sandwich(separated), vcov(separated)["por", "por", drop = FALSE])
@@ -33,7 +37,8 @@ test_that("mice pools fits by Rubin's rules", {
   imputations <- mice::mice(data, m = 3, maxit = 2, printFlag = FALSE, seed = 1)
   fits <- with(imputations, proximal(
     y ~ a,
-    treatment_proxies = ~ z1 + z2, outcome_proxies = c("w1", "w2"), covariates = ~ x + g, weights = wt
+    treatment_proxies = ~ z1 + z2, outcome_proxies = c("w1", "w2"), covariates = ~ x + g,
+    weights = wt
   ))
   pooled <- summary(mice::pool(fits))
   each <- lapply(1:3, function(j) example_fit(mice::complete(imputations, j), weights = wt))

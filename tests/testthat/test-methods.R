@@ -4,15 +4,23 @@ fit <- example_fit(data)
 test_that("the accessors have their shapes, and agree", {
   estimators <- c("pdr", "por", "pipw", "aipw")
   expect_identical(dimnames(vcov(fit)), list(estimators, estimators))
-  expect_named(tidy(fit), c("term", "estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high"))
+  expect_named(
+    tidy(fit), c("term", "estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high")
+  )
   expect_named(tidy(fit, conf.int = FALSE), names(tidy(fit))[1:5])
   expect_equal(confint(fit, level = 0.9), confint.default(fit, level = 0.9))
   expect_equal(confint(fit, "por"), confint(fit, 2))
   expect_close(tidy(fit, conf.level = 0.9)[6:7], confint(fit, level = 0.9))
-  expect_identical(rownames(confint(fit, component = "outcome_bridge")), c("(Intercept)", "a", "w1", "w2", "x", "gq", "gr"))
+  expect_identical(
+    rownames(confint(fit, component = "outcome_bridge")),
+    c("(Intercept)", "a", "w1", "w2", "x", "gq", "gr")
+  )
   expect_identical(
     as.list(glance(fit)[c("nobs", "n_treated", "estimand", "rank", "converged", "imbalance")]),
-    list(nobs = 400L, n_treated = sum(data$a), estimand = "ATE", rank = 2L, converged = TRUE, imbalance = 0)
+    list(
+      nobs = 400L, n_treated = sum(data$a), estimand = "ATE", rank = 2L, converged = TRUE,
+      imbalance = 0
+    )
   )
   expect_refusal(confint(fit, "ols"), "`parm`")
   expect_refusal(confint(fit, level = 95), "between 0 and 1")
@@ -73,7 +81,9 @@ test_that("the printout says what was compared, and what is assumed", {
     transform(data, y = y * 1e-12),
     weights = wt, cluster = id, outcome_bridge = bridge_model(~., ~., by_arm = TRUE)
   )
-  expect_match(printed(custom), "model in a, w1.*by arm Sampling weights: wt.*40 clusters of id.*e-12")
+  expect_match(
+    printed(custom), "model in a, w1.*by arm Sampling weights: wt.*40 clusters of id.*e-12"
+  )
   expect_match(printed(summary(fit)), "F = .*Effective sample size.*por vs pdr\\): p = ")
   expect_match(printed(counterfactual_means(fit)), "Arm 1 is a = 1")
 })

@@ -1,6 +1,8 @@
 # Small versions of the studies in inst/replication. Every bound is 3.5 Monte Carlo errors wide.
 
-small_study <- function(name, samples = 100) withr::with_seed(1, replication$run_study(name, samples))
+small_study <- function(name, samples = 100) {
+  withr::with_seed(1, replication$run_study(name, samples))
+}
 
 expect_rate <- function(table, rate, side = "both") {
   margin <- 3.5 * sqrt(rate * (1 - rate) / table$samples)
@@ -41,7 +43,10 @@ test_that("weak proxies warn, strong ones do not, and the Anderson-Rubin set cov
 test_that("the specification tests have their size and their power", {
   skip_on_cran()
   expect_rate(small_study("R, right models"), 0.05)
-  wrong <- c("R, confounded", "R, Y gains U^2 / 2", "R, h omits W", "R, U is 1.5 times as spread in the treated")
+  wrong <- c(
+    "R, confounded", "R, Y gains U^2 / 2", "R, h omits W",
+    "R, U is 1.5 times as spread in the treated"
+  )
   for (name in wrong) expect_true(all(small_study(name, 20)$rate >= 0.8))
 })
 

@@ -20,7 +20,9 @@ test_that("the paper's analysis has its figures and its warnings", {
 })
 
 test_that("the other rows of the table have their figures", {
-  by_arm <- expect_caution(rhc_fit(treatment_bridge = bridge_model(by_arm = TRUE)), "no_root", "No RHC")
+  by_arm <- expect_caution(
+    rhc_fit(treatment_bridge = bridge_model(by_arm = TRUE)), "no_root", "No RHC"
+  )
   expect_digits(tidy(by_arm), "pipw", c(-1.217, NA), 3)
   expect_digits(tidy(by_arm), "pdr", c(-1.225, 0.536), 3)
   expect_equal(round(glance(by_arm)$imbalance, 4), 0.0015)
@@ -57,14 +59,19 @@ test_that("the proxies' diagnostics have their figures", {
 test_that("the closest balance does not depend on row order or units", {
   withr::local_seed(1)
   rhc <- load_rhc(rhc_file())
-  changed <- transform(rhc[sample(nrow(rhc)), ], pafi1 = pafi1 * 1e8, ph1 = ph1 + 1e6, age = age / 1e8)
+  changed <- transform(
+    rhc[sample(nrow(rhc)), ],
+    pafi1 = pafi1 * 1e8, ph1 = ph1 + 1e6, age = age / 1e8
+  )
   changed$cat1 <- factor(changed$cat1, rev(levels(changed$cat1)))
   expect_same_fit(quietly(rhc_fit(data = changed)), quietly(rhc_fit(data = rhc)))
 })
 
 test_that("the raw file's missing values and a stray cell are noticed", {
   raw <- read.csv(rhc_file())
-  fit <- function(covariates) proximal(t3d30 ~ swang1, raw, ~paco21, ~ph1, covariates, treated = "RHC")
+  fit <- function(covariates) {
+    proximal(t3d30 ~ swang1, raw, ~paco21, ~ph1, covariates, treated = "RHC")
+  }
   suppressWarnings(expect_message(fit(~ age + cat2), "4,535 of 5,735 rows.*`cat2`"))
   raw$resp1[10] <- "d"
   expect_refusal(fit(~resp1), "`resp1`.*1 cell.*\"d\"")
@@ -73,7 +80,9 @@ test_that("the raw file's missing values and a stray cell are noticed", {
 # A file of the publisher's shape, with made-up values.
 write_mock_rhc <- function(file, rows = 5735, ...) {
   columns <- c("t3d30", "pafi1", "paco21", "ph1", "hema1", setdiff(rhc_covariates(), "wt0"))
-  mock <- as.data.frame(matrix(seq_len(rows) %% 3, rows, length(columns), dimnames = list(NULL, columns)))
+  mock <- as.data.frame(
+    matrix(seq_len(rows) %% 3, rows, length(columns), dimnames = list(NULL, columns))
+  )
   mock$swang1 <- rep_len(c("RHC", "No RHC"), rows)
   mock$cat2 <- rep_len(c(NA, "Coma"), rows)
   write.csv(replace(mock, names(list(...)), list(...)), file)

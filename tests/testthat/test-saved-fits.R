@@ -6,7 +6,9 @@ fit_in_function <- function(data, inline = FALSE) {
   if (!inline) {
     return(proximal(y ~ a, data, ~ z1 + z2, ~ w1 + w2, covariates))
   }
-  do.call(proximal, list(y ~ a, data, ~ z1 + z2, ~ w1 + w2, covariates, outcome_bridge = bridge_model(~.)))
+  do.call(
+    proximal, list(y ~ a, data, ~ z1 + z2, ~ w1 + w2, covariates, outcome_bridge = bridge_model(~.))
+  )
 }
 
 test_that("a saved fit leaves its caller's environment behind", {

@@ -7,7 +7,9 @@ test_that("each subset is a fit with the other proxies among the covariates", {
   direct <- proximal(y ~ a, data, ~z2, ~w2, ~ x + g + z1 + w1, weights = wt, cluster = id)
   expect_close(table[13:16, c("estimate", "std.error")], tidy(direct)[2:3])
   chosen <- proxy_sensitivity(fit, list(c("z1", "z2")), "w1")
-  expect_close(chosen$estimate, coef(proximal(y ~ a, data, ~ z1 + z2, ~w1, ~ x + g + w2, weights = wt)))
+  expect_close(
+    chosen$estimate, coef(proximal(y ~ a, data, ~ z1 + z2, ~w1, ~ x + g + w2, weights = wt))
+  )
   expect_match(printed(table), "Warning for z1 / w2.*weak proxies")
   expect_refusal(proxy_sensitivity(fit, "w1"), "\"z1\" or \"z2\"")
   expect_refusal(proxy_sensitivity(example_fit(data, outcome_bridge = ~.)), "cannot rewrite")
@@ -29,7 +31,9 @@ test_that("the interval reaches zero at each tipping point, and not before", {
   expect_identical(nrow(tipping), 8L)
   for (j in c(1, 4, 5, 8)) {
     values <- setNames(list(tipping$value[j] * c(1, 0.9, -0.9)), tipping$proxy[j])
-    table <- do.call(violation_sensitivity, setNames(list(fit, values), c("fit", tipping$violation[j])))
+    table <- do.call(
+      violation_sensitivity, setNames(list(fit, values), c("fit", tipping$violation[j]))
+    )
     low <- table$conf.low[table$estimator == tipping$estimator[j]]
     expect_lt(abs(low[1]), 1e-5)
     expect_true(all(low[2:3] > 0))
@@ -42,7 +46,10 @@ test_that("violations that make no sense are refused", {
   expect_refusal(violation_sensitivity(fit, list(w1 = 1)), "not a treatment proxy")
   expect_refusal(violation_sensitivity(fit, 0.1), "named list")
   expect_refusal(violation_sensitivity(fit, list(z1 = NA)), "finite numbers")
-  transformed <- proximal(y ~ a, transform(data, z1 = factor(z1 > 0)), ~z1, ~ exp(w1 / 4), estimators = "por")
+  transformed <- proximal(
+    y ~ a, transform(data, z1 = factor(z1 > 0)), ~z1, ~ exp(w1 / 4),
+    estimators = "por"
+  )
   expect_refusal(violation_sensitivity(transformed, list(z1 = 1)), "plain numeric")
   expect_refusal(violation_sensitivity(transformed, NULL, list(w1 = 1)), "plain numeric")
   expect_refusal(violation_sensitivity(transformed), "plain numeric")

@@ -24,7 +24,10 @@ test_that("the designs have the paper's covariances", {
 
 test_that("pdr is doubly robust", {
   withr::local_seed(1)
-  table <- simulation_study("main", c("omit_w", "omit_z", "omit_both"), 2000, 100, estimators = c("pdr", "por", "pipw"))
+  table <- simulation_study(
+    "main", c("omit_w", "omit_z", "omit_both"), 2000, 100,
+    estimators = c("pdr", "por", "pipw")
+  )
   wrong <- c(FALSE, TRUE, FALSE, FALSE, FALSE, TRUE, TRUE, TRUE, TRUE)
   expect_true(all(table$bias[wrong] > 0.4 & table$coverage[wrong] < 0.2))
   expect_true(all(abs(table$bias[!wrong]) < 3.5 * table$bias_se[!wrong]))
@@ -58,7 +61,9 @@ test_that("samples with no root or no answer are counted", {
     if (data$u[1] > 0) data$a <- 1
     data
   }
-  table <- expect_caution(simulation_study(flaky, n = 500, replicates = 12), "failed_replicates", "one arm")
+  table <- expect_caution(
+    simulation_study(flaky, n = 500, replicates = 12), "failed_replicates", "one arm"
+  )
   expect_true(all(table$failed > 0))
   expect_refusal(simulation_study(replicates = 2, rank = 5), "Every sample failed.*`rank`")
   expect_refusal(simulation_study(function(n) data.frame(y = 1), replicates = 2), "`effect`")
