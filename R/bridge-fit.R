@@ -37,6 +37,7 @@ hold_fixed <- function(parts) {
 fit_part <- function(stage, plan, arm, guess) {
   design <- stage$design
   part <- reduce_part(new_part(stage, plan, arm), plan$groups, stage$proxies)
+  if (part$kind == "treatment") part <- standard_references(design, part)
   if (part$kind != "outcome" && is.null(part$target) && length(stage$gaps) > 0L) {
     return(c(part, list(status = "no_overlap")))
   }
@@ -82,6 +83,35 @@ new_part <- function(stage, plan, arm) {
   }
   if (part$kind == "outcome") part$precision <- outcome_precision(stage$design, part$link)
   if (!is.null(plan$weighting)) part$precision <- (part$precision %||% 1) * plan$weighting
+  part
+}
+
+#' Recode a part's factor proxies against the level that is first in the alphabet
+#'
+#' The closest balance bounds each proxy column's coefficient, so it would otherwise depend on the
+#' order of the levels.
+#' @param design A design list.
+#' @param part A part list.
+#' @noRd
+standard_references <- function(design, part) {
+  if (!is.null(part$mix) || !part$centred) {
+    return(part)
+  }
+  own <- part$sizes[1L] + seq_len(part$sizes[2L])
+  own <- own[lengths(design$columns$variable[part$columns[own]]) == 1L]
+  variables <- unlist(design$columns$variable[part$columns[own]])
+  for (variable in unique(variables)) {
+    labels <- levels(design$values[[variable]])
+    at <- own[variables == variable]
+    if (length(at) != length(labels) - 1L) next
+    first <- at[unlist(
+      design$columns$pick[part$columns[at]]
+    ) == match(sorted_labels(labels)[1L], labels)]
+    if (length(first) == 0L) next
+    share <- sum(part$centre[at])
+    part$mix <- part$mix %||% diag(length(part$columns))
+    part$mix[at, first] <- -part$scale[at] / sqrt(share * (1 - share))
+  }
   part
 }
 

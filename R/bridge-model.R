@@ -6,9 +6,10 @@
 #' [proximal()] to change that. A bare formula stands for `bridge_model(formula)`.
 #'
 #' @param model A one-sided formula, or `NULL` for the default: the bridge's whole right-hand side,
-#'   such as `~ a * (w + x1) + x2`. `.` stands for the default terms. The treatment, as a term, is 1
-#'   for the treated and 0 for controls; inside a function such as `I()` it has its own values. The
-#'   outcome bridge cannot use a treatment proxy, nor the treatment bridge an outcome proxy.
+#'   such as `~ a * (w + x1) + x2`. `.` stands for the default terms. A numeric or logical
+#'   treatment, as a term, is 1 for the treated and 0 for controls; inside a function such as `I()`
+#'   it has its own values. The outcome bridge cannot use a treatment proxy, nor the treatment
+#'   bridge an outcome proxy.
 #' @param instruments A one-sided formula, `"efficient"` or `NULL`: the functions of the data that
 #'   the bridge's residual must be uncorrelated with.
 #'   * `NULL` takes the model's terms with the other side's proxies in place of its own, so that

@@ -89,6 +89,9 @@ bread_wanted <- function(stage) {
 #' @param name A string.
 #' @noRd
 refuse_singular <- function(name) {
+  if (name == "marginal_model") {
+    fail("The marginal model has a term that varies only in rows of zero weight. Leave it out.")
+  }
   fail(
     "The equations of the ", model_noun(name), " are singular, so it has no unique solution. ",
     "The treatment proxies and the outcome proxies are unrelated in some direction, as when ",

@@ -99,8 +99,6 @@ main_columns <- function(design, variables, picks) {
     own <- variable == j
     label[own] <- paste0(term[own], pick_labels(design$values[[j]])[pick[own]])
   }
-  label[term == design$treatment$label & pick == 0L] <-
-    design$treatment$column_label %||% design$treatment$label
   list(
     variable = as.list(variable), pick = as.list(pick), label = label, term = term,
     key = paste0(variable, ".", pick)

@@ -1,28 +1,58 @@
 # Levels of a covariate that one arm lacks. They are checked before coding, so that the reference
 # level makes no difference.
 
-#' Every level that an arm lacks, as a list of its `label`, `level` and `arm`
+#' Every level or interaction cell that an arm lacks, as a list of that `arm` and the `cell`'s
+#' values
 #'
 #' With `numeric`, covariates that take two values count as having levels.
 #' @param design A design list.
 #' @param numeric `TRUE` or `FALSE`.
 #' @noRd
 missing_levels <- function(design, numeric) {
-  arm <- design$treatment$arm
-  arms <- length(design$treatment$arms)
+  if (is.null(design$treatment$arm)) {
+    return(list())
+  }
   others <- role_variables(design, c("treatment", "treatment_proxies", "outcome_proxies"))
+  labels <- without(names(design$values)[-1L], others)
+  labels <- labels[vapply(design$values[labels], function(values) {
+    is.factor(values) || (numeric && is_two_valued(values))
+  }, NA)]
   gaps <- list()
-  for (label in if (!is.null(arm)) without(names(design$values)[-1L], others)) {
-    values <- design$values[[label]]
-    if (!is.factor(values) && !(numeric && is_two_valued(values))) next
-    levels <- levels(values) %||% unique(values)
-    codes <- if (is.factor(values)) unclass(values) else match(values, levels)
-    empty <- which(tabulate((codes - 1L) * arms + arm, length(levels) * arms) == 0L) - 1L
-    gaps <- c(gaps, lapply(empty, function(cell) {
-      list(label = label, level = levels[cell %/% arms + 1L], arm = cell %% arms + 1L)
-    }))
+  for (label in labels) gaps <- c(gaps, cell_gaps(design, label))
+  members <- design$columns$variable[design$blocks$covariates]
+  for (variables in unique(members[lengths(members) > 1L])) {
+    crossed <- names(design$values)[variables]
+    if (!all(crossed %in% labels)) next
+    gaps <- c(gaps, cell_gaps(design, crossed, outside_levels(gaps, design$values)))
   }
   gaps
+}
+
+#' The cells of some discrete variables that have some of the `rows`, but none in an arm
+#' @param design A design list.
+#' @param labels A character vector.
+#' @param rows A logical vector, or `TRUE`.
+#' @noRd
+cell_gaps <- function(design, labels, rows = TRUE) {
+  values <- design$values[labels]
+  arms <- length(design$treatment$arms)
+  codes <- unclass(values[[1L]])
+  if (length(labels) > 1L || !is.factor(values[[1L]])) {
+    key <- if (length(labels) > 1L) do.call(paste, lapply(unname(values), as.double)) else codes
+    codes <- match(key, unique(key))
+  }
+  cells <- (codes - 1L) * arms + design$treatment$arm
+  counts <- tabulate(if (isTRUE(rows)) cells else cells[rows], max(codes) * arms)
+  if (all(counts > 0L)) {
+    return(list())
+  }
+  dim(counts) <- c(arms, max(codes))
+  empty <- which(counts == 0L & rep(colSums(counts) > 0L, each = arms), arr.ind = TRUE)
+  lapply(seq_len(nrow(empty)), function(j) {
+    list(
+      arm = empty[[j, 1L]], cell = lapply(take_rows(values, match(empty[j, 2L], codes)), as.vector)
+    )
+  })
 }
 
 #' Whether a numeric variable takes at most two values
@@ -39,10 +69,10 @@ is_two_valued <- function(values) {
 #' @noRd
 describe_gaps <- function(design, gaps) {
   enumerate(vapply(gaps, function(gap) {
-    paste0(
-      "level ", quoted(gap$level), " of ", ticked(gap$label), " has no rows with ",
-      describe_arm(design, gap$arm)
+    levels <- paste(
+      "level", vapply(gap$cell, quoted, ""), "of", vapply(names(gap$cell), ticked, "")
     )
+    paste(paste(levels, collapse = " with "), "has no rows with", describe_arm(design, gap$arm))
   }, ""), 3L)
 }
 
@@ -82,6 +112,8 @@ refuse_no_comparison <- function(text) {
 #' @noRd
 outside_levels <- function(gaps, values) {
   outside <- TRUE
-  for (gap in gaps) outside <- outside & !values[[gap$label]] %in% gap$level
+  for (gap in gaps) {
+    outside <- outside & !Reduce(`&`, Map(`%in%`, values[names(gap$cell)], gap$cell))
+  }
   outside
 }

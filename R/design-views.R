@@ -6,8 +6,7 @@
 add_arm_views <- function(design) {
   treatment <- design$treatment
   design$views <- lapply(seq_along(treatment$arms), function(arm) {
-    coded <- design$values[[treatment$label]]
-    view <- list(if (is.factor(coded)) code_levels(levels(coded)[arm], levels(coded)) else arm - 1L)
+    view <- list(arm_values(arm, treatment$arms, is.factor(design$values[[treatment$label]])))
     names(view) <- treatment$label
     c(view, recomputed_variables(design, arm_inputs(design, arm), treatment$arm == arm))
   })
@@ -92,7 +91,7 @@ code_like <- function(values, template, label) {
     }
     return(coded)
   }
-  if (is.character(values) || is.factor(values) || NCOL(values) != NCOL(template)) {
+  if (is_categorical(values) || NCOL(values) != NCOL(template)) {
     fail(
       ticked(label), " must be numeric with ", counted(NCOL(template), "column"), ", as in the fit."
     )

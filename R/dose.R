@@ -17,8 +17,8 @@
 #' @param degree A whole number, for a numeric dose: the degree of the polynomial.
 #' @param estimators A character vector, or `NULL` for all that the treatment allows.
 #' @param outcome_bridge,treatment_bridge Each a [bridge_model()] or a one-sided formula. For a
-#'   numeric dose, a `model` of the outcome bridge replaces the polynomial, and the treatment bridge
-#'   cannot be changed.
+#'   numeric dose, a `model` of the outcome bridge replaces the polynomial, which `.` keeps, and the
+#'   treatment bridge cannot be changed.
 #'
 #' @return An object of class `proximal_dose`, with `print()`, `plot()`, `coef()`, `vcov()`,
 #'   `confint()`, `nobs()` and `glance()` methods. `tidy()` gives `estimator`, `dose`, `estimate`,
@@ -45,7 +45,7 @@ proximal_dose <- function(formula, data, treatment_proxies, outcome_proxies, cov
   choices <- c("pdr", "por", "pipw")
   settings <- fit_settings("ATE", estimators %||% choices, choices, rank, se_type, control)
   degree <- check_count(degree, "degree")
-  request <- read_request(match.call(), environment())
+  request <- c(read_request(match.call(), environment()), degree = degree)
   input <- build_design(request, settings, read_dose_treatment)
   if (is.null(input$design$treatment$arm)) {
     if ("pdr" %in% estimators) fail("`pdr` is not offered for a numeric dose. Use `por` or `pipw`.")

@@ -29,8 +29,7 @@
 counterfactual_cdf <- function(fit, at = NULL, level = 0.95) {
   design <- check_fit(fit)$design
   usable_weights(fit, warn = TRUE)
-  default <- stats::quantile(design$outcome$values, 1:39 / 40, names = FALSE, type = 1L)
-  at <- check_numbers(at %||% unique(default), "at")
+  at <- check_numbers(at %||% outcome_grid(design$outcome$values), "at")
   arm <- rep(1:2, each = length(at))
   means <- cdf_means(fit, arm, c(at, at))
   table <- data.frame(
@@ -44,6 +43,17 @@ counterfactual_cdf <- function(fit, at = NULL, level = 0.95) {
     outcome = outcome_text(design),
     arms = paste(design$treatment$label, "=", printable(design$treatment$arms))
   )
+}
+
+#' Every value of an outcome that has few, or else a grid of its quantiles
+#' @param values A numeric vector.
+#' @noRd
+outcome_grid <- function(values) {
+  distinct <- unique(values)
+  if (length(distinct) <= 40L) {
+    return(sort(distinct))
+  }
+  unique(stats::quantile(values, 1:39 / 40, names = FALSE, type = 1L))
 }
 
 #' The treatment bridge's values, for results that rest on it alone
@@ -108,7 +118,7 @@ quantile_effect <- function(fit, probs = c(0.1, 0.25, 0.5, 0.75, 0.9), level = 0
   )
   result_table(
     table, "proximal_quantiles", heading, warning_lines(fit),
-    label = effect_label(design)
+    label = effect_label(design, "\nof ")
   )
 }
 
@@ -163,10 +173,14 @@ first_crossing <- function(steps, probs) {
 plot.proximal_cdf <- function(x, ...) {
   table <- as.data.frame(x)
   table$arm <- factor(table$arm, 0:1, attr(x, "arms") %||% 0:1)
-  base_plot(table, ggplot2::aes(.data$at, .data$estimate, colour = .data$arm, fill = .data$arm)) +
-    band_layers() +
-    ggplot2::geom_point(size = 0.8) +
-    ggplot2::scale_colour_manual(NULL, values = arm_colours, aesthetics = c("colour", "fill")) +
+  base_plot(table, ggplot2::aes(.data$at, .data$estimate, colour = .data$arm)) +
+    ggplot2::geom_step(alpha = 0.4) +
+    ggplot2::geom_linerange(
+      ggplot2::aes(ymin = .data$conf.low, ymax = .data$conf.high),
+      na.rm = TRUE
+    ) +
+    ggplot2::geom_point(size = 1) +
+    ggplot2::scale_colour_manual(NULL, values = arm_colours) +
     ggplot2::labs(x = attr(x, "outcome"), y = "Counterfactual share at or below")
 }
 

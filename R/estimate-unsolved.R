@@ -115,7 +115,7 @@ no_root_warning <- function(fit) {
   warning_record(
     "no_root",
     paste0(
-      "The treatment bridge has no root",
+      "The search found no root of the treatment bridge",
       if (length(arms) > 0L) paste0(" for ", enumerate(describe_arm(fit$design, arms))), ": ",
       enumerate(consequences[names(consequences) %in% fit$settings$estimators]), "."
     ),
@@ -147,8 +147,8 @@ no_root_remedies <- function(fit) {
 dose_no_root_warning <- function(part) {
   if (!is.null(part) && !part$status %in% c("root", "iteration_limit")) {
     warning_record(
-      "no_root", "The treatment bridge has no root, so `pipw` is NA.",
-      "No weights make the dose unrelated to the outcome proxies and covariates. Try a lower ",
+      "no_root", "The search found no root of the treatment bridge, so `pipw` is NA.",
+      "It found no weights that make the dose unrelated to the outcome proxies and covariates. Try a lower ",
       "`degree` or `rank`, or `por`, which needs no weights."
     )
   }

@@ -35,12 +35,16 @@ read_bridge <- function(roles, bridge, name) {
   roles
 }
 
-#' The treatment, one side's proxies and the covariates, as expressions
+#' The treatment with a dose's powers, one side's proxies and the covariates, as expressions
 #' @param roles A list from `read_roles()`.
 #' @param role A string.
 #' @noRd
 default_terms <- function(roles, role) {
-  do.call(c, unname(lapply(roles$sets[c("treatment", role, "covariates")], term_expressions)))
+  terms <- lapply(roles$sets[c("treatment", role, "covariates")], term_expressions)
+  powers <- lapply(seq_len(roles$degree)[-1L], function(power) {
+    bquote(I(.(terms$treatment[[1L]])^.(as.double(power))))
+  })
+  c(terms$treatment, powers, terms[[role]], terms$covariates)
 }
 
 #' Refuse the outcome, and the proxies that would turn a bridge into ordinary regression

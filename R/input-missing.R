@@ -67,7 +67,7 @@ missing_message <- function(gaps, missing, policy) {
 weightless_levels_message <- function(columns, rows, raw) {
   lost <- unlist(lapply(names(columns), function(label) {
     values <- columns[[label]]
-    gone <- if (is.factor(values) || is.character(values)) setdiff(values[rows], raw[[label]])
+    gone <- if (is_categorical(values)) setdiff(values[rows], raw[[label]])
     if (length(gone) > 0L) paste(quoted(gone), "of", ticked(label))
   }))
   if (length(lost) > 0L) {

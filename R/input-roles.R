@@ -35,7 +35,10 @@ read_roles <- function(request) {
   catalogue <- add_variables(catalogue, sets$covariates, "covariates")
   columns["covariates"] <- list(set_inputs(catalogue, sets$covariates))
   check_one_role(columns)
-  list(sets = sets, columns = columns, catalogue = catalogue, sampling = sampling)
+  list(
+    sets = sets, columns = columns, catalogue = catalogue, sampling = sampling,
+    degree = request$degree %||% 1L
+  )
 }
 
 #' The columns with no other role, as expressions

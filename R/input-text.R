@@ -25,7 +25,9 @@ misread_numbers <- function(labels, counts) {
       paste0(counted(sum(counts[!plain]), "cell"), " held no number: ", quoted(labels[!plain]))
     )
   }
-  if (many || any(numbers != round(numbers))) paste0("its numbers are in quotes: ", quoted(labels))
+  if (many || any(numbers != round(numbers))) {
+    paste0("it holds numbers stored as strings: ", quoted(labels))
+  }
 }
 
 #' Refuse a text column that should be numbers
@@ -86,6 +88,20 @@ confusable_message <- function(values, label) {
   )))
 }
 
+#' A message for dates that were left as text, and so became categories
+#' @param values A character vector.
+#' @param label A string.
+#' @noRd
+text_dates_message <- function(values, label) {
+  labels <- printable(unique(values))
+  if (all(grepl("^ *[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}([ T]|$)", labels))) {
+    message_record(
+      "suspect_labels", ticked(label), " holds dates as text, and was used as ", length(labels),
+      " categories. For a trend in time, convert it with `as.Date()`."
+    )
+  }
+}
+
 #' Check the bare columns among some variables for misread text
 #' @param columns A named list of vectors or matrices.
 #' @noRd
@@ -95,7 +111,7 @@ check_text_columns <- function(columns) {
     values <- columns[[label]]
     if (is.character(values)) {
       check_not_numbers(values, label)
-      records <- c(records, confusable_message(values, label))
+      records <- c(records, confusable_message(values, label), text_dates_message(values, label))
     } else if (is.factor(values)) {
       records <- c(records, suspect_factor_warning(values, label))
     }

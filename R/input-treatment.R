@@ -73,8 +73,17 @@ read_binary_treatment <- function(values, label, treated) {
       " and ", quoted(found$arms[1L]), " as the control. Set `treated` to choose."
     )
   }
-  suffix <- if (is.factor(values) || is.character(values)) found$arms[2L]
-  c(found, list(label = label, values = found$arm - 1L, column_label = paste0(label, suffix)))
+  # As in any R formula, a factor gives both arms' indicators where a term asks for them.
+  c(found, list(label = label, values = arm_values(found$arm, found$arms, is_categorical(values))))
+}
+
+#' The treatment's variable for some arms: a factor if it is `categorical`, or else 0 and 1
+#' @param arm An integer vector.
+#' @param labels A character vector.
+#' @param categorical `TRUE` or `FALSE`.
+#' @noRd
+arm_values <- function(arm, labels, categorical) {
+  if (categorical) structure(arm, levels = labels, class = "factor") else arm - 1L
 }
 
 #' The arms that some values name. `TRUE` names the level 1, and 1 the level `TRUE`.
@@ -113,5 +122,5 @@ read_dose_treatment <- function(values, label) {
   if (is.numeric(values)) {
     return(list(label = label, values = as.double(values), distinct = length(found$arms)))
   }
-  c(found, list(label = label, values = code_levels(found$arms[found$arm], found$arms)))
+  c(found, list(label = label, values = arm_values(found$arm, found$arms, TRUE)))
 }

@@ -68,6 +68,11 @@ model_values <- function(values, label) {
   if (is.null(attributes(values))) values else as.double(unclass(values))
 }
 
+#' Whether a column is a factor or text
+#' @param values A vector or matrix.
+#' @noRd
+is_categorical <- function(values) is.factor(values) || is.character(values)
+
 #' A factor with given levels
 #' @param values A vector.
 #' @param labels A character vector.

@@ -144,7 +144,8 @@ outside_column <- function(catalogue, label, env, name, required) {
   if (required || is.null(object)) {
     fail(
       "`", name, "` names ", ticked(label), ", which is not a column of ", catalogue$source, ".",
-      did_you_mean(label, names(catalogue$data))
+      did_you_mean(label, names(catalogue$data)),
+      if (length(catalogue$data) == 1L) " It has one column only: check the file's separator."
     )
   }
   NULL

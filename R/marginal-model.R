@@ -7,8 +7,8 @@
 #'
 #' @param fit A fit of class `proximal`, with a treatment bridge.
 #' @param formula A formula in the treatment and the fit's covariates, and no proxy. Its left side,
-#'   which may be left out, is the outcome or a function of it. The treatment, as a term, is 1 for
-#'   the treated and 0 for controls.
+#'   which may be left out, is the outcome or a function of it. The treatment is coded as in
+#'   [bridge_model()].
 #' @param family A [family] object, function or name, with its canonical link: `gaussian()`,
 #'   `binomial()` or `poisson()`, or their quasi forms. For a binary outcome, `gaussian()` gives
 #'   risk differences and `poisson()` gives log risk ratios.

@@ -80,9 +80,10 @@ band_layers <- function() {
 
 #' The label of an axis of effects
 #' @param design A design list.
+#' @param joint A string.
 #' @noRd
-effect_label <- function(design) {
-  paste0("Effect on ", outcome_text(design), " of ", comparison_text(design, "versus"))
+effect_label <- function(design, joint = " of ") {
+  paste0("Effect on ", outcome_text(design), joint, comparison_text(design, "versus"))
 }
 
 #' @rdname proximal-methods

@@ -59,9 +59,11 @@ rhc_covariates <- function() {
 
 rhc_rows <- 5735L
 rhc_url <- "https://hbiostat.org/data/repo/rhc.csv"
-rhc_factors <- c(
-  "swang1", "sex", "race", "income", "ninsclas", "cat1", "cat2", "ca", "resp", "card", "neuro",
-  "gastr", "renal", "meta", "seps", "trauma", "ortho", "dnr1"
+# The categorical columns that the analysis uses, and how many labels each has.
+rhc_labels <- c(
+  swang1 = 2L, sex = 2L, race = 3L, income = 4L, ninsclas = 6L, cat1 = 9L, cat2 = 7L, ca = 3L,
+  resp = 2L, card = 2L, neuro = 2L, gastr = 2L, renal = 2L, meta = 2L, seps = 2L, trauma = 2L,
+  ortho = 2L, dnr1 = 2L
 )
 
 #' The path of the cached file, after downloading it if need be
@@ -111,11 +113,13 @@ read_rhc <- function(file) {
     fail(quoted(file), " is not the comma-separated RHC data: it lacks ", ticked(absent), ".")
   }
   if (nrow(rhc) == 0L) fail(quoted(file), " has no rows.")
-  for (label in setdiff(needed, rhc_factors)) check_rhc_numbers(rhc[[label]], label)
-  if (!setequal(rhc$swang1, c("No RHC", "RHC"))) {
-    fail("`swang1` must be \"No RHC\" or \"RHC\", but has ", quoted(unique(rhc$swang1)), ".")
-  }
   rhc$cat2[is.na(rhc$cat2)] <- "None"
+  for (label in needed) {
+    problem <- rhc_column_problem(rhc[[label]], label)
+    if (!is.null(problem)) {
+      fail(quoted(file), " is damaged: ", ticked(label), " ", problem, ". Get a fresh copy.")
+    }
+  }
   text <- vapply(rhc, is.character, NA)
   rhc[text] <- lapply(rhc[text], function(values) {
     code_levels(values, union(intersect("None", values), sorted_labels(values)))
@@ -146,22 +150,28 @@ read_strict_csv <- function(file) {
     error = identity
   )
   if (inherits(rhc, "condition")) refuse(rhc)
-  repeated <- names(rhc)[duplicated(names(rhc))]
+  repeated <- setdiff(names(rhc)[duplicated(names(rhc))], "")
   if (length(repeated) > 0L) fail(quoted(file), " has two columns named ", ticked(repeated), ".")
   rhc
 }
 
-#' Refuse a numeric column of the file with cells that are not numbers
+#' How a column differs from the published one in kind, or `NULL` if it does not
 #' @param values A vector.
 #' @param label A string.
 #' @noRd
-check_rhc_numbers <- function(values, label) {
-  if (is.character(values)) {
-    stray <- values[!is.na(values) & is.na(suppressWarnings(as.numeric(values)))]
-    fail(
-      ticked(label), " should be numeric, but ", counted(length(stray), "cell"),
-      " held no number: ",
-      quoted(unique(stray)), ". Correct the file, or get a fresh copy from ", rhc_url, "."
-    )
+rhc_column_problem <- function(values, label) {
+  if (anyNA(values)) {
+    return(paste("has", counted(sum(is.na(values)), "missing value")))
+  }
+  if (!label %in% names(rhc_labels)) {
+    stray <- values[!is.finite(suppressWarnings(as.numeric(values)))]
+    return(if (length(stray) > 0L) paste("should be numbers, but has", quoted(unique(stray))))
+  }
+  rarest_first <- names(sort(table(values)))
+  if (label == "swang1" && !all(rarest_first %in% c("No RHC", "RHC"))) {
+    return(paste("should be \"No RHC\" or \"RHC\", but has", quoted(rarest_first)))
+  }
+  if (length(rarest_first) > rhc_labels[[label]]) {
+    paste("should have", rhc_labels[[label]], "labels, but has", quoted(rarest_first))
   }
 }

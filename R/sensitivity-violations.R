@@ -62,7 +62,7 @@ violation_sensitivity <- function(fit, proxy_on_outcome = NULL, treatment_on_pro
   result_table(
     table, "proximal_violation_sensitivity",
     paste0(effect_label(fit$design), ", under assumed violations"), notes,
-    tipping_points = tipping, label = effect_label(fit$design)
+    tipping_points = tipping, label = effect_label(fit$design, "\nof ")
   )
 }
 

@@ -3,7 +3,7 @@
 #' The left value, or the right if the left is `NULL`
 #' @param left,right Each any object.
 #' @noRd
-`%||%` <- function(left, right) if (is.null(left)) right else left
+`%||%` <- function(left, right) if (is.null(left)) right else left # nolint: object_name.
 
 #' Those of some distinct values that are not among others, like `setdiff()`
 #' @param values,others Each a vector.

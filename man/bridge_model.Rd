@@ -11,9 +11,10 @@ bridge_model(model = NULL, instruments = NULL, link = NULL, by_arm = FALSE)
 }
 \arguments{
 \item{model}{A one-sided formula, or \code{NULL} for the default: the bridge's whole right-hand side,
-such as \code{~ a * (w + x1) + x2}. \code{.} stands for the default terms. The treatment, as a term, is 1
-for the treated and 0 for controls; inside a function such as \code{I()} it has its own values. The
-outcome bridge cannot use a treatment proxy, nor the treatment bridge an outcome proxy.}
+such as \code{~ a * (w + x1) + x2}. \code{.} stands for the default terms. A numeric or logical
+treatment, as a term, is 1 for the treated and 0 for controls; inside a function such as \code{I()}
+it has its own values. The outcome bridge cannot use a treatment proxy, nor the treatment
+bridge an outcome proxy.}
 
 \item{instruments}{A one-sided formula, \code{"efficient"} or \code{NULL}: the functions of the data that
 the bridge's residual must be uncorrelated with.

@@ -10,8 +10,8 @@ marginal_model(fit, formula, family = gaussian())
 \item{fit}{A fit of class \code{proximal}, with a treatment bridge.}
 
 \item{formula}{A formula in the treatment and the fit's covariates, and no proxy. Its left side,
-which may be left out, is the outcome or a function of it. The treatment, as a term, is 1 for
-the treated and 0 for controls.}
+which may be left out, is the outcome or a function of it. The treatment is coded as in
+\code{\link[=bridge_model]{bridge_model()}}.}
 
 \item{family}{A \link{family} object, function or name, with its canonical link: \code{gaussian()},
 \code{binomial()} or \code{poisson()}, or their quasi forms. For a binary outcome, \code{gaussian()} gives

@@ -47,8 +47,8 @@ from the 10th to the 90th percentile.}
 \item{estimators}{A character vector, or \code{NULL} for all that the treatment allows.}
 
 \item{outcome_bridge, treatment_bridge}{Each a \code{\link[=bridge_model]{bridge_model()}} or a one-sided formula. For a
-numeric dose, a \code{model} of the outcome bridge replaces the polynomial, and the treatment bridge
-cannot be changed.}
+numeric dose, a \code{model} of the outcome bridge replaces the polynomial, which \code{.} keeps, and the
+treatment bridge cannot be changed.}
 
 \item{rank}{A whole number, \code{"auto"} or \code{NULL}: the number of unmeasured confounders that the
 proxies measure. Default bridge models use that many canonical variates of each side's

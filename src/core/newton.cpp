@@ -123,19 +123,29 @@ class Newton {
     return std::nullopt;
   }
 
+  double along(const Point& point, const Vector& step) const {
+    return point.moments.head(problem_.unknowns()).dot(step.head(problem_.unknowns()));
+  }
+
   bool line_search(const Vector& step, const double removable) {
     // Shared equations are a convex problem, where a short step is slow but never a dead end.
-    const bool convex = problem_.unknowns() <= problem_.moments.layout().shared;
+    const bool convex = problem_.equations() <= problem_.moments.layout().shared;
     const double shortest = convex ? 1e-10 : 1e-3;
     const double before = merit(point_);
-    const double rounding = 1e-13 * before * before;
+    // With spare equations the merit ends above zero, where rounding hides the last steps' gain.
+    const double rounding = 1e-9 * before * before;
+    const double slope = along(point_, step);
     double length = std::min(1.0, 4.0 * length_);
     while (length >= shortest) {
       // After a full step that gained little, the next one will need a Jacobian too.
       const bool with_jacobian = length == 1.0 && length_ == 1.0 && contraction_ >= 0.3;
       Point next = problem_.moments.at(point_.theta + length * step, with_jacobian);
       const double after = merit(next);
-      if (after * after <= before * before - 1e-4 * length * removable * removable + rounding) {
+      const double gain = 1e-4 * length * removable * removable;
+      // Short of the convex function's minimum along the step is progress too. Without a root,
+      // that lets theta run off and show it, where the merit alone would creep.
+      const bool downhill = convex && along(next, step) * slope > 0.0;
+      if (downhill || after * after <= before * before - gain + rounding) {
         contraction_ = after / before;
         length_ = length;
         accept(std::move(next));

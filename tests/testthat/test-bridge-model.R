@@ -165,3 +165,17 @@ test_that("an empty cell or a singular table is an error", {
   expect_refusal(saturated_fit(independent), "singular")
   expect_refusal(proximal(y ~ a, independent, ~z1, ~w1), "singular")
 })
+
+test_that("a factor treatment is coded as R's formulas code it", {
+  data$a <- factor(data$a, 0:1, c("no", "yes"))
+  by_arm <- bridge_model(by_arm = TRUE)
+  fit <- example_fit(data, outcome_bridge = by_arm, treatment_bridge = by_arm)
+  nested <- example_fit(data,
+    outcome_bridge = ~ a / (w1 + w2 + x + g), treatment_bridge = ~ 0 + a / (z1 + z2 + x + g)
+  )
+  expect_same_fit(nested, fit)
+  expect_close(predict(nested, data, "treatment_bridge"), weights(fit))
+  expect_equal(
+    coef(marginal_model(fit, y ~ 0 + a / x)), coef(lm(y ~ 0 + a / x, data, weights = weights(fit)))
+  )
+})

@@ -55,3 +55,24 @@ test_that("an outcome bridge that one arm cannot identify says so", {
     )
   }
 })
+
+test_that("an interaction cell counts as a level", {
+  data$k <- data$id > 20
+  gappy <- data[!(data$g == "q" & data$k & data$a == 1), ]
+  att <- function(covariates) example_fit(gappy, estimand = "ATT", covariates = covariates)
+  expect_message(fit <- att(~ x + g * k), "level \"q\" of `g` with level \"TRUE\" of `k`")
+  expect_same_fit(fit, quietly(att(~ x + interaction(g, k))))
+  expect_identical(predict(fit, gappy, "treatment_bridge"), weights(fit))
+  expect_refusal(marginal_model(fit, ~ a + g * k), "rows of zero weight")
+})
+
+test_that("a covariate that no weights can balance is no overlap, and not a slow solver", {
+  for (outlier in c(1e3, 1e4, 1e6)) {
+    # The mean of x lies beyond every control's value.
+    data$x[which(data$a == 1)[1]] <- 600 * outlier
+    fit <- expect_caution(
+      example_fit(data, estimand = "ATT", estimators = "pipw"), "no_overlap", "`x`"
+    )
+    expect_true(is.na(coef(fit)))
+  }
+})

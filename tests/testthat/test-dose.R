@@ -123,3 +123,9 @@ test_that("a dose fit has its methods", {
   expect_match(printed(fit), "numeric, degree 1")
   expect_named(coef(withr::with_seed(1, proximal_boot(fit, 3))), names(coef(fit)))
 })
+
+test_that("the dot keeps a dose's polynomial", {
+  fit <- function(...) dose_fit(at = c(0, 2), degree = 2, estimators = "por", ...)
+  expect_same_fit(fit(outcome_bridge = ~.), fit())
+  expect_same_fit(fit(outcome_bridge = bridge_model(instruments = ~.)), fit())
+})

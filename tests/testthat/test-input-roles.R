@@ -76,6 +76,7 @@ test_that("misspellings and misplaced terms are refused", {
 
 test_that("data that cannot be used are refused", {
   expect_refusal(example_fit(data[0, ]), "no rows")
+  expect_refusal(example_fit(read.csv(text = "y;a\n1;0")), "separator")
   expect_refusal(example_fit(as.matrix(data)), "must be a data frame")
   expect_refusal(example_fit(cbind(data, x = 1)), "more than one column named `x`")
   expect_refusal(example_fit(data[1:6, ]), "too few rows")

@@ -118,7 +118,7 @@ test_that("numbers that were read as text are refused, with their cells", {
   }
   expect_refusal(with_text("x", sub(".", ",", round(data$x, 2), fixed = TRUE)), "decimal commas")
   expect_refusal(with_text("x", format(round(2e3 + 900 * data$x), big.mark = ",")), "thousands")
-  expect_refusal(with_text("x", as.character(data$x)), "in quotes")
+  expect_refusal(with_text("x", as.character(data$x)), "stored as strings")
   expect_refusal(with_text("x", c(".", rep_len(0:1, 399))), "1 cell")
   expect_refusal(with_text("x", c("d", data$x[-1]), covariates = ~ exp(x)), "`x` looks numeric")
   expect_refusal(with_text("wt", c("d", data$wt[-1]), weights = wt), "`wt` looks numeric")
@@ -131,6 +131,11 @@ test_that("factor() says that categories are meant", {
   expect_caution(example_fit(data, covariates = ~k), "suspect_factor", "`k`.*\"d\"")
   data$g <- c("Male", "male", "")[factor(data$g)]
   expect_message(example_fit(data), "`g` has labels that are blank or differ")
+})
+
+test_that("dates left as text are pointed out", {
+  data$g <- c("2024-01-31", "1/2/2024", "03.04.24")[data$g]
+  expect_message(example_fit(data), "`g` holds dates as text.*as.Date")
 })
 
 test_that("infinite values and unusable columns are named", {

@@ -69,3 +69,24 @@ test_that("nearly collinear columns agree with a QR solution", {
     expect_same_fit(fit, example_fit(data, covariates = pair[[2]]))
   }
 })
+
+test_that("GMM does not depend on the origin of an interacted column", {
+  bridge <- bridge_model(instruments = ~ . + a:x + a:w1)
+  for (seed in 1:10) {
+    data <- example_data(800, seed)
+    moved <- transform(data, x = 2010 + 3 * x, w1 = 7.4 + 0.05 * w1)
+    fit <- function(data) example_fit(data, treatment_bridge = bridge)
+    expect_same_fit(fit(moved), fit(data))
+  }
+})
+
+test_that("the closest balance does not depend on a factor proxy's reference level", {
+  rootless <- vapply(1:15, function(seed) {
+    data <- withr::with_seed(seed, replication$design_r(400))
+    data[c("z1", "w1")] <- lapply(data[c("z1", "w1")], cut, c(-Inf, -0.5, 1, Inf), c("a", "b", "c"))
+    fit <- function(data) quietly(proximal(y ~ a, data, ~z1, ~w1, ~x))
+    expect_same_fit(fit(transform(data, z1 = relevel(z1, "b"), w1 = relevel(w1, "c"))), fit(data))
+    !glance(fit(data))$converged
+  }, NA)
+  expect_gt(sum(rootless), 3)
+})

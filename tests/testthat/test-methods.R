@@ -107,3 +107,17 @@ test_that("the plots draw the estimates that they are given", {
   expect_close(sort(ggplot2::layer_data(plot(table), 3)$y), sort(table$estimate))
   expect_no_warning(print(plot(table)))
 })
+
+test_that("predict() does not let new rows change a column's meaning", {
+  for (covariates in c(~ I(x - mean(x)), ~ rank(x), ~ I(x > median(x)))) {
+    expect_refusal(predict(example_fit(data, covariates = covariates), data[1:2, ]), "other rows")
+  }
+  data$x <- as.difftime(data$x, units = "days")
+  data$day <- as.Date("2024-01-01") + data$id
+  fit <- example_fit(data, covariates = ~ x + day + as.numeric(g), outcome_bridge = ~ . + I(a * wt))
+  new <- droplevels(data[data$g == "r", ])
+  units(new$x) <- "hours"
+  expect_close(predict(fit, new), predict(fit)[data$g == "r"])
+  expect_refusal(predict(fit, transform(new, day = as.POSIXct(day))), "POSIXct.*but was Date")
+  expect_refusal(predict(fit, transform(new, a = factor(a))), "`a` is factor")
+})

@@ -81,7 +81,7 @@ test_that("the raw file's missing values and a stray cell are noticed", {
 write_mock_rhc <- function(file, rows = 5735, ...) {
   columns <- c("t3d30", "pafi1", "paco21", "ph1", "hema1", setdiff(rhc_covariates(), "wt0"))
   mock <- as.data.frame(
-    matrix(seq_len(rows) %% 3, rows, length(columns), dimnames = list(NULL, columns))
+    matrix(seq_len(rows) %% 2, rows, length(columns), dimnames = list(NULL, columns))
   )
   mock$swang1 <- rep_len(c("RHC", "No RHC"), rows)
   mock$cat2 <- rep_len(c(NA, "Coma"), rows)
@@ -125,6 +125,8 @@ test_that("load_rhc() refuses or flags a damaged copy", {
   expect_caution(load_rhc(write_mock_rhc(file, 9)), "incomplete_data", "9 rows")
   expect_refusal(load_rhc(write_mock_rhc(file, 2, resp1 = c("1", "d"))), "`resp1`.*\"d\"")
   expect_refusal(load_rhc(write_mock_rhc(file, 2, swang1 = c("rhc", "RHC"))), "`swang1`")
+  expect_refusal(load_rhc(write_mock_rhc(file, 3, sex = c("F", "M", "m"))), "`sex`.*2 labels")
+  expect_refusal(load_rhc(write_mock_rhc(file, 2, age = c(1, NA))), "`age` has 1 missing")
   cat("\"3\",1,2", file = write_mock_rhc(file, 2), append = TRUE)
   expect_refusal(load_rhc(file), "could not be read")
   writeBin(as.raw(c(0xff, 0xfe, 0x61, 0)), file)
