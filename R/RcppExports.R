@@ -21,6 +21,10 @@ cpp_sandwich <- function(influence, cluster, control) {
     .Call(`_proxicausal_cpp_sandwich`, influence, cluster, control)
 }
 
+cpp_pair_differences <- function(values) {
+    .Call(`_proxicausal_cpp_pair_differences`, values)
+}
+
 cpp_has_vector_kernels <- function() {
     .Call(`_proxicausal_cpp_has_vector_kernels`)
 }

@@ -104,9 +104,8 @@ standard_references <- function(design, part) {
     labels <- levels(design$values[[variable]])
     at <- own[variables == variable]
     if (length(at) != length(labels) - 1L) next
-    first <- at[unlist(
-      design$columns$pick[part$columns[at]]
-    ) == match(sorted_labels(labels)[1L], labels)]
+    picks <- unlist(design$columns$pick[part$columns[at]])
+    first <- at[picks == match(sorted_labels(labels)[1L], labels)]
     if (length(first) == 0L) next
     share <- sum(part$centre[at])
     part$mix <- part$mix %||% diag(length(part$columns))
@@ -179,8 +178,7 @@ check_enough_instruments <- function(part) {
     fail(
       "The ", model_noun(part$name), " has ", counted(sum(part$sizes[1:2]), "coefficient"),
       " but only ", counted(sum(part$sizes[-2L]), "usable instrument"),
-      ". Give more `instruments` ",
-      "in `bridge_model()`, or a smaller `model`."
+      ". Give more `instruments` in `bridge_model()`, or a smaller `model`."
     )
   }
 }

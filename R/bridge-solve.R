@@ -47,7 +47,7 @@ start_shortcuts <- function(stage, part, guess) {
   safety <- if (part$sizes[2L] == 0L) Inf else stage$proxies$f_statistic / weak_f
   # The F describes the default columns alone.
   if (part$sizes[2L] > 0L && !is.null(stage$design$bridges[[part$name]]$model)) safety <- 0
-  stride <- min(stage$design$n %/% max(20000, 500 * length(part$columns)), floor(safety / 10))
+  stride <- min(stage$design$n %/% max(20000, 500 * length(part$columns)), floor(safety / 10), 50)
   usable <- safety >= 1 && identical(guess$status, "root") && identical(guess$outputs, part$outputs)
   list(stride = if (stride >= 4) stride else 1L, guess = if (usable) guess$theta)
 }

@@ -50,7 +50,7 @@ outcome_form <- function(design, part) {
 treatment_form <- function(design, part) {
   arm <- design$treatment$arm
   binary <- length(design$treatment$arms) == 2L
-  sign <- if (binary) 2 * (part$arm %||% arm) - 3 else 1
+  sign <- if (binary) 2L * (part$arm %||% arm) - 3L else 1L
   form <- if (!is.null(part$target)) {
     list(gain = fitted_rows(design, part), response = arm == part$target, curve = curve("exp"))
   } else if (!is.null(part$arm)) {
@@ -71,7 +71,7 @@ propensity_form <- function(design, part) {
   list(
     gain = fitted_rows(design, part), response = arm == (part$target %||% 2L),
     curve = curve("expit"),
-    output = if (is.null(part$target)) curve("exp", 1, 3 - 2 * arm) else curve("exp")
+    output = if (is.null(part$target)) curve("exp", 1, 3L - 2L * arm) else curve("exp")
   )
 }
 
@@ -110,20 +110,18 @@ basis_change <- function(design, part, from, to) {
   if (length(changed) == 0L) {
     return(NULL)
   }
-  before <- view_values(design, from)
-  after <- view_values(design, to)
+  before <- column_sources(design, part$columns[changed], view_values(design, from))
+  after <- column_sources(design, part$columns[changed], view_values(design, to))
   mix <- part$mix[changed, , drop = FALSE]
   if (is.null(mix)) {
     mix <- matrix(0, length(changed), length(part$columns))
     mix[cbind(seq_along(changed), changed)] <- 1
   }
+  # The mix takes the difference, so no column of it is ever made.
   list(
-    rows = design$n,
-    values = lapply(part$columns[changed], function(position) {
-      column_vector(design, position, after) - column_vector(design, position, before)
-    }),
-    pick = integer(length(changed)), centre = numeric(length(changed)),
-    scale = part$scale[changed], mix = mix
+    rows = design$n, values = c(after$values, before$values), pick = c(after$pick, before$pick),
+    centre = rep(part$centre[changed], 2L), scale = rep(part$scale[changed], 2L),
+    mix = rbind(mix, -mix)
   )
 }
 

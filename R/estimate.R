@@ -71,7 +71,7 @@ arm_difference <- function(values) {
   if (!is.matrix(values)) {
     return(values[c(FALSE, TRUE)] - values[c(TRUE, FALSE)])
   }
-  values[, c(FALSE, TRUE), drop = FALSE] - values[, c(TRUE, FALSE), drop = FALSE]
+  cpp_pair_differences(values)
 }
 
 #' Add the effects of a binary treatment and their covariance

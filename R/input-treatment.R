@@ -26,7 +26,7 @@ treatment_levels <- function(values, label) {
 #' @param values A numeric vector.
 #' @noRd
 numeric_levels <- function(values) {
-  distinct <- range(values)
+  distinct <- c(min(values), max(values))
   upper <- values == distinct[2L]
   arm <- upper + 1L
   if (sum(upper) + sum(values == distinct[1L]) != length(values)) {

@@ -70,6 +70,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_pair_differences
+Rcpp::NumericMatrix cpp_pair_differences(SEXP values);
+RcppExport SEXP _proxicausal_cpp_pair_differences(SEXP valuesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type values(valuesSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_pair_differences(values));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_has_vector_kernels
 bool cpp_has_vector_kernels();
 RcppExport SEXP _proxicausal_cpp_has_vector_kernels() {
@@ -139,6 +149,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_proxicausal_cpp_times", (DL_FUNC) &_proxicausal_cpp_times, 3},
     {"_proxicausal_cpp_suspects", (DL_FUNC) &_proxicausal_cpp_suspects, 2},
     {"_proxicausal_cpp_sandwich", (DL_FUNC) &_proxicausal_cpp_sandwich, 3},
+    {"_proxicausal_cpp_pair_differences", (DL_FUNC) &_proxicausal_cpp_pair_differences, 1},
     {"_proxicausal_cpp_has_vector_kernels", (DL_FUNC) &_proxicausal_cpp_has_vector_kernels, 0},
     {"_proxicausal_cpp_solve", (DL_FUNC) &_proxicausal_cpp_solve, 4},
     {"_proxicausal_cpp_means", (DL_FUNC) &_proxicausal_cpp_means, 6},

@@ -1,6 +1,7 @@
 // Bindings for products of columns.
 #include "convert.h"
 #include "core/gram.h"
+#include "core/memory.h"
 #include "core/sandwich.h"
 
 namespace core = proxicausal;
@@ -50,6 +51,20 @@ Rcpp::NumericMatrix cpp_sandwich(SEXP influence, SEXP cluster, SEXP control) {
   const Eigen::Map<const Eigen::VectorXi> codes(INTEGER(cluster), changes.rows());
   core::require(codes.size() > 0 && codes.minCoeff() >= 1, "cluster");
   return core::to_matrix(core::clustered_sandwich(context, changes, codes));
+}
+
+// Each even column minus the one before it. In R that would take three times the memory.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_pair_differences(SEXP values) {
+  const Eigen::Map<core::Matrix> pairs = core::map_matrix(values);
+  const Rcpp::NumericMatrix result =
+      Rcpp::no_init(static_cast<int>(pairs.rows()), static_cast<int>(pairs.cols() / 2));
+  Eigen::Map<core::Matrix> differences = core::map_matrix(result);
+  core::expect_large(differences.data(), differences.size());
+  for (core::Index j = 0; j < differences.cols(); ++j) {
+    differences.col(j) = pairs.col(2 * j + 1) - pairs.col(2 * j);
+  }
+  return result;
 }
 
 // [[Rcpp::export(rng = false)]]

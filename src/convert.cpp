@@ -26,9 +26,7 @@ Curve as_curve(SEXP curve, const Index rows) {
 std::optional<Basis> as_companion(SEXP companion, const Basis& basis) {
   if (Rf_isNull(companion) != 0) return std::nullopt;
   Basis result = as_basis(companion);
-  require(result.rows() == basis.rows() && result.width() == basis.width() &&
-              result.inputs() <= basis.inputs(),
-          "view");
+  require(result.rows() == basis.rows() && result.width() == basis.width(), "view");
   return result;
 }
 

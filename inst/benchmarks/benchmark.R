@@ -1,5 +1,5 @@
 # Times whole calls, from data frame to standard errors, beside fixest and estimatr, and checks that
-# the answers agree. It needs both packages, callr, 12 GB of memory, and Linux for peak memory.
+# the answers agree. It needs both packages, callr, 12 GB of memory, and Linux.
 #
 #   Rscript inst/benchmarks/benchmark.R path/to/rhc.csv [threads]
 #
@@ -42,78 +42,83 @@ result <- function(work, unit, values, ratio, target) {
   row
 }
 
-#' Time contenders that agree, with proxicausal as a share of the faster peer
+#' Time proxicausal beside peers that agree with it, as a share of the faster one
 #'
-#' @inheritParams result
+#' @param name A string.
+#' @param work A list from `workload()`.
+#' @param targets A numeric vector, named "por", "all four" or both.
 #' @inheritParams median_times
-race <- function(work, calls, target, rounds, repeats = 1) {
+race <- function(name, work, targets, rounds, repeats = 1) {
+  four <- workloads$contenders(work, threads)
+  por <- workloads$contenders(work, threads, estimators = "por")
+  calls <- c(list(por = por$proxicausal, "all four" = four$proxicausal)[names(targets)], four[-1])
   answers <- vapply(calls, function(call) call(), numeric(2))
   stopifnot("The answers differ." = max(abs(answers / answers[, 1] - 1)) < 1e-6)
   times <- median_times(calls, rounds, repeats)
-  result(work, "s", times, times[[1]] / min(times[-1]), target)
+  peers <- times[c("fixest", "estimatr")]
+  do.call(rbind, lapply(names(targets), function(ours) {
+    values <- c(proxicausal = times[[ours]], peers)
+    result(paste0(name, ", ", ours), "s", values, times[[ours]] / min(peers), targets[[ours]])
+  }))
 }
 
-#' One fit's peak memory above its data, in MB, and its median time, in a new process
+#' One fit's peak memory above its data in MB, or its median time, in a new process
 #'
+#' @param what A string: "memory" or "time".
 #' @param n,covariates Whole numbers: the size of the data.
-measure_alone <- function(n, covariates) {
-  callr::r(function(workloads, n, covariates, threads) {
+measure_alone <- function(what, n, covariates) {
+  # With a fixed threshold, freed vectors go back to the system and cannot hide the fit's needs.
+  env <- if (what == "memory") c(MALLOC_MMAP_THRESHOLD_ = "1048576") else character()
+  callr::r(function(what, workloads, n, covariates, threads) {
     megabytes <- function(field) {
       as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
     }
     workloads$our_fit(workloads$workload("main"), threads)()
-    work <- workloads$workload("wide", n = n, covariates = covariates)
-    fit <- workloads$our_fit(work, threads)
+    fit <- workloads$our_fit(workloads$workload("wide", n = n, covariates = covariates), threads)
+    if (what == "time") {
+      return(median(replicate(5, system.time(fit())[["elapsed"]])))
+    }
     gc()
     writeLines("5", "/proc/self/clear_refs") # Resets the peak.
     before <- megabytes("VmRSS")
     fit()
-    peak <- megabytes("VmHWM") - before
-    seconds <- median(replicate(5, system.time(fit())[["elapsed"]]))
-    c(memory = peak, time = seconds, copy = n * ncol(work$data) * 8 / 2^20)
-    # With a fixed threshold, freed vectors go back to the system and cannot hide the fit's needs.
-  }, list(workloads, n, covariates, threads), env = c(MALLOC_MMAP_THRESHOLD_ = "1048576"))
+    megabytes("VmHWM") - before
+  }, list(what, workloads, n, covariates, threads), env = env)
 }
 
-entrants <- function(work, ...) workloads$contenders(work, threads, ...)
 rhc <- workloads$workload("rhc", arguments[1])
 rows <- list(
-  race("RHC, por", entrants(rhc, estimators = "por"), 1 / 3, 15, 10),
-  race("RHC, all four", entrants(rhc), 1, 15, 10),
-  race("Main design, 2,000 rows, all four", entrants(workloads$workload("main")), 1, 15, 100)
+  race("RHC", rhc, c(por = 1 / 3, "all four" = 1), 11, 10),
+  race("Main design, 2,000 rows", workloads$workload("main"), c("all four" = 1), 11, 100)
 )
 
 fit <- workloads$our_fit(rhc, threads, rank = 1)()
-calls <- lapply(entrants(rhc), function(call) function() for (i in 1:10) call())
+calls <- lapply(
+  workloads$contenders(rhc, threads), function(call) function() for (i in 1:10) call()
+)
 calls$proxicausal <- function() proxicausal::proximal_boot(fit, 200)
 times <- median_times(calls, 5) / c(200, 10, 10)
 rows$boot <- result(
   "RHC bootstrap at rank 1, each replicate", "s", times, times[[1]] / min(times[-1]), 1 / 3
 )
 
-wide <- workloads$workload("wide")
-rows$por <- race("1,000,000 rows, 67 covariates, por", entrants(wide, estimators = "por"), 1 / 5, 3)
-rows$all <- race("1,000,000 rows, 67 covariates, all four", entrants(wide), 1 / 2, 3)
-rm(wide)
+rows$wide <- race(
+  "1,000,000 rows, 67 covariates", workloads$workload("wide"), c(por = 1 / 5, "all four" = 1 / 2), 2
+)
+invisible(gc())
 
-alone <- measure_alone(1e6, 67)
-small <- measure_alone(1e6, 20)
-large <- measure_alone(1e7, 20)
-ours <- function(value) c(proxicausal = value)
-rows <- c(rows, list(
-  result(
-    "Peak memory there, against one copy of the columns", "MB", ours(alone[["memory"]]),
-    alone[["memory"]] / alone[["copy"]], 1.5
-  ),
-  result(
-    "10,000,000 rows, 20 covariates: time, against 1,000,000", "s", ours(large[["time"]]),
-    large[["time"]] / small[["time"]], 12
-  ),
-  result(
-    "10,000,000 rows, 20 covariates: memory, against 1,000,000", "MB", ours(large[["memory"]]),
-    large[["memory"]] / small[["memory"]], 12
+peak <- measure_alone("memory", 1e6, 67)
+rows$peak <- result(
+  "Peak memory there, against one copy of the columns", "MB", c(proxicausal = peak),
+  peak / (1e6 * (67 + 6) * 8 / 2^20), 1.5
+)
+for (what in c("time", "memory")) {
+  figures <- vapply(c(1e6, 1e7), measure_alone, 0, what = what, covariates = 20)
+  rows[[what]] <- result(
+    paste0("10,000,000 rows, 20 covariates: ", what, ", against 1,000,000"),
+    c(time = "s", memory = "MB")[[what]], c(proxicausal = figures[2]), figures[2] / figures[1], 12
   )
-))
+}
 
 table <- do.call(rbind, rows)
 table[3:7] <- signif(table[3:7], 3)
@@ -121,5 +126,7 @@ write.csv(table, file.path(here, "results.csv"), row.names = FALSE)
 processor <- sub(".*: ", "", grep("model name", readLines("/proc/cpuinfo"), value = TRUE)[1])
 writeLines(paste0(
   processor, ", ", parallel::detectCores(), " cores, ", threads, " threads, R ", getRversion(),
-  ", fixest ", packageVersion("fixest"), ", estimatr ", packageVersion("estimatr")
+  " with the BLAS in ", basename(dirname(extSoftVersion()[["BLAS"]])), "/",
+  basename(extSoftVersion()[["BLAS"]]), ", fixest ", packageVersion("fixest"), ", estimatr ",
+  packageVersion("estimatr")
 ), file.path(here, "machine.txt"))

@@ -115,8 +115,8 @@ centred_design <- function(n) {
   data
 }
 
-set.seed(1)
 optimiser <- do.call(rbind, lapply(c(3, 1), function(shift) {
+  set.seed(1)
   errors <- 100 * replicate(samples, optimiser_errors(shift))
   data.frame(
     case = paste0("por with sqrt(abs(W)) + ", shift, c(", solved exactly", ", by Nelder-Mead")),

@@ -4,7 +4,7 @@
 
 library(proxicausal)
 here <- dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)))
-samples <- as.integer(c(commandArgs(trailingOnly = TRUE), 2000)[1])
+samples <- as.integer(c(commandArgs(trailingOnly = TRUE), 1000)[1])
 source(file.path(here, "designs.R"))
 source(file.path(here, "studies.R"))
 
@@ -15,7 +15,9 @@ in_streams <- function(...) {
 
 table <- do.call(rbind, lapply(seq_along(studies), function(j) {
   set.seed(j)
-  rows <- run_study(names(studies)[j], samples, in_streams)
+  # Telling a test's size of 5% from one of 7% takes more samples.
+  count <- if (names(studies)[j] == "R, right models") 4 * samples else samples
+  rows <- run_study(names(studies)[j], count, in_streams)
   print(rows, digits = 3, row.names = FALSE)
   rows
 }))

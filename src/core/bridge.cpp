@@ -1,6 +1,9 @@
 #include "bridge.h"
 
+#include <algorithm>
 #include <utility>
+
+#include "memory.h"
 
 namespace proxicausal {
 
@@ -11,18 +14,16 @@ Bridge::Bridge(const Context& context, System system, const Vector& theta, const
       bread_(bread / static_cast<double>(system_.basis.rows())),
       output_(output),
       views_(std::move(views)),
-      index_(system_.basis.rows()) {
+      coefficients_(system_.layout.spread_model(theta)) {
   const Basis& basis = system_.basis;
-  const Matrix coefficients = system_.layout.spread_model(theta);
-  const Matrix on_inputs = basis.onto_inputs(coefficients);
+  const Matrix on_inputs = basis.onto_inputs(coefficients_);
   std::vector<Matrix> on_views;
   for (const View& view : views_) {
-    on_views.push_back(view ? view->onto_inputs(coefficients) : Matrix());
-    values_.emplace_back(basis.rows());
+    on_views.push_back(view ? view->onto_inputs(coefficients_) : Matrix());
+    expect_large(values_.emplace_back(basis.rows()).data(), basis.rows());
   }
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix&) {
     const Slice observed = combine(context_, basis.load_inputs(context_, rows, scratch), on_inputs);
-    index_.segment(rows.start, rows.count) = observed;
     Scratch change;
     for (std::size_t v = 0; v < views_.size(); ++v) {
       Slice index = observed;
@@ -35,8 +36,8 @@ Bridge::Bridge(const Context& context, System system, const Vector& theta, const
   sum_over_blocks(context_, {basis.rows(), basis.inputs()}, task);
 }
 
-Slice Bridge::fitted(const Rows rows) const {
-  return system_.curve.value(rows, index_.segment(rows.start, rows.count));
+Slice Bridge::fitted(const Rows rows, const Matrix& block, const Matrix& coefficients) const {
+  return system_.curve.value(rows, combine(context_, block, coefficients));
 }
 
 Slice Bridge::index_sensitivity(const Dependence& sum, const Rows rows) const {
@@ -60,9 +61,11 @@ Matrix Bridge::gradients(const std::vector<Dependence>& sums) const {
                                             sensitivity.data(), &total(0, count + j));
     }
   };
+  Index widest = basis.inputs();
+  for (const View& view : views_) widest = std::max(widest, view ? view->inputs() : 0);
   const Matrix total =
-      sum_over_blocks(context_, {basis.rows(), basis.inputs(), basis.inputs(), 2 * count}, task);
-  Matrix full = basis.from_inputs(total.leftCols(count));
+      sum_over_blocks(context_, {basis.rows(), basis.inputs(), widest, 2 * count}, task);
+  Matrix full = basis.from_inputs(total.topLeftCorner(basis.inputs(), count));
   for (Index j = 0; j < count; ++j) {
     const View& view = views_[sums[j].view];
     if (view) full.col(j) += view->from_inputs(total.col(count + j).head(view->inputs()));
@@ -76,10 +79,11 @@ void Bridge::add_sandwich_terms(const std::vector<Dependence>& sums, const Matri
   const Basis& basis = system_.basis;
   const Matrix loadings = system_.layout.spread_instruments(bread_.transpose() * gradient);
   const Matrix on_inputs = basis.onto_inputs(loadings);
+  const Matrix theta = basis.onto_inputs(coefficients_);
   const Matrix on_target = system_.target ? system_.target->onto_inputs(loadings) : Matrix();
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix&) {
     const Matrix& block = basis.load_inputs(context_, rows, scratch);
-    const Slice residual = system_.residual(rows, fitted(rows));
+    const Slice residual = system_.residual(rows, fitted(rows, block, theta));
     Scratch target;
     if (system_.target) system_.target->load_inputs(context_, rows, target);
     for (Index j = 0; j < loadings.cols(); ++j) {
@@ -97,7 +101,7 @@ void Bridge::add_sandwich_terms(const std::vector<Dependence>& sums, const Matri
 Matrix Bridge::row_changes(const Rows rows, const Matrix& block, const bool jackknife,
                            double& saturated) const {
   const Layout& layout = system_.layout;
-  const Slice value = fitted(rows);
+  const Slice value = fitted(rows, block, coefficients_);
   const Vector weights = system_.weights.read(rows);
   const Matrix moments = weights.asDiagonal() * system_.moment_rows(context_, rows, block, value);
   Matrix changes = -moments * bread_.transpose();

@@ -41,7 +41,7 @@ class Bridge {
   Matrix coefficient_influence(bool jackknife) const;
 
  private:
-  Slice fitted(Rows rows) const;
+  Slice fitted(Rows rows, const Matrix& block, const Matrix& coefficients) const;
   Slice index_sensitivity(const Dependence& sum, Rows rows) const;
   Matrix gradients(const std::vector<Dependence>& sums) const;
   Matrix row_changes(Rows rows, const Matrix& block, bool jackknife, double& saturated) const;
@@ -55,7 +55,7 @@ class Bridge {
   Matrix bread_;
   Curve output_;
   std::vector<View> views_;
-  Vector index_;
+  Matrix coefficients_;
   std::vector<Vector> values_;
 };
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "memory.h"
+
 namespace proxicausal {
 
 Effects::Effects(const Context& context, const Index rows, const Column& weights,
@@ -62,6 +64,7 @@ std::vector<Dependence> Effects::dependences(const Index bridge) const {
 }
 
 Index Effects::influence(const bool jackknife, Eigen::Ref<Matrix> result) const {
+  expect_large(result.data(), result.size());
   sum_over_blocks(context_, pass_, [&](const Rows rows, Scratch&, Matrix&) {
     for (Index j = 0; j < result.cols(); ++j) {
       result.col(j).segment(rows.start, rows.count) =

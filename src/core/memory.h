@@ -1,0 +1,29 @@
+#ifndef PROXICAUSAL_CORE_MEMORY_H_
+#define PROXICAUSAL_CORE_MEMORY_H_
+
+#include <cstddef>
+#include <memory>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+namespace proxicausal {
+
+// Asks for huge pages under a large new array. Faulting in small ones is a large part of a
+// fit on ten million rows. It is only advice, so a refusal changes nothing.
+inline void expect_large([[maybe_unused]] double* data,
+                         [[maybe_unused]] const std::ptrdiff_t size) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t kHugePage = std::size_t{1} << 21;
+  void* start = data;
+  std::size_t bytes = static_cast<std::size_t>(size) * sizeof(double);
+  if (std::align(kHugePage, kHugePage, start, bytes) != nullptr) {
+    madvise(start, bytes - bytes % kHugePage, MADV_HUGEPAGE);
+  }
+#endif
+}
+
+}  // namespace proxicausal
+
+#endif  // PROXICAUSAL_CORE_MEMORY_H_
