@@ -181,7 +181,7 @@ plot.proximal_cdf <- function(x, ...) {
     ) +
     ggplot2::geom_point(size = 1) +
     ggplot2::scale_colour_manual(NULL, values = arm_colours) +
-    ggplot2::labs(x = attr(x, "outcome"), y = "Counterfactual share at or below")
+    ggplot2::labs(x = attr(x, "outcome"), y = "Share at or below")
 }
 
 #' @export

@@ -48,7 +48,7 @@ counted <- function(count, noun = NULL) {
 #' Numbers to three significant digits
 #' @param numbers A numeric vector.
 #' @noRd
-rounded <- function(numbers) sprintf("%.3g", numbers)
+rounded <- function(numbers) sprintf("%.6g", signif(numbers, 3L))
 
 #' An expression on one line
 #' @param expression An expression.
