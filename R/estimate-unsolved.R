@@ -148,8 +148,8 @@ dose_no_root_warning <- function(part) {
   if (!is.null(part) && !part$status %in% c("root", "iteration_limit")) {
     warning_record(
       "no_root", "The search found no root of the treatment bridge, so `pipw` is NA.",
-      "It found no weights that make the dose unrelated to the outcome proxies and covariates. Try a lower ",
-      "`degree` or `rank`, or `por`, which needs no weights."
+      "It found no weights that make the dose unrelated to the outcome proxies and covariates. ",
+      "Try a lower `degree` or `rank`, or `por`, which needs no weights."
     )
   }
 }

@@ -1,5 +1,5 @@
 fit_in_function <- function(data, inline = FALSE) {
-  assign("ballast", runif(1e6))
+  list2env(list(ballast = runif(1e6)), environment())
   knots <- c(-0.5, 0.5)
   soften <- function(x, times = 2) if (times == 0) x else soften(x / (1 + abs(knots[1])), times - 1)
   covariates <- ~ splines::ns(x, knots = knots) + soften(wt) + g
