@@ -98,7 +98,7 @@ print_fields <- function(fields) {
   cat("\n")
   labels <- paste0(format(paste0(names(fields), ":")), " ")
   for (j in seq_along(fields)) {
-    lines <- strwrap(fields[[j]], max(30L, getOption("width", 80L) - nchar(labels[j])))
+    lines <- strwrap(fields[[j]], max(30L, cli::console_width() - nchar(labels[j])))
     writeLines(paste0(c(labels[j], rep(strrep(" ", nchar(labels[j])), length(lines) - 1L)), lines))
   }
   cat("\n")

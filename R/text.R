@@ -73,6 +73,6 @@ sorted_labels <- function(text) {
 #' @param prefix A string.
 #' @noRd
 say <- function(..., prefix = "") {
-  width <- min(getOption("width", 80L), 100L)
+  width <- min(cli::console_width(), 100L)
   writeLines(strwrap(paste0(prefix, paste0(...)), width = width, exdent = nchar(prefix)))
 }
