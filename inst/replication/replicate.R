@@ -80,7 +80,7 @@ rhc_table <- do.call(rbind, lapply(c(FALSE, TRUE), function(by_arm) {
     as.data.frame(proxy_sensitivity(fit, c("pafi1", "paco21"), c("ph1", "hema1"))),
     as.data.frame(proxy_sensitivity(fit))
   ))
-  table[c("estimate", "std.error")] <- round(table[c("estimate", "std.error")], 3)
+  table[c("estimate", "std.error")] <- round(table[c("estimate", "std.error")], 5)
   keys <- c("treatment_proxies", "outcome_proxies", "estimator")
   cbind(
     by_arm,
