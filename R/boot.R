@@ -75,15 +75,8 @@ boot_replicate <- function(threads, design, settings, guess) {
     } else {
       reported_means(fit)
     },
-    no_root = lacks_root(fit)
+    no_root = at_closest_balance(fit$models$treatment_bridge)
   )
-}
-
-#' Whether a fit's treatment bridge is a closest balance
-#' @param fit A fit list.
-#' @noRd
-lacks_root <- function(fit) {
-  any(vapply(fit$models$treatment_bridge, function(part) part$status == "closest_balance", NA))
 }
 
 #' What was bootstrapped, in words

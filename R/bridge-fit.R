@@ -13,8 +13,7 @@ fit_model <- function(stage, plan) {
     if (plan$efficient && part$status == "root") efficient_part(stage, part) else part
   })
   # No root in one arm is evidence against the model in all of them.
-  rootless <- any(vapply(parts, function(part) part$status == "closest_balance", NA))
-  if (rootless) hold_fixed(parts) else parts
+  if (at_closest_balance(parts)) hold_fixed(parts) else parts
 }
 
 #' Parts that the variance takes as known

@@ -31,12 +31,7 @@ fit_catalogue <- function(design, set, name, barred, text) {
 catalogue_values <- function(catalogue) {
   labels <- stats::setNames(nm = names(catalogue$inputs))
   lapply(labels, function(label) {
-    recipe <- catalogue$recipes[[label]]
-    values <- if (is.null(recipe)) {
-      catalogue$raw[[label]]
-    } else {
-      evaluate_recipe(recipe, label, catalogue$raw)
-    }
+    values <- variable_from(catalogue$recipes, label, catalogue$raw)
     if (anyNA(values)) {
       fail(ticked(label), " is missing in ", counted(sum(missing_rows(values)), "row"), ".")
     }

@@ -71,8 +71,7 @@ recomputed_variables <- function(design, columns, unchanged) {
 #' @noRd
 variables_on <- function(design, labels, raw) {
   variables <- lapply(labels, function(label) {
-    recipe <- design$recipes[[label]]
-    values <- if (is.null(recipe)) raw[[label]] else evaluate_recipe(recipe, label, raw)
+    values <- variable_from(design$recipes, label, raw)
     code_like(values, design$values[[label]], label)
   })
   stats::setNames(variables, labels)

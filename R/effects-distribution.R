@@ -28,7 +28,7 @@
 #' @export
 counterfactual_cdf <- function(fit, at = NULL, level = 0.95) {
   design <- check_fit(fit)$design
-  usable_weights(fit, warn = TRUE)
+  check_treatment_bridge(fit, warn = TRUE)
   at <- check_numbers(at %||% outcome_grid(design$outcome$values), "at")
   arm <- rep(1:2, each = length(at))
   means <- cdf_means(fit, arm, c(at, at))
@@ -61,6 +61,15 @@ outcome_grid <- function(values) {
 #' @param warn `TRUE` or `FALSE`.
 #' @noRd
 usable_weights <- function(fit, warn = FALSE) {
+  check_treatment_bridge(fit, warn)
+  fitted_values(fit, "treatment_bridge")
+}
+
+#' Refuse a treatment bridge that failed, and perhaps warn of one with no root
+#' @param fit A fit list.
+#' @param warn `TRUE` or `FALSE`.
+#' @noRd
+check_treatment_bridge <- function(fit, warn) {
   parts <- fitted_bridge(fit, "treatment_bridge")
   if (!all(vapply(parts, is_usable, NA))) {
     fail(
@@ -75,7 +84,6 @@ usable_weights <- function(fit, warn = FALSE) {
       enumerate(utils::head(no_root_remedies(fit), -1L), last = "or"), "."
     )
   }
-  fitted_values(fit, "treatment_bridge")
 }
 
 #' The distribution function of each `arm` at each of `at`

@@ -13,6 +13,13 @@ is_usable <- function(part) {
 #' @noRd
 has_root <- function(parts) all(vapply(parts, function(part) part$status == "root", NA))
 
+#' Whether any part of a model is a closest balance
+#' @param parts A list of parts.
+#' @noRd
+at_closest_balance <- function(parts) {
+  any(vapply(parts, function(part) part$status == "closest_balance", NA))
+}
+
 #' One mean to estimate
 #'
 #' `outcome` replaces the design's, and `group` restricts the mean to some rows.
@@ -109,15 +116,6 @@ describe_mean <- function(request, values, arms, target) {
   c(mean, list(h = h$at, q = q$at, arm = if (is.null(q)) FALSE else within(q$rows)))
 }
 
-#' The joint covariance of estimates from their influence, clustered like the design
-#' @param design A design list.
-#' @param influence A numeric matrix.
-#' @param control A control list.
-#' @noRd
-influence_vcov <- function(design, influence, control) {
-  cpp_sandwich(influence, design$cluster, control)
-}
-
 #' A fit's means under other requests
 #' @param fit A fit list.
 #' @param requests A list of results of `mean_request()`.
@@ -130,12 +128,14 @@ fit_means <- function(fit, requests, models = fit$models) {
   ))
 }
 
-#' The joint covariance of a fit's influences
+#' The joint covariance of a fit's influences, clustered like the fit
 #' @param fit A fit list.
 #' @param influence A numeric matrix.
 #' @noRd
 fit_vcov <- function(fit, influence) {
-  in_core(influence_vcov(fit$design, as.matrix(influence), core_control(fit$settings$control)))
+  in_core(
+    cpp_sandwich(as.matrix(influence), fit$design$cluster, core_control(fit$settings$control))
+  )
 }
 
 #' The standard error of each column of influences

@@ -76,6 +76,16 @@ take_rows <- function(columns, rows) {
   })
 }
 
+#' A variable from input columns: by its recipe if it has one, or else the column itself
+#' @param recipes A named list of recipes.
+#' @param label A string.
+#' @param raw A named list of vectors or matrices.
+#' @noRd
+variable_from <- function(recipes, label, raw) {
+  recipe <- recipes[[label]]
+  if (is.null(recipe)) raw[[label]] else evaluate_recipe(recipe, label, raw)
+}
+
 #' Compute a variable from its input columns
 #' @param recipe A recipe list.
 #' @param label A string.

@@ -35,7 +35,7 @@ rows_to_drop <- function(columns, weights, policy) {
   if (length(weightless) > 0L) {
     if (length(weightless) + sum(missing) == length(weights)) fail("Every row's weight is zero.")
     text <- paste0("Dropped ", counted(length(weightless), "row"), " with a weight of zero.")
-    records <- c(records, list(condition_record("message", "dropped_rows", text, text)))
+    records <- c(records, message_record("dropped_rows", text))
   }
   rows <- which(missing)
   if (length(weightless) > 0L) rows <- sort(c(rows, weightless))
@@ -57,7 +57,7 @@ missing_message <- function(gaps, missing, policy) {
   }
   if (all(missing)) fail("No rows are left once those with missing values go: ", blame, ".")
   text <- paste0("Dropped ", share, " with missing values: ", blame, ".")
-  list(condition_record("message", "dropped_rows", text, text))
+  message_record("dropped_rows", text)
 }
 
 #' A message for categories that went with the rows of zero weight
@@ -72,6 +72,6 @@ weightless_levels_message <- function(columns, rows, raw) {
   }))
   if (length(lost) > 0L) {
     text <- paste0("Dropped levels that have only zero weights: ", enumerate(lost), ".")
-    list(condition_record("message", "dropped_columns", text, text))
+    message_record("dropped_columns", text)
   }
 }

@@ -109,12 +109,7 @@ check_row_wise <- function(design, label, raw) {
 #' @noRd
 new_arms <- function(design, raw) {
   treatment <- design$treatment
-  recipe <- design$recipes[[treatment$label]]
-  values <- if (is.null(recipe)) {
-    raw[[treatment$label]]
-  } else {
-    evaluate_recipe(recipe, treatment$label, raw)
-  }
+  values <- variable_from(design$recipes, treatment$label, raw)
   arm <- match_arms(model_values(values, treatment$label), treatment$arms)
   if (anyNA(arm[!is.na(values)])) {
     fail(

@@ -16,7 +16,7 @@ term_set <- function(role, name, env, dot = NULL) {
   if (is.null(role) || is.character(role)) {
     return(named_terms(role, name, env))
   }
-  if (!inherits(role, "formula") || length(role) != 2L) {
+  if (!is_one_sided(role)) {
     fail("`", name, "` must be a one-sided formula, such as `~ x1 + x2`, or column names.")
   }
   right <- role[[2L]]

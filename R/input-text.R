@@ -59,10 +59,10 @@ suspect_factor_warning <- function(values, label) {
     return(NULL)
   }
   brief <- paste0(ticked(label), " looks numeric, but was used as ", length(labels), " categories")
-  list(condition_record("warning", "suspect_factor", paste0(
-    brief, ". It may have become a factor because ", reason, ". If so, correct the cells. If ",
-    "categories are meant, wrap it in `factor()` in the formula."
-  ), paste0(brief, ".")))
+  warning_record(
+    "suspect_factor", paste0(brief, "."), "It may have become a factor because ", reason,
+    ". If so, correct the cells. If categories are meant, wrap it in `factor()` in the formula."
+  )
 }
 
 #' Labels that are blank, or that differ from another only in case or spaces

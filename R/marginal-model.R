@@ -25,7 +25,7 @@
 marginal_model <- function(fit, formula, family = gaussian()) {
   check_fit(fit)
   link <- canonical_link(family)
-  usable_weights(fit, warn = TRUE)
+  check_treatment_bridge(fit, warn = TRUE)
   marginal <- marginal_design(fit$design, formula)
   result <- in_core(weighted_regression(
     marginal$design, fit$models$treatment_bridge, marginal$at, link, fit$settings$se_type,

@@ -162,7 +162,8 @@ sample_estimates <- function(arguments, level) {
     } else {
       wald_columns(coef(fit), sqrt(diag(vcov(fit))), level)
     },
-    no_root = !failed && lacks_root(fit), error = if (failed) conditionMessage(fit) else ""
+    no_root = !failed && at_closest_balance(fit$models$treatment_bridge),
+    error = if (failed) conditionMessage(fit) else ""
   )
 }
 
