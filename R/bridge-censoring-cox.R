@@ -69,8 +69,8 @@ cox_exposures <- function(model, columns, means, hazards) {
 
 # The inverse of a covariance on the directions whose variance is not negligible beside `size`.
 pseudo_inverse <- function(covariance, size = max(diag(covariance))) {
-  parts <- eigen(covariance, symmetric = TRUE)
-  kept <- parts$values > 1e-10 * size
-  vectors <- parts$vectors[, kept, drop = FALSE]
-  structure(vectors %*% (t(vectors) / parts$values[kept]), rank = sum(kept))
+  spectrum <- eigen(covariance, symmetric = TRUE)
+  kept <- spectrum$values > 1e-10 * size
+  vectors <- spectrum$vectors[, kept, drop = FALSE]
+  structure(vectors %*% (t(vectors) / spectrum$values[kept]), rank = sum(kept))
 }

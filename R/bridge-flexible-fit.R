@@ -4,9 +4,6 @@
 #' @export
 fit_models.flexible_method <- function(method, stage, names) {
   design <- stage$design
-  if (!holds_rows(design)) {
-    fail("Flexible bridges need all the rows in one data frame.")
-  }
   splits <- with_own_seed(method$seed, draw_splits(design))
   estimators <- estimators_needing(names, flexible_estimators)
   work <- design$n * length(splits) * length(estimators)
@@ -62,7 +59,7 @@ flexible_residuals <- function(design, role, arm, values) {
   sensitivity(weights, population, 1, own, values)
 }
 
-# One split's part of each of the two bridges.
+# Each of the two bridges in one split.
 fit_split <- function(folds, design, features, progress) {
   control <- core_control(design$control)
   problem <- arm_problems(design, features, folds, progress)

@@ -1,17 +1,5 @@
 # Random splits of the rows into folds.
 
-# Evaluates `code` in a stream of its own, and leaves the user's as it was.
-with_own_seed <- function(seed, code) {
-  saved <- globalenv()$.Random.seed
-  kinds <- RNGkind()
-  on.exit({
-    suppressWarnings(RNGkind(kinds[1L], sample.kind = kinds[3L]))
-    rlang::env_bind(globalenv(), .Random.seed = saved %||% rlang::zap())
-  })
-  set.seed(seed, kind = "Mersenne-Twister", sample.kind = "Rejection")
-  code
-}
-
 # Codes from 1 for the groups of rows that must share a fold, or `NULL` if each row stands alone.
 fold_units <- function(sampling, count) UseMethod("fold_units")
 

@@ -130,11 +130,3 @@ predict_bridge.flexible_bridge <- function(bridge, design, newdata) {
   })
   values
 }
-
-#' @export
-bridge_coefficients.flexible_bridge <- function(bridge, design, with_influence) {
-  fail(
-    "A flexible ", model_noun(bridge$name), " has no coefficients to interpret: it has hundreds ",
-    "of penalised ones in each fold. Use `predict()` to see its values."
-  )
-}

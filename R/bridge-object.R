@@ -35,12 +35,6 @@ predict_bridge <- function(bridge, design, newdata) UseMethod("predict_bridge")
 # Its `estimate`s in the data's units, and if asked each row's `influence` on them.
 bridge_coefficients <- function(bridge, design, with_influence) UseMethod("bridge_coefficients")
 
-# Records of what its user must be told, beyond what its equations show.
-bridge_conditions <- function(bridge, fit) UseMethod("bridge_conditions")
-
-#' @export
-bridge_conditions.default <- function(bridge, fit) NULL
-
 # How the sum in one `column` of an influence matrix depends on a bridge's values in one `view`. A
 # `plain` sum is the doubly robust one of the design's outcome on all its rows.
 new_dependence <- function(view, column, sensitivity, plain = FALSE) {

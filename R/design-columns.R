@@ -24,15 +24,15 @@ add_columns <- function(design, terms, intercept = TRUE) {
   codes <- unlist(terms)
   owner <- rep(seq_along(terms), lengths(terms))
   variables <- match(names(codes), names(design$values))
-  parts <- Map(variable_parts, design$values[variables], codes)
-  counts <- lengths(parts)
+  picks <- Map(variable_picks, design$values[variables], codes)
+  counts <- lengths(picks)
   if (length(codes) > length(terms)) counts <- vapply(split(counts, owner), prod, 0)
   check_width(design, terms, counts)
-  plain <- lengths(terms)[owner] == 1L & vapply(parts, function(part) part[1L] >= 0L, NA)
-  new <- plain_columns(design, variables[plain], parts[plain])
+  plain <- lengths(terms)[owner] == 1L & vapply(picks, function(pick) pick[1L] >= 0L, NA)
+  new <- plain_columns(design, variables[plain], picks[plain])
   if (!all(plain)) {
     made <- lapply(split(which(!plain), owner[!plain]), function(j) {
-      term_columns(design, variables[j], unname(codes[j]), parts[j])
+      term_columns(design, variables[j], unname(codes[j]), picks[j])
     })
     places <- c(owner[plain], unique(owner[!plain]))
     new <- lapply(join_columns(c(list(new), unname(made))), `[`, order(rep(places, counts[places])))
@@ -63,7 +63,7 @@ has_levels <- function(values) is.factor(values) || is.logical(values)
 # A number for each column that a variable brings to a term: the level, the matrix's column, or 0
 # for the values themselves. It is negative for a column that cannot be read in place. A factor
 # with one level keeps it, to be reported as a constant.
-variable_parts <- function(values, code) {
+variable_picks <- function(values, code) {
   if (!has_levels(values)) {
     return(if (is.matrix(values)) seq_len(ncol(values)) else 0L)
   }
@@ -90,9 +90,9 @@ check_width <- function(design, terms, counts) {
   }
 }
 
-plain_columns <- function(design, variables, parts) {
-  variable <- rep(variables, lengths(parts))
-  pick <- as.integer(unlist(parts, use.names = FALSE))
+plain_columns <- function(design, variables, picks) {
+  variable <- rep(variables, lengths(picks))
+  pick <- as.integer(unlist(picks, use.names = FALSE))
   label <- term <- names(design$values)[variable]
   for (j in among(variables, variable[pick > 0L])) {
     values <- design$values[[j]]
@@ -104,8 +104,8 @@ plain_columns <- function(design, variables, parts) {
   new_columns(as.list(variable), codings, pick, label, term, sprintf("%d.%d", variable, pick))
 }
 
-term_columns <- function(design, variables, coding, parts) {
-  keys <- expand.grid(unname(Map(paste0, variables, ".", parts)))
+term_columns <- function(design, variables, coding, picks) {
+  keys <- expand.grid(unname(Map(paste0, variables, ".", picks)))
   first_row <- take_rows(design$values[variables], 1L)
   labels <- colnames(term_matrix(list(first_row), list(coding), 1L))[-1L]
   new_columns(

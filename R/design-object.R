@@ -139,6 +139,17 @@ role_variables <- function(design, role) {
   unique(rep(names(design$inputs), lengths(design$inputs))[reads])
 }
 
+measured_roles <- c("covariates", "treatment_proxies", "outcome_proxies")
+
+# The terms of some blocks, as they were written.
+written_terms <- function(design, blocks) {
+  lapply(unique(design$columns$variable[unlist(design$blocks[blocks])]), function(variables) {
+    join_calls(":", lapply(names(design$values)[variables], function(label) {
+      design$recipes[[label]]$written %||% as.name(label)
+    }))
+  })
+}
+
 # The core reads columns in place, and so shares them with the user's data.
 design_fingerprint <- function(design) {
   columns <- c(design$values, design$raw, list(design$outcome$values))

@@ -122,13 +122,6 @@ work_on_part <- function(task, read, request, work, shared, tick) {
   result
 }
 
-# `read` may set a seed of its own.
-keeping_seed <- function(code) {
-  seed <- get0(".Random.seed", globalenv(), inherits = FALSE)
-  if (!is.null(seed)) on.exit(assign(".Random.seed", seed, globalenv()))
-  code
-}
-
 refuse_lost_part <- function(error, labels) {
   text <- paste(
     c(error[["future"]]$label, attr(error, "future")$label, conditionMessage(error)), collapse = " "

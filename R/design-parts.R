@@ -3,9 +3,9 @@
 
 #' @export
 build_design.variance_in_parts <- function(request, settings, read_treatment) {
-  if (!inherits(settings$method, "parametric_method")) refuse_in_parts("Flexible bridges are")
+  if (!inherits(settings$method, "parametric_method")) check_offered("parts", "flexible")
   if (is.character(as_bridge_model(request$outcome_bridge, "outcome_bridge")$instruments)) {
-    refuse_in_parts("Efficient instruments are")
+    check_offered("parts", "efficient")
   }
   parts <- new_parts(request$variance$detail, portable_request(request))
   census <- over_parts(parts, seq_along(parts$items), census_of_part, NULL)
@@ -17,27 +17,18 @@ build_design.variance_in_parts <- function(request, settings, read_treatment) {
     lapply(design$recipes, function(recipe) revise(recipe, expression = recipe$written)), local,
     witnesses
   )
-  numeric_dose <- inherits(design$treatment, "dose_treatment")
-  if (numeric_dose && "pipw" %in% settings$estimators) {
-    if (!identical(settings$estimators, c("pdr", "por", "pipw"))) {
-      refuse_in_parts("`pipw` for a numeric dose is")
-    }
-    design <- revise(design, bridges = design$bridges["outcome_bridge"])
-  }
   total <- function(field) sum(unlist(lapply(census, `[[`, field)))
   parts <- revise(
     parts,
     census = lapply(census, function(part) part[c("fingerprint", "kept", "cluster_range")]),
     template = take_rows(as.list(witnesses), integer()), rows = total("kept"),
-    mean_weight = total("weight") / total("kept"), unavailable = if (numeric_dose) "pipw"
+    mean_weight = total("weight") / total("kept")
   )
   records <- dropped_in_parts(census)
   signal_conditions(records)
   design <- revise(design, kind = new_kind("design_in_parts"), parts = parts)
   list(design = design, omitted = NULL, records = c(records, input$records))
 }
-
-refuse_in_parts <- function(subject) fail(subject, " not offered for data in parts.")
 
 # `template` has the type and levels of each column. The `ledger` keeps the sums that are `done`
 # and those that are `wanted`, and counts the `passes`.
@@ -48,7 +39,7 @@ new_parts <- function(partitions, request) {
     items = partitions$items, labels = partitions$labels, request = request,
     read = if (at_home) partitions$read else slim_function(partitions$read, list()),
     ledger = list2env(list(done = list(), wanted = list(), passes = 0L)), census = NULL,
-    template = NULL, rows = NULL, mean_weight = NULL, unavailable = NULL
+    template = NULL, rows = NULL, mean_weight = NULL
   )
 }
 

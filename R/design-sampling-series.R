@@ -57,12 +57,7 @@ print.series_variance <- function(x, ...) {
 # The step is read from all rows, so that those left out later are gaps.
 #' @export
 sampling_columns.series_variance <- function(variance, given, catalogue) {
-  if (!is.null(given$cluster)) {
-    fail(
-      "`hac()` cannot be used with `cluster`. It is for a single series. For many series, ",
-      "`cluster` alone allows any correlation within each."
-    )
-  }
+  if (!is.null(given$cluster)) check_offered("clustered", "hac")
   time <- read_sampling_column(variance$detail$time, catalogue)
   given$time <- if (is.null(time)) {
     list(values = seq_len(catalogue$rows), label = "row order", step = "1 row")

@@ -151,16 +151,6 @@ sampling_vcov.survey_sampling <- function(sampling, influence, control) {
 }
 
 #' @export
-resampling_weights.survey_sampling <- function(sampling, count) {
-  fail(
-    "The bootstrap is not offered for a survey design, because reweighting rows or clusters would ",
-    "ignore its strata, calibration and degrees of freedom. The fit's own intervals allow for ",
-    "those. For a survey bootstrap, fit to ",
-    "`survey::as.svrepdesign(design, type = \"subbootstrap\")`."
-  )
-}
-
-#' @export
 sampling_text.survey_sampling <- function(sampling) {
   design <- sampling$detail$design
   features <- if (has_replicates(sampling)) {

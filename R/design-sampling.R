@@ -2,7 +2,7 @@
 #
 # `type` names the variance. `weights` have mean 1 or are NULL, and were divided by `weight_scale`.
 # `cluster` has codes from 1, or is NULL. `labels` names the columns that they came from. `units`
-# counts the independent pieces, if they are few enough to matter, and `df` is that of intervals.
+# counts the independent units, if they are few enough to matter, and `df` is that of intervals.
 new_sampling <- function(kind, type, weights = NULL, weight_scale = NULL, cluster = NULL,
                          labels = list(), units = Inf, df = Inf, detail = NULL) {
   structure(list(
@@ -11,7 +11,7 @@ new_sampling <- function(kind, type, weights = NULL, weight_scale = NULL, cluste
   ), class = paste0(kind, "_sampling"))
 }
 
-# The sampling of a frame's rows, from a request for a variance and the columns that it read.
+# The sampling of a frame's rows, from the variance that was asked for and the columns that it read.
 read_sampling <- function(variance, frame, columns) UseMethod("read_sampling")
 
 # The joint covariance of the estimates whose influences are the columns of a matrix.

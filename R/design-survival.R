@@ -65,7 +65,7 @@ censoring_columns <- function(design, censoring, env) {
       ". Give a one-sided formula, such as `~ x1 + x2`, or column names in quotes."
     )
   })
-  set <- term_set(censoring, "censoring", env, dot = measured_terms(design))
+  set <- term_set(censoring, "censoring", env, dot = written_terms(design, measured_roles))
   if (length(set$terms) == 0L) {
     return(NULL)
   }
@@ -79,16 +79,6 @@ censoring_columns <- function(design, censoring, env) {
   for (label in colnames(columns)) check_finite(columns[, label], label)
   inputs <- among(unlist(lapply(set$expressions, all.vars)), names(raw_columns(design)))
   structure(columns, terms = unique(added$design$columns$term[added$at]), inputs = unique(inputs))
-}
-
-# The covariates and proxies, as their terms were written.
-measured_terms <- function(design) {
-  at <- unlist(design$blocks[c("covariates", "treatment_proxies", "outcome_proxies")])
-  lapply(unique(design$columns$variable[at]), function(variables) {
-    join_calls(":", lapply(names(design$values)[variables], function(label) {
-      design$recipes[[label]]$written %||% as.name(label)
-    }))
-  })
 }
 
 # These mean something to `coxph()` alone, and would be read here as ordinary columns.

@@ -12,9 +12,9 @@ band_critical_value <- function(vcov, level, df = Inf) {
   if (count < 2L) {
     return(pointwise)
   }
-  parts <- eigen(stats::cov2cor(vcov[varying, varying]), symmetric = TRUE)
+  spectrum <- eigen(stats::cov2cor(vcov[varying, varying]), symmetric = TRUE)
   # Unlike other roots, the symmetric one does not depend on the eigenvectors' signs.
-  root <- parts$vectors %*% (sqrt(pmax(parts$values, 0)) * t(parts$vectors))
+  root <- spectrum$vectors %*% (sqrt(pmax(spectrum$values, 0)) * t(spectrum$vectors))
   statistics <- abs(band_directions(count) %*% root)
   largest <- statistics[cbind(seq_len(nrow(statistics)), max.col(statistics, "first"))]
   # The means of sorted groups lose nothing that shows, and save most of the calls of pf().

@@ -3,17 +3,17 @@
 
 outcome_model_names <- c("outcome_bridge", "outcome_regression")
 
-# The plain `means` of some requests, which come in pairs of arms, with what they were made from.
+# The plain `means` of some queries, which come in pairs of arms, with what they were made from.
 # Each has its population's `size` and each row's `outcome_weight`. Weights that are not balanced
 # are `scaled` to their total.
-linear_means <- function(design, models, requests) {
-  columns <- mean_columns(design, models, requests)
-  loadings <- matrix(0, design$n, length(requests))
+linear_means <- function(design, models, queries) {
+  columns <- mean_columns(design, models, queries)
+  loadings <- matrix(0, design$n, length(queries))
   for (name in among(outcome_model_names, names(columns$applied))) {
     add_outcome_loadings(columns$applied[[name]], columns$dependences[[name]], loadings)
   }
   sums <- cpp_mean_sums(columns$means, columns$control)
-  means <- lapply(seq_along(requests), function(j) {
+  means <- lapply(seq_along(queries), function(j) {
     mean <- columns$means$each[[j]]
     scaled <- identical(names(mean$from), "q") && !models[[mean$from]]$balanced
     size <- sums[j, if (scaled) 3L else 2L]
@@ -26,7 +26,7 @@ linear_means <- function(design, models, requests) {
     )
   })
   list(
-    design = design, models = models, requests = requests, applied = columns$applied, means = means,
+    design = design, models = models, queries = queries, applied = columns$applied, means = means,
     totals = new_means(sums, columns$support, NULL, 0L)
   )
 }
@@ -141,7 +141,7 @@ one_outcome_at_a_time <- function(linear, combinations, outcomes) {
   for (j in seq_along(outcomes)) {
     design <- revise(design, outcome = new_outcome(outcomes[[j]], design$outcome$label))
     models[linear_models] <- lapply(models[linear_models], with_outcome, design)
-    found <- estimate_means(design, models, linear$requests)
+    found <- estimate_means(design, models, linear$queries)
     for (k in seq_along(combinations)) {
       means <- combinations[[k]]$means
       influence[, (k - 1L) * length(outcomes) + j] <-

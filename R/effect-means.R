@@ -4,7 +4,7 @@
 # One mean to estimate, in one `view`, from the `models` named `h` and `q`. `outcome` replaces the
 # design's, and `group` restricts the mean to some rows. With a `centre`, the weights are scaled to
 # their total, and the mean is known to be that.
-mean_request <- function(models, view, outcome = NULL, group = NULL, centre = NULL) {
+mean_query <- function(models, view, outcome = NULL, group = NULL, centre = NULL) {
   list(h = models$h, q = models$q, view = view, outcome = outcome, group = group, centre = centre)
 }
 
@@ -20,40 +20,40 @@ models_of.dose_treatment <- function(treatment, estimator) {
 }
 
 # Every view of every estimator, with the views varying fastest.
-view_requests <- function(design, estimators, group = NULL) {
+view_queries <- function(design, estimators, group = NULL) {
   unlist(lapply(estimators, function(estimator) {
     models <- models_of(design$treatment, estimator)
-    lapply(seq_along(design$views), mean_request, models = models, group = group)
+    lapply(seq_along(design$views), mean_query, models = models, group = group)
   }), recursive = FALSE)
 }
 
 # Each mean's `estimate`, each row's `influence` on it, and the `effective_size` of its weights.
 # A mean whose models failed is `NA`. One that rests on a fixed bridge alone has `NA` influence.
-estimate_means <- function(design, models, requests, variance = TRUE) {
+estimate_means <- function(design, models, queries, variance = TRUE) {
   in_core({
     # Weights that do not add up to their population would make an effect move with the outcome's
     # origin.
-    loose <- which(vapply(requests, function(request) {
-      is.null(request$h) && (!is.null(request$group) || isFALSE(models[[request$q]]$balanced))
+    loose <- which(vapply(queries, function(query) {
+      is.null(query$h) && (!is.null(query$group) || isFALSE(models[[query$q]]$balanced))
     }, NA))
     if (length(loose) > 0L) {
-      plain <- reduce_means(design, models, requests[loose], FALSE)
-      requests[loose] <- Map(revise, requests[loose], centre = plain$estimate / plain$total)
+      plain <- reduce_means(design, models, queries[loose], FALSE)
+      queries[loose] <- Map(revise, queries[loose], centre = plain$estimate / plain$total)
     }
-    average_over_splits(design, models, requests, variance)
+    average_over_splits(design, models, queries, variance)
   })
 }
 
 # Cross-fitted bridges give a mean for each split of the rows into folds.
-average_over_splits <- function(design, models, requests, variance) {
+average_over_splits <- function(design, models, queries, variance) {
   splits <- model_splits(models)
   if (is.null(splits)) {
-    return(reduce_means(design, models, requests, variance))
+    return(reduce_means(design, models, queries, variance))
   }
   averaged <- c("estimate", if (variance) "influence", "total", "effective_size")
   sums <- NULL
   for (split in splits) {
-    means <- reduce_means(design, split, requests, variance)
+    means <- reduce_means(design, split, queries, variance)
     by_split <- cbind(sums$by_split, means$estimate)
     if (!is.null(sums)) means[averaged] <- Map(`+`, sums[averaged], means[averaged])
     sums <- revise(means, by_split = by_split)
@@ -62,11 +62,11 @@ average_over_splits <- function(design, models, requests, variance) {
   sums
 }
 
-reduce_means <- function(design, models, requests, variance) UseMethod("reduce_means", design$kind)
+reduce_means <- function(design, models, queries, variance) UseMethod("reduce_means", design$kind)
 
 #' @export
-reduce_means.design_in_memory <- function(design, models, requests, variance) {
-  columns <- mean_columns(design, models, requests)
+reduce_means.design_in_memory <- function(design, models, queries, variance) {
+  columns <- mean_columns(design, models, queries)
   totals <- mean_totals(columns, variance)
   changes <- if (variance) mean_influence(columns, totals)
   new_means(totals$sums, columns$support, changes$influence, changes$saturated %||% 0L)
@@ -86,17 +86,17 @@ new_means <- function(sums, support, influence, saturated) {
 
 # The `means` as the core takes them, their `support` ("full", "estimate" alone, or "none"), and
 # the `applied` bridges with the `dependences` on each.
-mean_columns <- function(design, models, requests) {
-  views <- vapply(requests, `[[`, 0L, "view")
+mean_columns <- function(design, models, queries) {
+  views <- vapply(queries, `[[`, 0L, "view")
   applied <- list()
-  for (name in among(names(models), unlist(lapply(requests, `[`, c("h", "q"))))) {
-    uses <- vapply(requests, function(request) name %in% c(request$h, request$q), NA)
+  for (name in among(names(models), unlist(lapply(queries, `[`, c("h", "q"))))) {
+    uses <- vapply(queries, function(query) name %in% c(query$h, query$q), NA)
     applied[[name]] <- apply_bridge(
       models[[name]], design, without(unique(views[uses]), design$target)
     )
   }
   arms <- lapply(seq_along(design$treatment$arms), `==`, design$treatment$arm)
-  means <- lapply(requests, plain_mean, design$outcome$values, applied, arms, design$target)
+  means <- lapply(queries, plain_mean, design$outcome$values, applied, arms, design$target)
   fixed <- names(models)[vapply(models, `[[`, NA, "fixed")]
   weights <- design$sampling$weights
   list(
@@ -109,30 +109,30 @@ mean_columns <- function(design, models, requests) {
   )
 }
 
-# A request's columns, with the names of the bridges that they are `from`.
-plain_mean <- function(request, outcome, applied, arms, target) {
-  within <- function(rows) if (is.null(request$group)) rows else (rows %||% TRUE) & request$group
+# A query's columns, with the names of the bridges that they are `from`.
+plain_mean <- function(query, outcome, applied, arms, target) {
+  within <- function(rows) if (is.null(query$group)) rows else (rows %||% TRUE) & query$group
   population <- within(if (!is.null(target)) arms[[target]])
   mean <- list(
-    outcome = request$outcome %||% outcome, population = population, arm = population, h = 0, q = 1,
-    view = request$view, from = character(),
-    plain = is.null(request$outcome) && is.null(request$group) &&
-      length(c(request$h, request$q)) == 2L
+    outcome = query$outcome %||% outcome, population = population, arm = population, h = 0, q = 1,
+    view = query$view, from = character(),
+    plain = is.null(query$outcome) && is.null(query$group) &&
+      length(c(query$h, query$q)) == 2L
   )
-  if (identical(request$view, target)) {
+  if (identical(query$view, target)) {
     return(mean)
   }
-  from <- c(h = request$h, q = request$q)
-  values <- lapply(from, function(name) applied[[name]]$values[[request$view]])
+  from <- c(h = query$h, q = query$q)
+  values <- lapply(from, function(name) applied[[name]]$values[[query$view]])
   if (any(lengths(values) == 0L)) {
     return(revise(mean, from = NULL))
   }
-  arm <- if (is.null(request$q)) 0 else within(arms[[request$view]])
+  arm <- if (is.null(query$q)) 0 else within(arms[[query$view]])
   mean[c(names(values), "from", "arm")] <- c(values, list(from, arm))
-  if (is.null(request$centre)) {
+  if (is.null(query$centre)) {
     mean
   } else {
-    revise(mean, population = mean$arm * mean$q, h = request$centre)
+    revise(mean, population = mean$arm * mean$q, h = query$centre)
   }
 }
 

@@ -1,26 +1,26 @@
 # Means over data in parts: one pass for their totals, and one for their influence.
 
 #' @export
-reduce_means.design_in_parts <- function(design, models, requests, variance) {
-  totals <- sum_parts(design, "part_totals", models, requests, variance)
+reduce_means.design_in_parts <- function(design, models, queries, variance) {
+  totals <- sum_parts(design, "part_totals", models, queries, variance)
   if (!variance) {
     return(new_means(totals$sums, totals$support, NULL, 0L))
   }
   # What the fit must keep in place of its rows comes in the same pass.
   look_up(design, "part_summaries", models, summary_basis(design))
-  changes <- sum_parts(design, "part_influence", models, requests, totals)
+  changes <- sum_parts(design, "part_influence", models, queries, totals)
   spectrum <- eigen(summed_vcov(design$sampling, changes$cross), symmetric = TRUE)
   root <- sqrt(pmax(spectrum$values, 0)) * t(spectrum$vectors)
   new_means(totals$sums, totals$support, root, changes$saturated)
 }
 
-part_totals <- function(design, models, requests, variance) {
-  columns <- mean_columns(design, models, requests)
+part_totals <- function(design, models, queries, variance) {
+  columns <- mean_columns(design, models, queries)
   c(mean_totals(columns, variance), list(support = columns$support))
 }
 
-part_influence <- function(design, models, requests, totals) {
-  changes <- mean_influence(mean_columns(design, models, requests), totals)
+part_influence <- function(design, models, queries, totals) {
+  changes <- mean_influence(mean_columns(design, models, queries), totals)
   list(cross = part_sandwich(design, changes$influence), saturated = changes$saturated)
 }
 

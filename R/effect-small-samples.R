@@ -1,8 +1,8 @@
 # When a sample is too small for its intervals. inst/replication/studies-variances.R has the
 # evidence for each limit.
 
-# The least effective `rows` in an arm, and of the independent pieces the least `count`, and the
-# least effective number in `all` and in an `arm`. A t interval allows for few pieces, but not for
+# The least effective `rows` in an arm, and of the independent units the least `count`, and the
+# least effective number in `all` and in an `arm`. A t interval allows for few units, but not for
 # far fewer than its degrees of freedom suppose.
 least_sizes <- function(sampling) {
   supposed <- function(share, most) max(2, min(most, share * (sampling$df + 1)))
@@ -52,19 +52,19 @@ arm_rows <- function(design, rows) {
   lapply(seq_along(design$treatment$arms), function(arm) rows & design$treatment$arm == arm)
 }
 
-# The sizes of the independent pieces that some rows lie in, as for clusters, with their `noun`.
-# It is `NULL` where the pieces are the rows themselves.
-piece_sizes <- function(sampling, design, rows) UseMethod("piece_sizes")
+# The sizes of the independent units that some rows lie in, as for clusters, with their `noun`.
+# It is `NULL` where the units are the rows themselves.
+unit_sizes <- function(sampling, design, rows) UseMethod("unit_sizes")
 
 #' @export
-piece_sizes.default <- function(sampling, design, rows) {
+unit_sizes.default <- function(sampling, design, rows) {
   if (!is.null(sampling$cluster) || !is.null(sampling$labels$cluster)) {
     c(cluster_sizes(design, rows), noun = "cluster")
   }
 }
 
 #' @export
-piece_sizes.series_sampling <- function(sampling, design, rows) {
+unit_sizes.series_sampling <- function(sampling, design, rows) {
   time <- sampling$detail$time
   width <- sampling$detail$lags + 1
   if (width > 1) {
@@ -74,7 +74,7 @@ piece_sizes.series_sampling <- function(sampling, design, rows) {
 }
 
 #' @export
-piece_sizes.survey_sampling <- function(sampling, design, rows) {
+unit_sizes.survey_sampling <- function(sampling, design, rows) {
   if (!has_replicates(sampling)) {
     return(NextMethod())
   }
@@ -86,16 +86,16 @@ piece_sizes.survey_sampling <- function(sampling, design, rows) {
 # What is too small, in words, or `NULL` if nothing is.
 small_sample_text <- function(design, effective, rows = TRUE) {
   least <- least_sizes(design$sampling)
-  pieces <- piece_sizes(design$sampling, design, rows)
+  units <- unit_sizes(design$sampling, design, rows)
   of_arm <- function(sizes) paste0("the rows", count_text(design$treatment, which.min(sizes)))
-  of_pieces <- function(count) counted(round(count), pieces$noun)
+  of_units <- function(count) counted(round(count), units$noun)
   below <- function(sizes, limit) any(sizes < least[[limit]] - 1e-8)
-  if (below(pieces$count, "count") || (below(pieces$all, "all") && pieces$count < pieces$all + 1)) {
-    paste("the rows lie in only", of_pieces(pieces$count))
-  } else if (below(pieces$all, "all")) {
-    paste("the", of_pieces(pieces$count), "are so unequal that they count as", counted(pieces$all))
-  } else if (below(pieces$arms, "arm")) {
-    paste(of_arm(pieces$arms), "lie in effectively", of_pieces(min(pieces$arms)))
+  if (below(units$count, "count") || (below(units$all, "all") && units$count < units$all + 1)) {
+    paste("the rows lie in only", of_units(units$count))
+  } else if (below(units$all, "all")) {
+    paste("the", of_units(units$count), "are so unequal that they count as", counted(units$all))
+  } else if (below(units$arms, "arm")) {
+    paste(of_arm(units$arms), "lie in effectively", of_units(min(units$arms)))
   } else if (below(effective, "rows")) {
     paste(of_arm(effective), "have an effective size of", rounded(min(effective)))
   }

@@ -36,19 +36,19 @@ subgroups <- function(design, by, taken) {
 
 # Each estimator's means in a subgroup. Too small a one gets `NA`, or a `small` remark.
 subgroup_means <- function(design, models, estimators, rows) {
-  means <- estimate_means(design, models, view_requests(design, estimators, rows))
+  means <- estimate_means(design, models, view_queries(design, estimators, rows))
   counts <- tabulate(design$treatment$arm[rows], length(design$views))
-  pieces <- if (all(counts > 0L)) piece_sizes(design$sampling, design, rows)
+  units <- if (all(counts > 0L)) unit_sizes(design$sampling, design, rows)
   if (any(counts == 0L)) {
     caution(
       "no_overlap", "A subgroup of ", counted(sum(rows), "row"), " lacks an arm, so its effects ",
       "are NA. Merge it with another."
     )
     means$estimate[] <- means$influence[] <- NA
-  } else if (isTRUE(pieces$count == 1L)) {
+  } else if (isTRUE(units$count == 1L)) {
     caution(
       c("few_clusters", "small_sample"),
-      "A subgroup lies in a single ", pieces$noun, ", so it has no standard errors."
+      "A subgroup lies in a single ", units$noun, ", so it has no standard errors."
     )
     means$influence[] <- NA
   } else if (any(counts == 1L)) {

@@ -59,12 +59,12 @@ check_own_intervals <- function(table, columns) {
 # `subset()` picks every column, which would cost a data frame its attributes.
 #' @export
 `[.proximal_table` <- function(x, ...) {
-  part <- NextMethod()
-  if (is.data.frame(part) && identical(names(part), names(x))) {
-    lost <- without(names(attributes(x)), names(attributes(part)))
-    attributes(part)[lost] <- attributes(x)[lost]
+  picked <- NextMethod()
+  if (is.data.frame(picked) && identical(names(picked), names(x))) {
+    lost <- without(names(attributes(x)), names(attributes(picked)))
+    attributes(picked)[lost] <- attributes(x)[lost]
   }
-  part
+  picked
 }
 
 # What can be told of a table that has lost its attributes, or was saved without them.

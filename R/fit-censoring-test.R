@@ -4,7 +4,7 @@
 censoring_test <- function(fit) {
   design <- fit$design
   model <- censoring_model(design)
-  at <- unlist(fit$blocks[c("covariates", "treatment_proxies", "outcome_proxies")])
+  at <- unlist(fit$blocks[measured_roles])
   if (!any(model$censored) || length(at) == 0L) {
     return(NULL)
   }

@@ -10,8 +10,7 @@ fit_conditions <- function(fit) {
     if (unsolved) convergence_warnings(equations), weak_proxies_warning(fit),
     if (unsolved) no_root_warning(fit), extreme_weights_warning(fit, c("pdr", "pipw")),
     extreme_weights_warning(fit, "aipw"), leverage_message(fit), small_sample_warning(fit),
-    few_lags_warning(fit),
-    unlist(lapply(unname(fit$models), bridge_conditions, fit), recursive = FALSE)
+    few_lags_warning(fit)
   )
 }
 

@@ -17,7 +17,7 @@ estimate_design.default <- function(design, settings, variance = TRUE, guess = N
     stage <- new_stage(design, store, grams, screened$blocks, proxies, variance, guess)
     models <- fit_models(settings$method, stage, names)
     models <- c(models, derived_models(design$treatment, stage, models))
-    means <- means_of(design, models, view_requests(design, settings$estimators), variance)
+    means <- means_of(design, models, view_queries(design, settings$estimators), variance)
     new_fit(design, settings, screened$blocks, screened$dropped, proxies, models, means)
   })
 }

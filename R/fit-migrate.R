@@ -23,8 +23,8 @@ fit_from_format_1 <- function(old) {
     pooled_proxies = TRUE
   )
   design <- design_from_format_1(old$design, saved)
-  models <- Map(function(name, parts) {
-    bridge <- parametric_bridge(name, lapply(parts, equation_from_format_1))
+  models <- Map(function(name, equations) {
+    bridge <- parametric_bridge(name, lapply(equations, equation_from_format_1))
     revise(bridge, balanced = TRUE)
   }, names(old$models), old$models)
   # Being an argument, the store is made only for a dose, which uses it.
@@ -106,7 +106,7 @@ columns_from_format_1 <- function(old, values) {
   new_columns(old$variable, coding, pick, old$label, old$term, old$key)
 }
 
-equation_from_format_1 <- function(part) {
-  part$sizes <- do.call(new_sizes, as.list(unname(part$sizes)))
-  do.call(new_equation, part[among(names(part), names(formals(new_equation)))])
+equation_from_format_1 <- function(old) {
+  old$sizes <- do.call(new_sizes, as.list(unname(old$sizes)))
+  do.call(new_equation, old[among(names(old), names(formals(new_equation)))])
 }

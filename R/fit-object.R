@@ -105,6 +105,7 @@ estimates_of.proximal <- function(object, component = "effect", with_vcov = TRUE
   fit <- open_fit(object, fit_classes, rows = FALSE)
   design <- fit$design
   if (component != "effect") {
+    check_offered(kinds_of(design, fit$settings), "coefficients")
     return(bridge_estimates(design, fit, fitted_bridge(fit, component), with_vcov))
   }
   keys <- headline_means(design$treatment, fit$settings$estimators)$keys

@@ -2,7 +2,6 @@
 
 #' @export
 estimate_design.design_in_parts <- function(design, settings, variance = TRUE, guess = NULL, ...) {
-  settings <- revise(settings, estimators = without(settings$estimators, design$parts$unavailable))
   design <- in_passes(design, function() with_totals(design))
   in_passes(design, function() {
     fit <- estimate_design.default(design, settings)

@@ -5,9 +5,9 @@ refit_design.censored_outcome <- function(design, settings, variance = TRUE, gue
   censoring <- in_core(fit_censoring(design))
   design <- censoring$design
   # Even the estimates need the outcome bridge's Jacobian, which comes with its variance.
-  fit <- estimate_design(design, settings, TRUE, guess, function(design, models, requests, ...) {
+  fit <- estimate_design(design, settings, TRUE, guess, function(design, models, queries, ...) {
     lapply(models[among(outcome_model_names, names(models))], check_exactly_identified)
-    linear <- linear_means(design, models, requests)
+    linear <- linear_means(design, models, queries)
     c(linear$totals, list(linear = linear))
   })
   effects <- survival_differences(fit$means$linear, censoring$model, variance)
@@ -41,7 +41,7 @@ survival_keys <- function(design, estimators, arms = NULL) {
 }
 
 fitted_linear_means <- function(fit, estimators = fit$settings$estimators) {
-  in_core(linear_means(fit$design, fit$models, view_requests(fit$design, estimators)))
+  in_core(linear_means(fit$design, fit$models, view_queries(fit$design, estimators)))
 }
 
 survival_differences <- function(linear, censoring, variance = TRUE) {

@@ -69,7 +69,7 @@ bridge_model <- function(model = NULL, instruments = NULL, link = NULL, by_arm =
 #' @param ... Ignored.
 #' @export
 print.bridge_model <- function(x, ...) {
-  shown <- vapply(x, function(part) if (is.null(part)) "default" else deparse1(part), "")
+  shown <- vapply(x, function(field) if (is.null(field)) "default" else deparse1(field), "")
   writeLines(c("Bridge model", paste0("  ", format(names(x)), "  ", shown)))
   invisible(x)
 }

@@ -24,7 +24,7 @@ read_frame <- function(roles, request) {
     rows = rows, raw = raw, values = c(unlabelled_columns(raw[names(bare)]), computed),
     extras = take_rows(extras, rows), records = dropped$records,
     recipes = Map(function(recipe, values, draft) {
-      # Setting the treatment must leave the term's other parts as they were on all rows.
+      # Setting the treatment must leave the rest of the term as it was on all rows.
       shifted <- draft$final && !is.null(rows) && any(recipe$inputs %in% roles$columns$treatment)
       freeze_recipe(recipe, values, if (shifted) list(inputs = whole[recipe$inputs], rows = rows))
     }, catalogue$recipes, computed, drafts),

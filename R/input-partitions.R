@@ -92,10 +92,8 @@ check_part_files <- function(files, labels) {
 
 #' @export
 as_variance.proximal_partitions <- function(data, se_type) {
-  if (!rlang::is_string(se_type) || !se_type %in% c("HC0", "HC3")) {
-    fail("For data in parts, `se_type` must be \"HC0\" or \"HC3\".")
-  }
-  new_variance("variance_in_parts", se_type, detail = data)
+  if (inherits(se_type, "series_variance")) check_offered("parts", "hac")
+  new_variance("variance_in_parts", as_variance(NULL, se_type)$type, detail = data)
 }
 
 # A part's columns that are among `wanted`, or all of them for `NULL`. A reader's warning usually

@@ -68,7 +68,7 @@ draft_variable <- function(recipe, label, raw) {
     return(list(values = values, final = TRUE))
   }
   # A lag inside a basis is still taken on all rows.
-  arguments <- lapply(as.list(recipe$written), function(part) if (is.call(part)) attempt(part))
+  arguments <- lapply(as.list(recipe$written), function(argument) if (is.call(argument)) attempt(argument))
   known <- arguments[lengths(arguments) > 0L]
   if (is.null(values)) {
     gaps <- lapply(if (length(known) > 0L) known else raw[recipe$inputs], missing_rows)

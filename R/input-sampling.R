@@ -1,7 +1,7 @@
 # `weights`, `cluster` and `subset`, which are looked up in the data as in `lm()`, and the kind of
 # variance that is asked for.
 
-# A request for a variance. Its class is `kind`, and `data` is the data frame to fit.
+# The variance that was asked for. Its class is `kind`, and `data` is the data frame to fit.
 new_variance <- function(kind, type, data = NULL, detail = NULL) {
   structure(list(type = type, data = data, detail = detail), class = c(kind, "proximal_variance"))
 }

@@ -29,6 +29,7 @@
 #' @export
 proximal_boot <- function(fit, replicates = 999) {
   fit <- open_fit(fit, fit_classes)
+  check_offered(kinds_of(fit$design), "proximal_boot")
   replicates <- check_count(replicates, "replicates", least = 2L)
   estimate <- coef(fit)
   small <- small_bootstrap_warning(fit$design, fit$means)

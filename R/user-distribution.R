@@ -61,8 +61,8 @@ outcome_grid <- function(values) {
 
 cdf_means <- function(fit, arm, at) {
   below <- lapply(at, `>=`, fit$design$outcome$values)
-  requests <- Map(mean_request, list(estimator_models$pipw), arm, below)
-  means <- estimate_means(fit$design, fit$models, requests)
+  queries <- Map(mean_query, list(estimator_models$pipw), arm, below)
+  means <- estimate_means(fit$design, fit$models, queries)
   # The target arm of an ATT needs no bridge, but would then be the only arm with an interval.
   if (!has_root(fit$models$treatment_bridge)) means$influence[] <- NA
   means

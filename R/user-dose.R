@@ -79,8 +79,11 @@ proximal_dose <- function(formula, data, treatment_proxies, outcome_proxies, cov
   degree <- check_count(degree, "degree")
   request <- c(read_request(match.call(), environment()), degree = degree)
   input <- build_design(request, settings, read_dose_treatment)
-  settings <- revise(settings, estimators = dose_estimators(input$design$treatment, estimators))
-  design <- complete_design(input$design$treatment, input$design, at = at, degree = degree)
+  design <- input$design
+  settings <- revise(settings, estimators = dose_estimators(design, estimators))
+  fitted <- among(names(design$bridges), models_needed(settings$estimators))
+  design <- revise(design, bridges = design$bridges[fitted])
+  design <- complete_design(design$treatment, design, at = at, degree = degree)
   fit <- finish_fit(estimate_design(design, settings), input, request, "proximal_dose")
   check_risks(design, fit$coefficients, estimates_of(fit)$keys$estimator)
   fit
@@ -90,24 +93,15 @@ proximal_dose <- function(formula, data, treatment_proxies, outcome_proxies, cov
 comparators <- c("aipw", "ordinary")
 
 # The estimators to fit, from those `asked` for or `NULL`.
-dose_estimators <- function(treatment, asked) UseMethod("dose_estimators")
-
-#' @export
-dose_estimators.levels_treatment <- function(treatment, asked) {
-  if (is.null(asked)) {
-    c("pdr", "por", "pipw")
-  } else {
-    unique(replace(asked, asked == "ordinary", "aipw"))
+dose_estimators <- function(design, asked) {
+  kinds <- kinds_of(design)
+  if ("levels" %in% kinds) {
+    asked <- asked %||% c("pdr", "por", "pipw")
+    return(unique(replace(asked, asked == "ordinary", "aipw")))
   }
-}
-
-#' @export
-dose_estimators.dose_treatment <- function(treatment, asked) {
-  wrong <- among(asked, c("pdr", "aipw"))
-  if (length(wrong) > 0L) {
-    fail(ticked(wrong[1L]), " is not offered for a numeric dose. Use `por`, `pipw` or `ordinary`.")
-  }
-  unique(asked) %||% c("por", "pipw")
+  if (any(asked %in% c("pdr", "aipw"))) check_offered(kinds, "doubly_robust")
+  if ("pipw" %in% asked) check_offered(kinds, "dose_weights")
+  unique(asked) %||% c("por", if (offers(kinds, "dose_weights")) "pipw")
 }
 
 # A fit of a numeric dose, with its means on a fine grid over the doses that it reports.
@@ -118,7 +112,7 @@ on_dose_grid <- function(fit) {
     with_doses(fit$design, seq(min(doses), max(doses), length.out = 41L)),
     classes = "proxicausal_extrapolation"
   )
-  means <- estimate_means(design, fit$models, view_requests(design, fit$settings$estimators))
+  means <- estimate_means(design, fit$models, view_queries(design, fit$settings$estimators))
   grid <- new_fit(design, fit$settings, fit$blocks, fit$dropped, fit$proxies, fit$models, means)
   structure(grid, class = "proximal_dose")
 }

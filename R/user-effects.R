@@ -130,7 +130,7 @@ group_contrasts <- function(rows, fit, compared, scale) {
     fit$means
   } else {
     check_rows(design, fit$fingerprint)
-    estimate_means(design, fit$models, view_requests(design, estimators))
+    estimate_means(design, fit$models, view_queries(design, estimators))
   }
   labels <- rep(estimators, each = length(design$views))
   check_risks(design, means$estimate, labels)

@@ -86,7 +86,7 @@ contrast_test <- function(fit, estimators, models, scale = "difference") {
       test_row(note = paste("it needs", ticked(setdiff(estimators, "por")), "in `estimators`"))
     )
   }
-  means <- estimate_means(fit$design, models, view_requests(fit$design, estimators))
+  means <- estimate_means(fit$design, models, view_queries(fit$design, estimators))
   count <- length(fit$design$views)
   means <- link_means(means, scale, rep(estimators, each = count))
   effects <- lapply(c(0L, count), function(before) {

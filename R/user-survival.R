@@ -77,7 +77,7 @@ proximal_survival <- function(formula, data, treatment_proxies, outcome_proxies,
   if (!missing(data) && inherits(data, "proximal_partitions")) {
     fail("A censored outcome needs its rows in memory, because its risk sets span all the parts.")
   }
-  settings <- new_settings(estimand, estimators, c("pdr", "por", "pipw", "aipw"), rank, control)
+  settings <- new_settings(estimand, estimators, binary_estimators, rank, control)
   request <- read_request(match.call(), environment())
   input <- read_survival_input(request, settings, treated)
   design <- complete_design(input$design$treatment, input$design)

@@ -92,7 +92,8 @@ without_dots <- function(fit, name, value, old) {
   if (name %in% names(bridge_sides)) {
     with_old_bridge(fit, name, value, old)
   } else if (name %in% formula_arguments) {
-    with_old_terms(fit$design, value, role_terms(fit$design, name))
+    blocks <- c(name, if (name == "covariates") "offsets")
+    with_old_terms(fit$design, value, written_terms(fit$design, blocks))
   }
 }
 
@@ -106,15 +107,6 @@ with_old_terms <- function(design, value, terms) {
   }
 }
 
-role_terms <- function(design, role) {
-  at <- c(design$blocks[[role]], if (role == "covariates") design$blocks$offsets)
-  lapply(unique(design$columns$variable[at]), function(variables) {
-    join_calls(":", lapply(names(design$values)[variables], function(label) {
-      design$recipes[[label]]$written %||% as.name(label)
-    }))
-  })
-}
-
 # A bridge with the `old` one's terms in place of its dots, or `NULL` if it has none.
 with_old_bridge <- function(fit, name, value, old) {
   bridge <- if (is_one_sided(value)) bridge_model(value) else value
@@ -122,9 +114,9 @@ with_old_bridge <- function(fit, name, value, old) {
     return(NULL)
   }
   old <- as_bridge_model(referenced_objects(fit$origin)[[name]] %||% old, name)
-  for (part in c("model", "instruments")) {
-    if (!is_one_sided(old[[part]]) || !has_dot(bridge[[part]])) next
-    bridge[[part]] <- with_old_terms(fit$design, bridge[[part]], list(old[[part]][[2L]]))
+  for (field in c("model", "instruments")) {
+    if (!is_one_sided(old[[field]]) || !has_dot(bridge[[field]])) next
+    bridge[[field]] <- with_old_terms(fit$design, bridge[[field]], list(old[[field]][[2L]]))
   }
   if (!is_one_sided(value)) {
     return(bridge)

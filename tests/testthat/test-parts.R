@@ -170,7 +170,7 @@ test_that("what needs all the rows at once is refused, with what to write", {
   expect_refusal(example_fit(parts, weights = wt / mean(wt)), "`weights` needs all the rows")
   expect_refusal(example_fit(parts, subset = x > mean(x)), "`subset` needs all the rows")
   expect_refusal(example_fit(parts, subset = 1:100), "parts' own columns")
-  expect_refusal(example_fit(parts, se_type = hac()), "For data in parts")
+  expect_refusal(example_fit(parts, se_type = hac()), "not offered for data in parts")
   expect_refusal(example_fit(parts, flexible = TRUE), "not offered for data in parts")
   efficient <- bridge_model(instruments = "efficient")
   expect_refusal(example_fit(parts, outcome_bridge = efficient), "not offered for data in parts")
