@@ -14,7 +14,7 @@ template:
 reference:
   - title: Start here
     desc: The two kinds of proxy, which call suits your study, and what each warning means.
-    contents: [proxicausal-package, proximal-warnings]
+    contents: [proxicausal-package, proximal-support, proximal-warnings]
   - title: Fit
     contents: [proximal, proximal_dose, proximal_survival, update.proximal]
   - title: Describe the models and the data

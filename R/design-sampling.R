@@ -103,13 +103,3 @@ dependence_text.independent_sampling <- function(sampling) NULL
 
 #' @export
 dependence_text.clustered_sampling <- function(sampling) "the clusters"
-
-# Variances from elsewhere know of weights and clusters, but not of strata, times or gaps.
-check_plain_sampling <- function(sampling, subject) {
-  if (!inherits(sampling, c("independent_sampling", "clustered_sampling"))) {
-    fail(
-      subject, " would ignore ", dependence_text(sampling), ", which `vcov(fit)` allows for. Use ",
-      "that, or fit a data frame with the default `se_type`."
-    )
-  }
-}

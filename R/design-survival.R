@@ -8,13 +8,8 @@ complete_survival_design <- function(design, times, censoring, env) {
 }
 
 check_linear_outcome_bridge <- function(bridge) {
-  if (!is.null(bridge) && (bridge$link != "identity" || bridge$efficient)) {
-    fail(
-      "With a censored outcome, the outcome bridge cannot have ",
-      if (bridge$efficient) "efficient instruments" else paste("the", bridge$link, "link"),
-      ". One set of weights gives the whole curve only if that bridge is linear in the outcome."
-    )
-  }
+  if (isTRUE(bridge$efficient)) check_offered("censored", "efficient")
+  if (isTRUE(bridge$link != "identity")) check_offered("censored", "outcome_link")
 }
 
 at_times <- function(design, times) {

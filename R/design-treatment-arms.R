@@ -1,14 +1,15 @@
 # A treatment with arms: two of them, or several levels.
 
-# The `treatment`, and its `values` as a variable.
-read_binary_treatment <- function(given, label, treated) {
+# The `treatment`, and its `values` as a variable. `kinds` are those of the fit.
+read_binary_treatment <- function(given, label, treated, kinds) {
   values <- treatment_values(given, label)
   found <- treatment_arms(values)
   check_several_arms(found$arms, label)
   if (length(found$arms) > 2L) {
     fail(
       "The treatment ", ticked(label), " has more than two levels: ", quoted(found$arms),
-      ". Use `proximal_dose()` for several levels or a numeric dose, or `subset` to pick two."
+      ". Use `subset` to pick two",
+      advise(kinds, "several_arms", ", or `proximal_dose()` for several levels or a numeric dose"), "."
     )
   }
   if (!is.null(treated) && treated_position(found$arms, treated, label) == 1L) {
@@ -136,23 +137,12 @@ complete_design.levels_treatment <- function(treatment, design, at = NULL, degre
 }
 
 #' @export
-headline_means.binary_treatment <- function(treatment, estimators) {
-  list(
-    term = estimators, plus = 2L * seq_along(estimators), minus = 2L * seq_along(estimators) - 1L
-  )
-}
-
-#' @export
 contrast_views.binary_treatment <- function(treatment, design, reference, shift) {
-  if (!is.null(reference) || !is.null(shift)) {
-    fail("`reference` and `shift` are for `proximal_dose()` fits. Use `treated` when fitting.")
-  }
   list(design = design, views = 2L, reference = 1L, text = comparison_text(design, "versus"))
 }
 
 #' @export
 contrast_views.levels_treatment <- function(treatment, design, reference, shift) {
-  if (!is.null(shift)) fail("`shift` is for a numeric dose, and the treatment has levels.")
   position <- treatment$reported[1L]
   if (!is.null(reference)) position <- level_positions(treatment, reference, "reference")
   dose_contrasts(design, position, setdiff(treatment$reported, position))

@@ -88,13 +88,9 @@ check_dose_bridges <- function(design, values, degree) {
       counted(length(unique(values))), "."
     )
   }
-  if (isTRUE(outcome_model(design)$by_arm)) {
-    fail("`by_arm` is not offered for a numeric dose. Make it a factor, or interact it in `model`.")
-  }
   bridge <- design$bridges$treatment_bridge
-  if (any(!is.null(bridge$instruments), bridge$by_arm)) {
-    fail("`treatment_bridge` cannot be changed for a numeric dose, except for its `link`.")
-  }
+  if (any(outcome_model(design)$by_arm, bridge$by_arm)) check_offered("dose", "by_arm")
+  if (!is.null(bridge$instruments)) check_offered("dose", "dose_bridge")
 }
 
 # A term that reads other rows' doses, such as a cap at a quantile, moves when those are changed.

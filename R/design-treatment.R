@@ -12,10 +12,6 @@ new_treatment <- function(kind, label, counts, arms = NULL, arm = NULL, at = arm
 # The design with its views, and whatever else this kind of treatment needs.
 complete_design <- function(treatment, design, ...) UseMethod("complete_design")
 
-# The estimates that a fit leads with: their `term`, any `keys`, and the positions of the means
-# that each is `plus` and perhaps `minus`. Means are in order of estimator, and then of view.
-headline_means <- function(treatment, estimators) UseMethod("headline_means")
-
 # The `design` that has the views to compare, the `views` to set against the `reference` view, the
 # `keys` that label them, the comparison as `text`, and any `notes` on it.
 contrast_views <- function(treatment, design, reference, shift) UseMethod("contrast_views")
@@ -36,23 +32,10 @@ treatment_field <- function(treatment) UseMethod("treatment_field")
 # The rows of each count, in words that follow "rows".
 count_text <- function(treatment, position) UseMethod("count_text")
 
-#' @export
-headline_means.default <- function(treatment, estimators) {
-  shown <- treatment$at[treatment$reported]
-  keys <- list(
-    estimator = rep(estimators, each = length(shown)), dose = rep(shown, length(estimators))
-  )
-  labels <- if (anyDuplicated(as.character(shown)) > 0L) value_labels(shown) else shown
-  list(
-    term = paste0(keys$estimator, ":", labels), keys = keys,
-    plus = c(outer(treatment$reported, (seq_along(estimators) - 1L) * length(treatment$at), `+`))
-  )
-}
-
 # The reported doses or levels against the one in view `reference`.
 dose_contrasts <- function(design, reference, views) {
   treatment <- design$treatment
-  if (length(views) == 0L) fail("The fit has no dose but `reference`. Give more in `at`.")
+  if (length(views) == 0L) refuse_single_dose()
   list(
     design = design, views = views, reference = reference, keys = list(dose = treatment$at[views]),
     text = paste0(
@@ -60,6 +43,8 @@ dose_contrasts <- function(design, reference, views) {
     )
   )
 }
+
+refuse_single_dose <- function() fail("The fit has no dose but `reference`. Give more in `at`.")
 
 check_several_arms <- function(labels, label) {
   if (length(labels) < 2L) {

@@ -88,9 +88,15 @@ pick_parameters <- function(labels, parm) {
   at
 }
 
+# Percentile intervals come with no test.
+estimates_as_table <- function(estimates) {
+  table <- tidy_estimates(estimates)
+  shown <- c("term", estimate_names, if (is.null(estimates$draws)) "p.value")
+  result_table(table[among(shown, names(table))], NULL, estimates$heading, estimates$notes)
+}
+
 #' @export
 print.proximal_estimates <- function(x, digits = 3L, ...) {
-  table <- tidy_estimates(x)[c("term", estimate_names, if (is.null(x$draws)) "p.value")]
-  print(result_table(table, NULL, x$heading, x$notes), digits = digits)
+  print(estimates_as_table(x), digits = digits)
   invisible(x)
 }

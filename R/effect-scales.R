@@ -13,13 +13,17 @@ check_scale <- function(design, scale) {
   }
 }
 
-check_risks <- function(design, means, labels) {
+check_risks <- function(fit, means, labels) {
   outside <- which(means < -1e-10 | means > 1 + 1e-10)
-  if (length(outside) > 0L && all(design$outcome$values %in% 0:1)) {
+  if (length(outside) > 0L && all(fit$design$outcome$values %in% 0:1)) {
+    # An offset ties the bridge to the log link.
+    remedy <- if (is.null(offset_text(fit$design))) {
+      " `por` stays inside with `outcome_bridge = bridge_model(link = \"logit\")`."
+    }
     caution(
       "risk_out_of_range", "An estimated risk from ", ticked(unique(labels[outside])),
-      " falls outside 0 to 1: ", enumerate(rounded(means[outside])), ". `por` stays inside with ",
-      "`outcome_bridge = bridge_model(link = \"logit\")`."
+      " falls outside 0 to 1: ", enumerate(rounded(means[outside])), ".",
+      advise(kinds_of(fit$design, fit$settings), "own_form", remedy)
     )
   }
 }

@@ -6,7 +6,6 @@ subgroups <- function(design, by, taken) {
   if (is.null(by)) {
     return(list(rows = list(NULL), values = list()))
   }
-  if (is.null(design$treatment$arm)) fail("`by` is not offered for a numeric dose.")
   values <- further_variables(
     design, term_set(by, "by", baseenv()), "by", setdiff(names(role_arguments), "covariates"),
     "Effects are identified only in subgroups of covariates."

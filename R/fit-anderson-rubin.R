@@ -1,44 +1,44 @@
 # The Anderson-Rubin set for `por`. An effect is an angle, centre + scale * tan(angle), and the
 # proxies' coefficients are a direction, so that infinite values are points like any other.
 
-# Why a fit has no Anderson-Rubin set, or `NULL` if it has one.
+# Why a fit's outcome bridge gives no Anderson-Rubin set, or `NULL` if it gives one.
 ar_obstacle <- function(fit) {
   design <- fit$design
-  if (is_flexible(fit)) {
-    return("it needs a linear outcome bridge. Fit again with `flexible = FALSE`")
-  }
-  if (inherits(design$outcome, "censored_outcome")) {
-    return("it needs an outcome that is not censored")
-  }
-  equation <- fit$models$outcome_bridge$equations[1L][[1L]]
-  if (is.null(equation)) {
+  if (is.null(design$bridges$outcome_bridge)) {
     return("the fit has no outcome bridge. Add \"por\" to `estimators`")
   }
+  plan <- model_plan(design, "outcome_bridge", fit$blocks)
   columns <- ar_columns(fit)
   reasons <- c(
-    "it needs the identity link in the outcome bridge" = equation$link != "identity",
-    ar_treatment_obstacles(design$treatment, fit, equation),
+    "it needs the identity link in the outcome bridge" = plan$link != "identity",
+    ar_treatment_obstacles(design$treatment, design, plan),
     "the outcome bridge has no outcome proxy" = length(columns$w) == 0L,
     "there are more outcome proxy columns than treatment proxy columns" =
-      length(columns$w) > length(columns$z)
+      length(columns$w) > length(columns$z),
+    "there are too few clusters" = design$sampling$units <= 2L * (length(columns$z) + 1L)
   )
   if (any(reasons)) names(which(reasons))[1L]
 }
 
-# Whether each reason holds that the effect is not one coefficient, named by that reason.
-ar_treatment_obstacles <- function(treatment, fit, equation) UseMethod("ar_treatment_obstacles")
-
-#' @export
-ar_treatment_obstacles.default <- function(treatment, fit, equation) {
-  c("it needs a binary treatment or a numeric dose, and not a bridge for each level" = TRUE)
+# A sentence that advises the set, or `NULL` if it would be refused. A flexible fit has none of its
+# own, but the same fit with linear bridges may.
+ar_advice <- function(fit) {
+  if (offers(without(fit_kinds(fit), "flexible"), "anderson_rubin") && is.null(ar_obstacle(fit))) {
+    paste0(
+      "The Anderson-Rubin interval, `confint(",
+      if (is_flexible(fit)) "update(fit, flexible = FALSE)" else "fit",
+      ", \"por\", method = \"ar\")`, stays valid. "
+    )
+  }
 }
 
+# Whether each reason holds that the effect is not one coefficient, named by that reason.
+ar_treatment_obstacles <- function(treatment, design, plan) UseMethod("ar_treatment_obstacles")
+
 #' @export
-ar_treatment_obstacles.binary_treatment <- function(treatment, fit, equation) {
-  design <- fit$design
-  varying <- treatment_columns(design, equation$columns)
-  plan <- bridge_plan(design, "outcome_bridge", fit$blocks)
-  additive <- is.null(equation$arm) && identical(varying, design$blocks$treatment) &&
+ar_treatment_obstacles.binary_treatment <- function(treatment, design, plan) {
+  varying <- treatment_columns(design, union(plan$model, plan$instruments))
+  additive <- is.null(plan$arms) && identical(varying, design$blocks$treatment) &&
     all(varying %in% intersect(plan$model, plan$instruments))
   c(
     "it needs an outcome bridge that is additive in the treatment, and not by arm" =
@@ -49,18 +49,17 @@ ar_treatment_obstacles.binary_treatment <- function(treatment, fit, equation) {
 }
 
 #' @export
-ar_treatment_obstacles.dose_treatment <- function(treatment, fit, equation) {
-  plan <- bridge_plan(fit$design, "outcome_bridge", fit$blocks)
-  straight <- vapply(plan[c("model", "instruments")], is_straight_line, NA, design = fit$design)
+ar_treatment_obstacles.dose_treatment <- function(treatment, design, plan) {
+  straight <- vapply(plan[c("model", "instruments")], is_straight_line, NA, design = design)
   c("it needs a model and instruments that are straight lines in the dose" = !all(straight))
 }
 
 ar_columns <- function(fit) {
-  equation <- fit$models$outcome_bridge$equations[[1L]]
+  dropped <- unlist(lapply(fit$models$outcome_bridge$equations, `[[`, "dropped"))
   plan <- bridge_plan(fit$design, "outcome_bridge", fit$blocks)
   shared <- intersect(plan$model, plan$instruments)
   treatment <- treatment_columns(fit$design, c(plan$model, plan$instruments))
-  kept <- function(at) at[!fit$design$columns$label[at] %in% equation$dropped]
+  kept <- function(at) at[!fit$design$columns$label[at] %in% dropped]
   list(
     x = setdiff(shared, treatment), w = kept(setdiff(plan$model, c(shared, treatment))),
     z = kept(setdiff(plan$instruments, c(shared, treatment)))
@@ -71,7 +70,7 @@ ar_columns <- function(fit) {
 ar_interval <- function(fit, level) {
   obstacle <- ar_obstacle(fit)
   if (!is.null(obstacle)) fail("The Anderson-Rubin interval does not apply: ", obstacle, ".")
-  wald <- key_effects(fit)$read(fit)
+  wald <- reported_estimates(fit, "effects")
   at <- match("por", names(wald$estimate), 1L)
   pieces <- ar_pieces(ar_moments(fit), level, wald$estimate[at], wald$std_error[at])
   if (nrow(pieces) == 0L) {
@@ -131,9 +130,6 @@ ar_moments <- function(fit) {
   upper <- qr.R(factors)[count - 1:0, count - 1:0]
   regressors <- sweep(qr.Q(factors), 2L, sign(diag(qr.R(factors))), `*`)
   products <- regressors[, rep(seq_len(count), each = ncol(instruments))] * c(instruments)
-  if (design$sampling$units <= 2L * ncol(instruments)) {
-    fail("The Anderson-Rubin interval does not apply: there are too few clusters.")
-  }
   list(
     sums = matrix(colSums(products), ncol(instruments)), second = design_vcov(design, products),
     df = c(ncol(instruments) - count + 2L, design$sampling$df),

@@ -2,7 +2,8 @@
 
 dropped_reason <- ": constant, empty, or collinear with earlier columns."
 
-fit_conditions <- function(fit) {
+# `influence` is each row's on the estimates that the fit leads with.
+fit_conditions <- function(fit, influence) {
   equations <- unlist(lapply(unname(fit$models), `[[`, "equations"), recursive = FALSE)
   unsolved <- !all(vapply(fit$models, has_root, NA))
   c(
@@ -10,7 +11,7 @@ fit_conditions <- function(fit) {
     if (unsolved) convergence_warnings(equations), weak_proxies_warning(fit),
     if (unsolved) no_root_warning(fit), extreme_weights_warning(fit, c("pdr", "pipw")),
     extreme_weights_warning(fit, "aipw"), leverage_message(fit), small_sample_warning(fit),
-    few_lags_warning(fit)
+    few_lags_warning(fit, influence)
   )
 }
 
@@ -56,20 +57,20 @@ weak_proxies_warning <- function(fit) {
       rounded(proxies$f_statistic), ", below 10): ",
       "estimates may be biased and intervals too narrow.", strength_caveat(fit)
     ),
-    if (proxies$rank > 1L) {
+    if (can_lower_rank(fit)) {
       paste0("If they measure fewer than ", proxies$rank, " confounders, lower `rank`. ")
     },
-    if (is_flexible(fit)) {
-      paste(
-        "Flexible bridges then slide toward ordinary adjustment. Fit with `flexible = FALSE`, and",
-        "use the Anderson-Rubin interval, `confint(fit, \"por\", method = \"ar\")`. "
-      )
-    } else if (holds_rows(fit$design) && is.null(ar_obstacle(fit))) {
-      "The Anderson-Rubin interval, `confint(fit, \"por\", method = \"ar\")`, stays valid. "
-    },
+    if (is_flexible(fit)) "Flexible bridges then slide toward ordinary adjustment. ",
+    ar_advice(fit),
     "See `proxy_strength()`."
   )
 }
+
+has_default_model <- function(design) {
+  vapply(design$bridges, function(bridge) is.null(bridge$model), NA)
+}
+
+can_lower_rank <- function(fit) isTRUE(fit$proxies$rank > 1L) && any(has_default_model(fit$design))
 
 # The rows on which the proxies' strength was measured, if not all.
 proxy_rows_text <- function(fit) {
@@ -119,17 +120,11 @@ extreme_weights_remedy <- function(fit) {
   if (is_flexible(fit)) {
     return("Try stronger proxies, or a `subset` in which both arms are common.")
   }
-  advice <- switch(fit$design$sampling$type,
+  variance <- switch(fit$design$sampling$type,
     HC0 = "Try `se_type = \"HC3\"`.",
-    HC3 = "Check them against `proximal_boot()`."
+    HC3 = advise(fit_kinds(fit), "proximal_boot", "Check them against `proximal_boot()`.")
   )
-  if (offers_flexible(fit)) advice <- c(advice, "`flexible = TRUE` gives steadier weights.")
-  paste(advice, collapse = " ")
-}
-
-# Whether the same rows could be fitted with flexible bridges.
-offers_flexible <- function(fit) {
-  inherits(fit$design$treatment, "binary_treatment") && holds_rows(fit$design)
+  paste(c(variance, advise_flexible(fit, "For steadier weights")), collapse = " ")
 }
 
 leverage_message <- function(fit) {

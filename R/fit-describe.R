@@ -5,12 +5,33 @@ estimator_titles <- c(
   aipw = "ordinary doubly robust", ordinary = "ordinary regression"
 )
 
-print_header <- function(fit, title) {
-  say("Proximal causal inference: ", title)
-  design <- fit$design
-  print_fields(
-    c(Outcome = outcome_text(design), treatment_field(design$treatment), model_fields(fit))
+# The lines that head a printout, named by their labels.
+fit_fields <- function(fit) {
+  outcome <- fit$design$outcome
+  censored <- inherits(outcome, "censored_outcome")
+  c(
+    Outcome = outcome_text(fit$design), Events = if (censored) events_text(outcome),
+    treatment_field(fit$design$treatment), Censoring = if (censored) censoring_text(outcome),
+    model_fields(fit)
   )
+}
+
+events_text <- function(outcome) {
+  last <- max(outcome$times)
+  causes <- outcome$causes
+  counts <- counted(tabulate(outcome$status[outcome$values <= last], max(1L, length(causes))))
+  if (!is.null(causes)) counts <- paste(counts, "of", vapply(causes, quoted, ""))
+  paste0(
+    enumerate(counts), " by time ", value_labels(last, 4L), ", with ",
+    counted(sum(outcome$status == 0L & outcome$values < last), "row"), " censored before then"
+  )
+}
+
+censoring_text <- function(outcome) {
+  if (is.null(outcome$columns)) {
+    return("Kaplan-Meier in each arm")
+  }
+  paste("Cox model in", enumerate(printable(attr(outcome$columns, "terms")), 4L))
 }
 
 model_fields <- function(fit) {
@@ -82,8 +103,14 @@ strength_caveat <- function(fit) {
 
 weights_line <- function(fit) {
   effective <- effective_sizes(fit)
-  if (!is.null(effective) && !anyNA(effective)) {
-    shares <- paste(counted(effective), "of", counted(fit$design$treatment$counts))
-    paste0("Effective sample size: ", shares[2L], " treated, ", shares[1L], " controls.")
+  if (is.null(effective) || anyNA(effective)) {
+    return(NULL)
   }
+  treatment <- fit$design$treatment
+  shares <- paste(counted(effective), "of", counted(treatment$counts))
+  paste0("Effective sample size: ", if (inherits(treatment, "binary_treatment")) {
+    paste0(shares[2L], " treated, ", shares[1L], " controls")
+  } else {
+    enumerate(paste0(shares, " rows", count_text(treatment, seq_along(effective))))
+  }, ".")
 }

@@ -1,25 +1,30 @@
 # Fit the models of a design, and estimate each mean. This is all that a refit repeats. It raises
-# errors, but leaves warnings to `fit_conditions()`. `guess` has earlier models to start from.
-estimate_design <- function(design, settings, variance = TRUE, guess = NULL, ...) {
+# errors, but only records its warnings, and those only with a `variance`. `guess` has earlier
+# models to start from.
+estimate_design <- function(design, settings, variance = TRUE, guess = NULL) {
   UseMethod("estimate_design", design$kind)
 }
 
 #' @export
-estimate_design.default <- function(design, settings, variance = TRUE, guess = NULL,
-                                    means_of = estimate_means, ...) {
+estimate_design.default <- function(design, settings, variance = TRUE, guess = NULL) {
   design <- revise(design, control = settings$control)
+  report <- design_report(design, settings$estimators)
   in_core({
     names <- models_needed(settings$estimators)
     store <- build_store(design)
     screened <- screen_roles(design, store)
     grams <- arm_grams(design, store, names)
     proxies <- read_proxies(design, store, screened, settings, grams)
-    stage <- new_stage(design, store, grams, screened$blocks, proxies, variance, guess)
+    stage <- new_stage(
+      design, store, grams, screened$blocks, proxies, variance || report$needs_jacobian, guess
+    )
     models <- fit_models(settings$method, stage, names)
     models <- c(models, derived_models(design$treatment, stage, models))
-    means <- means_of(design, models, view_queries(design, settings$estimators), variance)
-    new_fit(design, settings, screened$blocks, screened$dropped, proxies, models, means)
+    found <- report$estimate(design, models, variance)
   })
+  fit <- new_fit(found, report$leading$term, settings, screened$blocks, screened$dropped, proxies)
+  if (variance) fit["conditions"] <- list(c(found$conditions, fit_conditions(fit, found$influence)))
+  fit
 }
 
 # The cross-product of every column and the outcome, for each arm that a model is fitted in.
@@ -32,7 +37,7 @@ arm_grams <- function(design, store, names) {
 
 # The proxies' summary, or `NULL` without both kinds of proxy.
 read_proxies <- function(design, store, screened, settings, grams) {
-  default_models <- vapply(design$bridges, function(bridge) is.null(bridge$model), NA)
+  default_models <- has_default_model(design)
   if (!is.null(settings$rank) && length(default_models) > 0L && !any(default_models)) {
     fail("`rank` applies to default bridge models only. Leave out `rank`, or each `model`.")
   }
@@ -50,20 +55,14 @@ read_proxies <- function(design, store, screened, settings, grams) {
 
 # `blocks` are the columns that screening kept, and `dropped` labels the others. `coefficients` and
 # `vcov` are those of the estimates that the fit leads with. `finish_fit()` fills in the rest.
-new_fit <- function(design, settings, blocks, dropped, proxies, models, means) {
-  headline <- headline_means(design$treatment, settings$estimators)
-  effects <- contrast_means(means, headline$plus, headline$minus)
-  vcov <- if (!is.null(effects$influence)) design_vcov(design, effects$influence)
-  if (!is.null(vcov)) dimnames(vcov) <- list(headline$term, headline$term)
+new_fit <- function(found, terms, settings, blocks, dropped, proxies) {
+  vcov <- if (!is.null(found$influence)) design_vcov(found$design, found$influence)
+  if (!is.null(vcov)) dimnames(vcov) <- list(terms, terms)
   list(
-    design = design, settings = settings, blocks = blocks, dropped = dropped, proxies = proxies,
-    models = models, means = means, coefficients = stats::setNames(effects$estimate, headline$term),
-    vcov = vcov, format_version = format_version, call = NULL, formula = NULL, na.action = NULL,
-    conditions = NULL, fingerprint = NULL, origin = NULL
+    design = found$design, settings = settings, blocks = blocks, dropped = dropped,
+    proxies = proxies, models = found$models, means = found$means,
+    coefficients = `names<-`(found$estimate, terms), vcov = vcov, format_version = format_version,
+    call = NULL, formula = NULL, na.action = NULL, conditions = NULL, fingerprint = NULL,
+    origin = NULL
   )
-}
-
-headline_influence <- function(fit) {
-  headline <- headline_means(fit$design$treatment, fit$settings$estimators)
-  contrast_means(fit$means, headline$plus, headline$minus)$influence
 }

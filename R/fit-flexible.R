@@ -1,15 +1,5 @@
 # What a fit says about flexible bridges, and the test of linear ones against them.
 
-check_not_flexible <- function(fit, caller) {
-  if (is_flexible(fit)) {
-    fail(
-      "`", caller, "()` rests on the treatment bridge alone, and a flexible one is penalised, ",
-      "which would bias it. Fit again with `flexible = FALSE`. For the risk that the outcome is ",
-      "below a value, or for a subgroup, use that outcome or `treatment_effect(fit, by = )`."
-    )
-  }
-}
-
 splits_note <- function(fit) {
   splits <- fit$models[[1L]]$detail$splits
   by_split <- fit$means$by_split
@@ -29,12 +19,36 @@ splits_note <- function(fit) {
   )
 }
 
+# A sentence that advises flexible bridges for some `reason`, or `NULL` if they would be refused.
+advise_flexible <- function(fit, reason) {
+  kept <- all(fit$settings$estimators %in% flexible_estimators)
+  advise(
+    fit_kinds(fit), "flexible", reason, ", use `flexible = TRUE",
+    if (!kept) ", estimators = \"pdr\"", "`."
+  )
+}
+
+# Whether a fit's form can be tested against flexible bridges. The test fits those itself, so the
+# fit's own may have any form.
+has_flexible_test <- function(fit) {
+  !is_flexible(fit) && offers(without(fit_kinds(fit), "own_form"), "flexible")
+}
+
 linear_note <- function(fit) {
-  if (length(fit$design$bridges) > 0L && offers_flexible(fit)) {
-    linear <- vapply(fit$design$bridges, function(bridge) is.null(bridge$model), NA)
-    paste(
-      "The bridges are", if (all(linear)) "linear:" else "of a fixed form:",
-      "check that with summary() or flexible = TRUE."
+  if (length(fit$design$bridges) > 0L && has_flexible_test(fit)) {
+    form <- if (all(has_default_model(fit$design))) "linear" else "of a fixed form"
+    paste0("The bridges are ", form, ": check that with summary().")
+  }
+}
+
+# `folds` and `repeats` alone make no fit flexible.
+check_folds_used <- function(fit) {
+  control <- fit$settings$control
+  if (!is_flexible(fit) && ((control$folds %||% 5L) != 5L || !is.null(control$repeats))) {
+    caution(
+      "unused_folds", "`folds` and `repeats` are for flexible bridges, and do not change this fit.",
+      if (has_flexible_test(fit)) " They apply only to the test linear vs flexible.",
+      advise_flexible(fit, " To cross-fit the bridges")
     )
   }
 }
@@ -56,7 +70,7 @@ flexible_contrast <- function(fit, wanted) {
   position <- match(estimator, names(fit$coefficients))
   wald_test(
     fit, fit$coefficients[[position]] - flexible$coefficients[[1L]],
-    headline_influence(fit)[, position] - headline_influence(flexible)[, 1L],
+    leading_influence(fit)[, position] - leading_influence(flexible)[, 1L],
     sqrt(fit$vcov[position, position]), "the two are equal by construction"
   )
 }

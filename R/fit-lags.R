@@ -8,9 +8,8 @@ variance_growth <- function(fit, influence, lags) {
   max(0, errors^2 / diag(fit$vcov), na.rm = TRUE)
 }
 
-# A fit that keeps no influence asks for this itself, while it has one.
-few_lags_warning <- function(fit, influence = headline_influence(fit)) {
-  if (!inherits(fit$design$sampling, "series_sampling") || is.null(influence)) {
+few_lags_warning <- function(fit, influence) {
+  if (!inherits(fit$design$sampling, "series_sampling")) {
     return(NULL)
   }
   series <- fit$design$sampling$detail

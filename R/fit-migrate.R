@@ -36,8 +36,10 @@ fit_from_format_1 <- function(old) {
     proxies$canonical[c("rows", "arm")] <- list(design$n, NULL)
     proxies[c("all_rows", "arms")] <- list(proxies$canonical, list())
   }
+  leading <- design_report(design, settings$estimators)$leading
+  found <- means_findings(leading, design, c(models, derived), old$means)
   fit <- revise(
-    new_fit(design, settings, old$blocks, old$dropped, proxies, c(models, derived), old$means),
+    new_fit(found, leading$term, settings, old$blocks, old$dropped, proxies),
     call = old$call, formula = old$formula, na.action = old[["na.action"]],
     conditions = old[["conditions"]], fingerprint = design_fingerprint(design)
   )

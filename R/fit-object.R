@@ -5,15 +5,15 @@ fit_classes <- c("proximal", "proximal_dose", "proximal_survival")
 
 # Complete a fit for the user, and raise its conditions.
 finish_fit <- function(fit, input, request, class) {
-  records <- fit_conditions(fit)
-  signal_conditions(records)
+  check_folds_used(fit)
+  signal_conditions(fit$conditions)
   labels <- c(names(request$data), names(fit$design$inputs))
   fit <- revise(
     fit,
     design = kept_design(fit$design), call = slim_call(request$call, class, labels),
     formula = slim_argument(request$formula, labels),
-    na.action = input$omitted, conditions = c(input$records, records, reading_record(fit$design)),
-    fingerprint = design_fingerprint(fit$design),
+    na.action = input$omitted, fingerprint = design_fingerprint(fit$design),
+    conditions = c(input$records, fit$conditions, reading_record(fit$design)),
     origin = unsaved_reference(request[c("data", formula_arguments)])
   )
   # The sandwich package looks here for a fit's clusters.
@@ -27,21 +27,26 @@ kept_design <- function(design) UseMethod("kept_design", design$kind)
 kept_design.design_in_memory <- function(design) design
 
 # A fit in today's format. Every function that is given one starts here, and keeps the result.
-# Unless told that it needs no `rows`, this checks that they are still those that were fitted.
-open_fit <- function(fit, classes = "proximal", rows = TRUE) {
-  if (!inherits(fit, classes)) {
-    fail("`fit` must come from ", enumerate(paste0("`", classes, "()`"), last = "or"), ".")
+# It refuses a `use` that this kind of fit does not support. If the use reads the rows, it checks
+# that they are still those that were fitted.
+open_fit <- function(fit, use = "estimates") {
+  if (!inherits(fit, fit_classes)) {
+    fail("`fit` must come from ", enumerate(paste0("`", fit_classes, "()`"), last = "or"), ".")
   }
   fit <- migrate(fit)
-  if (rows) check_rows(fit$design, fit$fingerprint)
+  check_use(fit, use)
   fit
 }
 
-check_rows <- function(design, fingerprint) UseMethod("check_rows", design$kind)
+fit_kinds <- function(fit) kinds_of(fit$design, fit$settings)
 
-#' @export
-check_rows.design_in_memory <- function(design, fingerprint) {
-  if (!identical(design_fingerprint(design), fingerprint)) {
+check_use <- function(fit, use) {
+  check_offered(fit_kinds(fit), use)
+  if (uses[[use]]$rows) check_rows(fit$design, fit$fingerprint)
+}
+
+check_rows <- function(design, fingerprint) {
+  if (holds_rows(design) && !identical(design_fingerprint(design), fingerprint)) {
     fail(
       "The fit is damaged: it shares its columns with your data, which have since been sorted or ",
       "changed in place, as by `data.table::setorder()`. Its estimates still stand. For this ",
@@ -52,10 +57,14 @@ check_rows.design_in_memory <- function(design, fingerprint) {
 
 # A fit's bridge, or an error that says how to get it.
 fitted_bridge <- function(fit, name) {
-  fit$models[[name]] %||% fail(
-    "This fit has no ", model_noun(name), ". Fit it again with ",
-    quoted(estimators_needing(name, c("pdr", "por", "pipw")), last = "or"), " in `estimators`."
-  )
+  fit$models[[name]] %||% refuse_absent_bridge(fit, name)
+}
+
+refuse_absent_bridge <- function(fit, name) {
+  needing <- estimators_needing(name, offered_estimators(fit_kinds(fit)))
+  fail("This fit has no ", model_noun(name), ".", if (length(needing) > 0L) {
+    paste0(" Fit it again with ", quoted(needing, last = "or"), " in `estimators`.")
+  })
 }
 
 fitted_values <- function(fit, name) in_core(bridge_values(fitted_bridge(fit, name), fit$design))
@@ -86,10 +95,6 @@ check_treatment_bridge <- function(fit, warn) {
 # Whom an estimand is about, to follow a noun.
 population_text <- function(fit) estimands[[fit$settings$estimand]]$among
 
-effect_label <- function(design, joint = " of ") {
-  paste0("Effect on ", outcome_text(design), joint, comparison_text(design, "versus"))
-}
-
 # Estimates on a fit's rows, with its warnings among their notes.
 fit_estimates <- function(fit, estimate, std_error, keys, heading, notes = NULL, ...) {
   new_estimates(
@@ -101,18 +106,17 @@ fit_estimates <- function(fit, estimate, std_error, keys, heading, notes = NULL,
 
 #' @export
 estimates_of.proximal <- function(object, component = "effect", with_vcov = TRUE) {
-  check_choice(component, "component", c("effect", names(bridge_sides)))
-  fit <- open_fit(object, fit_classes, rows = FALSE)
-  design <- fit$design
-  if (component != "effect") {
-    check_offered(kinds_of(design, fit$settings), "coefficients")
-    return(bridge_estimates(design, fit, fitted_bridge(fit, component), with_vcov))
+  check_choice(component, "component", c("effect", "slope", names(bridge_sides)))
+  fit <- open_fit(object)
+  if (component == "effect") {
+    return(reported_estimates(fit))
   }
-  keys <- headline_means(design$treatment, fit$settings$estimators)$keys
-  new_estimates(
-    fit$coefficients, fit$vcov,
-    keys = keys, df = design$sampling$df, nobs = design$n, tested = is.null(keys)
-  )
+  if (component == "slope") {
+    return(slope_estimates(fit))
+  }
+  check_use(fit, "coefficients")
+  if (component == "outcome_bridge") check_use(fit, "outcome_coefficients")
+  bridge_estimates(fit$design, fit, fitted_bridge(fit, component), with_vcov)
 }
 
 bridge_estimates <- function(design, fit, bridge, with_vcov) {

@@ -1,7 +1,7 @@
 # A fit of data in parts, which keeps sums and no rows.
 
 #' @export
-estimate_design.design_in_parts <- function(design, settings, variance = TRUE, guess = NULL, ...) {
+estimate_design.design_in_parts <- function(design, settings, variance = TRUE, guess = NULL) {
   design <- in_passes(design, function() with_totals(design))
   in_passes(design, function() {
     fit <- estimate_design.default(design, settings)
@@ -12,7 +12,8 @@ estimate_design.design_in_parts <- function(design, settings, variance = TRUE, g
   })
 }
 
-# Of its witnesses it keeps the range of the outcome in each arm, and whether that is binary.
+# The fit keeps no real row. In place of the outcome it keeps three numbers for each arm, which show
+# later results that arm's range and whether the outcome is binary.
 #' @export
 kept_design.design_in_parts <- function(design) {
   outcome <- design$outcome$values
@@ -40,14 +41,6 @@ reading_record <- function(design) {
       design$parts$ledger$passes, " passes."
     )
   }
-}
-
-#' @export
-check_rows.design_in_parts <- function(design, fingerprint) {
-  fail(
-    "This needs the rows, and a fit of data in parts holds none. Use it on a fit of a sample that ",
-    "is small enough for memory."
-  )
 }
 
 #' @export

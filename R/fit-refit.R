@@ -1,32 +1,5 @@
 # Fitting a changed design again, for sensitivity analyses and the bootstrap.
 
-# The fits that always compare two arms.
-two_arm_classes <- c("proximal", "proximal_survival")
-
-# These depend on the kind of outcome: the fit of a design, the columns that label the estimates
-# that it leads with, and those estimates in words.
-refit_design <- function(design, settings, variance = TRUE, guess = NULL) {
-  UseMethod("refit_design", design$outcome)
-}
-leading_keys <- function(design, estimators) UseMethod("leading_keys", design$outcome)
-leading_label <- function(design) UseMethod("leading_label", design$outcome)
-
-#' @export
-refit_design.default <- function(design, settings, variance = TRUE, guess = NULL) {
-  estimate_design(design, settings, variance, guess)
-}
-
-#' @export
-leading_keys.default <- function(design, estimators) list(estimator = estimators)
-
-#' @export
-leading_label.default <- function(design) {
-  if (inherits(design$treatment, "binary_treatment")) {
-    return(effect_label(design))
-  }
-  paste("Means of", outcome_text(design))
-}
-
 # A fit's settings with the rank that it chose.
 settled_settings <- function(fit) {
   settings <- fit$settings
@@ -40,17 +13,16 @@ attempt_fit <- function(code, count, level) {
   if (inherits(fit, "error")) {
     return(list(columns = unknown_columns(count), error = conditionMessage(fit)))
   }
-  list(columns = estimate_columns(key_effects(fit)$read(fit), level), fit = fit)
+  list(columns = estimate_columns(reported_estimates(fit, "effects"), level), fit = fit)
 }
 
 # The effects of a design as a table, with a `note` of any warnings or of the error.
 refit_table <- function(design, settings, level) {
-  keys <- key_effects_plan(design$treatment, design, settings$estimators)$keys
-  result <- attempt_fit(refit_design(design, settings), length(keys$estimator), level)
+  keys <- design_report(design, settings$estimators)$effects$keys
+  result <- attempt_fit(estimate_design(design, settings), length(keys$estimator), level)
   note <- paste("failed:", result$error)
   if (is.null(result$error)) {
-    records <- c(result$fit$conditions, fit_conditions(result$fit))
-    warnings <- Filter(function(record) record$type == "warning", records)
+    warnings <- Filter(function(record) record$type == "warning", result$fit$conditions)
     kinds <- sub("proxicausal_", "", vapply(warnings, function(record) record$class[1L], ""))
     note <- paste(gsub("_", " ", unique(kinds)), collapse = ", ")
   }

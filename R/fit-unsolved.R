@@ -40,7 +40,7 @@ overlap_warning <- function(fit, equations) {
 # An effect in one arm needs only that arm's levels to occur in the other.
 overlap_remedy <- function(design, gaps) {
   lacking <- unique(vapply(gaps, `[[`, 0L, "arm"))
-  if (length(lacking) == 1L && inherits(design$treatment, "binary_treatment")) {
+  if (length(lacking) == 1L && offers(kinds_of(design), "estimand")) {
     cure <- Filter(function(estimand) identical(estimand$target, lacking), estimands)
     paste0(" Or ask for the ", cure[[1L]]$title, ", with `estimand = \"", names(cure), "\"`.")
   }
@@ -106,7 +106,7 @@ no_root_warning <- function(fit) {
       "A standardised proxy coefficient reached its bound of 10. "
     },
     "Try ", enumerate(no_root_remedies(fit), last = "or"), ".",
-    if (offers_flexible(fit)) " With `flexible = TRUE` the bridges always have a solution."
+    advise_flexible(fit, " For bridges that always have a solution")
   )
 }
 
@@ -116,7 +116,7 @@ no_root_remedies <- function(fit) {
   discrete <- vapply(proxies, is_discrete, NA)
   c(
     if (any(discrete)) "the identity link (`treatment_bridge = bridge_model(link = \"identity\")`)",
-    if (fit$proxies$rank > 1L) "a lower `rank`", "other proxies", "`por`, which needs no weights"
+    if (can_lower_rank(fit)) "a lower `rank`", "other proxies", "`por`, which needs no weights"
   )
 }
 

@@ -12,9 +12,6 @@ role_nouns <- c(
 # Read the roles of a request into term sets, the columns of each, and a catalogue.
 read_roles <- function(request) {
   sets <- split_formula(request$formula)
-  if (is.null(request$read_outcome) && rlang::is_call(request$formula[[2L]], "Surv")) {
-    refuse_survival(names(sets$outcome$expressions))
-  }
   env <- sets$outcome$env
   catalogue <- new_catalogue(request$data, count_rows(request$data, sets$outcome))
   for (role in c("treatment_proxies", "outcome_proxies")) {

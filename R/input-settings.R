@@ -50,25 +50,19 @@ flexible_method <- function(seed) structure(list(seed = seed), class = "flexible
 
 is_flexible <- function(fit) inherits(fit$settings$method, "flexible_method")
 
+# The estimators that assume no unmeasured confounding.
+comparators <- c("aipw", "ordinary")
+
 binary_estimators <- c("pdr", "por", "pipw", "aipw")
 flexible_estimators <- c("pdr", "aipw")
 
 # The settings with flexible bridges. `models` are the user's, which must ask for no form.
 flexible_settings <- function(settings, models) {
-  single <- without(settings$estimators, flexible_estimators)
-  if (length(single) > 0L) {
-    fail(
-      "`flexible = TRUE` does not offer ", ticked(single), ": an estimator that rests on one ",
-      "penalised bridge is biased. Use \"pdr\" in `estimators`, or leave `estimators` out."
-    )
-  }
+  if (!all(settings$estimators %in% flexible_estimators)) check_offered("flexible", "single_bridge")
   for (name in names(models)) {
     model <- as_bridge_model(models[[name]], name)
     if (!identical(revise(model, by_arm = FALSE), as_bridge_model(NULL, name))) {
-      fail(
-        "`flexible = TRUE` chooses the bridges' form itself, so `", name, "` cannot have a ",
-        "`model`, `instruments` or `link`. Leave it out, or set `flexible = FALSE`."
-      )
+      check_offered("flexible", "own_form")
     }
   }
   revise(settings, method = flexible_method(sample.int(.Machine$integer.max, 1L)))

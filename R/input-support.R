@@ -68,6 +68,8 @@ one_set_of_weights <- paste(
   "with the identity link and instruments that do not depend on it."
 )
 
+chosen_form <- "A flexible fit chooses the bridges' form itself. Leave out one of the two."
+
 unknown_to_sandwich <- c(
   survey = "It would ignore the survey's design, which `vcov(fit)` allows for.",
   series = "It would ignore the correlation over time, which `vcov(fit)` allows for."
@@ -81,19 +83,20 @@ fitting_uses <- list(
       "Flexible bridges are tuned to one outcome, and a curve has one for each time. Add terms",
       "such as splines to the covariates."
     ),
-    parts = "Flexible bridges need all the rows in one data frame.",
-    own_form = "It chooses the bridges' form itself, so leave one of the two out."
+    parts = "Flexible bridges need all the rows in one data frame.", own_form = chosen_form
   ),
+  own_form = new_use("A bridge's own `model`, `instruments` or `link`", flexible = chosen_form),
   partitions = new_use(
     "`partitions()`",
     censored = "Its risk sets span all the parts, so it needs its rows in memory."
   ),
   several_arms = new_use(
     "`proximal_dose()`",
-    censored = "Pick two levels with `subset`, and compare those."
+    censored = "Pick two levels with `subset`, and compare those.",
+    flexible = "Flexible bridges need a binary treatment."
   ),
   estimand = new_use("The ATT or ATC", beyond_two_arms("It needs a treated arm and a control arm.")),
-  doubly_robust = new_use("`pdr` or `aipw`", dose = "Use `por`, or `ordinary` for comparison."),
+  doubly_robust = new_use("`pdr` or `aipw`", dose = "Use \"por\", or \"ordinary\" for comparison."),
   single_bridge = new_use("`por` or `pipw`", flexible = paste(
     "An estimator that rests on one penalised bridge is biased. Use `estimators = \"pdr\"`, or",
     "leave `estimators` out."
@@ -133,7 +136,8 @@ result_uses <- list(
     censored = "Fit a subgroup with `subset`, which gives it its own bridges and censoring model.",
     rows = TRUE
   ),
-  reference = new_use("`reference`", binary = "Use `treated` when fitting."),
+  reference = new_use("`reference`", binary = "It is for doses and levels. Use `treated` when fitting."),
+  new_dose = new_use("A `reference` that is not in `at`", rows = TRUE),
   shift = new_use(
     "`shift`",
     binary = "It is for a numeric dose.", levels = "It is for a numeric dose.", rows = TRUE
@@ -217,3 +221,10 @@ check_offered <- function(kinds, use) {
 
 # Some text that advises a use, or `NULL` if a fit of these kinds would refuse it.
 advise <- function(kinds, use, ...) if (offers(kinds, use)) paste0(...)
+
+# The proximal estimators that a fit of these kinds could have.
+offered_estimators <- function(kinds) {
+  single <- offers(kinds, "single_bridge")
+  weighted <- single && (!"dose" %in% kinds || offers(kinds, "dose_weights"))
+  c("pdr", "por", "pipw")[c(offers(kinds, "doubly_robust"), single, weighted)]
+}

@@ -14,6 +14,23 @@ survival_formula <- function(formula) {
   formula
 }
 
+# Refuse a censored outcome in the other fitting functions. The error sends the user to
+# `proximal_survival()` only if that supports the request's other `uses`.
+check_uncensored <- function(request, uses = NULL) {
+  outcome <- if (inherits(request$formula, "formula")) request$formula[[2L]]
+  stored <- is.symbol(outcome) && is.data.frame(request$data) &&
+    inherits(.subset2(request$data, as.character(outcome)), "Surv")
+  if (stored || rlang::is_call(outcome, "Surv")) {
+    check_survival_uses(request, uses)
+    refuse_survival(expression_label(outcome))
+  }
+}
+
+check_survival_uses <- function(request, uses) {
+  in_parts <- inherits(request$variance, "variance_in_parts")
+  for (use in c(uses, if (in_parts) "partitions")) check_offered("censored", use)
+}
+
 # `Surv()` turns a status that it cannot read into NA, and those rows would pass for missing.
 refuse_misread_status <- function(condition) {
   if (rlang::is_call(conditionCall(condition), "Surv")) {

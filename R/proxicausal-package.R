@@ -47,13 +47,14 @@
 #'   bridge, and both. `pdr` is doubly robust: it needs only one of the bridges to be right.
 #' * `aipw` and `ordinary`: ordinary adjustment for the covariates and proxies, for comparison.
 #'
-#' @seealso [proximal-warnings] for what each warning means. If the vignettes are installed,
+#' @seealso [proximal-support] for which calls and options go together, and [proximal-warnings] for
+#'   what each warning means. If the vignettes are installed,
 #'   `vignette("proxicausal")` is a first analysis from start to end.
 #' @useDynLib proxicausal, .registration = TRUE
 #' @importFrom Rcpp evalCpp
 #' @importFrom rlang .data
-#' @importFrom stats coef confint df.residual formula gaussian model.frame nobs predict residuals
-#' @importFrom stats update vcov weights
+#' @importFrom stats coef confint df.residual fitted formula gaussian model.frame nobs predict
+#' @importFrom stats residuals update vcov weights
 "_PACKAGE"
 
 #' @importFrom generics tidy

@@ -36,7 +36,7 @@
 #' additive_hazard(fit)
 #' @export
 additive_hazard <- function(fit, until = Inf, level = 0.95) {
-  fit <- open_fit(fit, "proximal_survival")
+  fit <- open_fit(fit, "additive_hazard")
   design <- fit$design
   check_additive_hazard(fit, until)
   found <- in_core(two_stage_hazard(fit, until))
@@ -64,12 +64,6 @@ check_additive_hazard <- function(fit, until) {
   }
   if (!any(outcome$status > 0L & outcome$values <= until)) fail("There is no event by `until`.")
   if (is.null(fit$proxies)) fail("This fit lacks treatment proxies or outcome proxies.")
-  if (!is.null(jackknife_of(design$sampling))) {
-    fail(
-      "`additive_hazard()` has no jackknife, because leaving a row out changes every risk set. ",
-      "Use `update(fit, se_type = \"HC0\")`."
-    )
-  }
   allowed <- unlist(design$roles[c("treatment", "covariates", "treatment_proxies")])
   others <- without(attr(outcome$columns, "inputs"), allowed)
   if (length(others) > 0L) {

@@ -23,7 +23,7 @@
 #' plot(covariate_balance(fit))
 #' @export
 covariate_balance <- function(fit) {
-  fit <- open_fit(fit, two_arm_classes, rows = FALSE)
+  fit <- open_fit(fit, "covariate_balance")
   design <- fit$design
   check_treatment_bridge(fit, warn = FALSE)
   blocks <- fit$blocks[c("outcome_proxies", "covariates")]

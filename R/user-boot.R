@@ -28,8 +28,7 @@
 #' proximal_boot(fit, replicates = 99)
 #' @export
 proximal_boot <- function(fit, replicates = 999) {
-  fit <- open_fit(fit, fit_classes)
-  check_offered(kinds_of(fit$design), "proximal_boot")
+  fit <- open_fit(fit, "proximal_boot")
   replicates <- check_count(replicates, "replicates", least = 2L)
   estimate <- coef(fit)
   small <- small_bootstrap_warning(fit$design, fit$means)
@@ -63,7 +62,7 @@ boot_replicate <- function(threads, design, settings, guess) {
   weights <- (design$sampling$weights %||% 1) * resampling_weights(design$sampling, design$n)
   design <- revise(design, sampling = revise(design$sampling, weights = weights / mean(weights)))
   settings$control$threads <- threads
-  fit <- tryCatch(refit_design(design, settings, FALSE, guess), proxicausal_error = identity)
+  fit <- tryCatch(estimate_design(design, settings, FALSE, guess), proxicausal_error = identity)
   if (inherits(fit, "error")) {
     return(list(error = conditionMessage(fit)))
   }
@@ -75,7 +74,8 @@ boot_replicate <- function(threads, design, settings, guess) {
 boot_heading <- function(fit, replicates) {
   design <- fit$design
   paste0(
-    leading_label(design), population_text(fit), ": ", counted(replicates, "bootstrap replicate"),
+    fit_report(fit)$leading$label, population_text(fit), ": ",
+    counted(replicates, "bootstrap replicate"),
     if (!is.null(design$sampling$cluster)) " by cluster",
     if (inherits(design$sampling, "series_sampling")) " by blocks of time",
     ", with percentile intervals"

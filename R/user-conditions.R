@@ -76,12 +76,16 @@
 #' * `proxicausal_sparse_series`: The `lags` of [hac()] count in a step, such as a day, that is much
 #'   shorter than the usual gap between rows, so they reach few rows. Multiply `lags` by that gap,
 #'   or give each row's period number as `time`.
+#' * `proxicausal_unused_folds`: [proximal_control()] was given `folds` or `repeats`, but the fit's
+#'   bridges are not flexible, so its estimates do not use them. Add `flexible = TRUE`, or leave
+#'   them out.
 #' * `proxicausal_incomplete_data`: The file given to [load_rhc()] does not have the published
 #'   number of rows, so results will differ from the published ones. Get a complete copy.
 #'
 #' @section Errors and messages:
-#' Errors have the class `proxicausal_error`, and name the argument or column at fault. Messages,
-#' such as those that count dropped rows or columns, have the class `proxicausal_message`.
+#' Errors have the class `proxicausal_error`, and name the argument or column at fault. A call that
+#' this kind of fit does not support (see [proximal-support]) also has `proxicausal_unsupported`.
+#' Messages, such as those that count dropped rows or columns, have the class `proxicausal_message`.
 #'
 #' @examples
 #' set.seed(1)

@@ -30,8 +30,7 @@
 #' quantile_effect(fit, probs = c(0.25, 0.5, 0.75))
 #' @export
 counterfactual_cdf <- function(fit, at = NULL, level = 0.95) {
-  fit <- open_fit(fit)
-  check_not_flexible(fit, "counterfactual_cdf")
+  fit <- open_fit(fit, "counterfactual_cdf")
   design <- fit$design
   check_treatment_bridge(fit, warn = TRUE)
   at <- check_numbers(at %||% outcome_grid(design$outcome$values), "at")
@@ -71,8 +70,7 @@ cdf_means <- function(fit, arm, at) {
 #' @rdname counterfactual_cdf
 #' @export
 quantile_effect <- function(fit, probs = c(0.1, 0.25, 0.5, 0.75, 0.9), level = 0.95) {
-  fit <- open_fit(fit)
-  check_not_flexible(fit, "quantile_effect")
+  fit <- open_fit(fit, "quantile_effect")
   design <- fit$design
   probs <- check_numbers(probs, "probs")
   if (any(probs <= 0 | probs >= 1)) fail("`probs` must be strictly between 0 and 1.")

@@ -73,24 +73,29 @@ proximal_dose <- function(formula, data, treatment_proxies, outcome_proxies, cov
                           outcome_bridge = bridge_model(), treatment_bridge = bridge_model(),
                           rank = NULL, weights = NULL, cluster = NULL, subset, na.action,
                           se_type = "HC0", control = proximal_control()) {
-  check_no_dots(...)
+  check_no_dots(..., .ignored = c("flexible", "estimand"))
   defaults <- c("pdr", "por", "pipw")
   settings <- new_settings("ATE", estimators %||% defaults, c(defaults, comparators), rank, control)
   degree <- check_count(degree, "degree")
   request <- c(read_request(match.call(), environment()), degree = degree)
+  check_uncensored(request, "several_arms")
   input <- build_design(request, settings, read_dose_treatment)
   design <- input$design
+  check_binary_options(kinds_of(design), ...)
   settings <- revise(settings, estimators = dose_estimators(design, estimators))
   fitted <- among(names(design$bridges), models_needed(settings$estimators))
   design <- revise(design, bridges = design$bridges[fitted])
   design <- complete_design(design$treatment, design, at = at, degree = degree)
   fit <- finish_fit(estimate_design(design, settings), input, request, "proximal_dose")
-  check_risks(design, fit$coefficients, estimates_of(fit)$keys$estimator)
+  check_risks(fit, fit$coefficients, estimates_of(fit)$keys$estimator)
   fit
 }
 
-# The estimators that assume no unmeasured confounding.
-comparators <- c("aipw", "ordinary")
+# Two arguments of `proximal()`, which can only have their defaults here.
+check_binary_options <- function(kinds, flexible = FALSE, estimand = "ATE") {
+  if (!isFALSE(flexible)) check_offered(kinds, "flexible")
+  if (!identical(estimand, "ATE")) check_offered(kinds, "estimand")
+}
 
 # The estimators to fit, from those `asked` for or `NULL`.
 dose_estimators <- function(design, asked) {
@@ -104,7 +109,7 @@ dose_estimators <- function(design, asked) {
   unique(asked) %||% c("por", if (offers(kinds, "dose_weights")) "pipw")
 }
 
-# A fit of a numeric dose, with its means on a fine grid over the doses that it reports.
+# A fit's means on a fine grid over the numeric doses that it reports.
 on_dose_grid <- function(fit) {
   doses <- fit$design$treatment$at[fit$design$treatment$reported]
   # The fit has already warned of any extrapolation.
@@ -112,18 +117,18 @@ on_dose_grid <- function(fit) {
     with_doses(fit$design, seq(min(doses), max(doses), length.out = 41L)),
     classes = "proxicausal_extrapolation"
   )
-  means <- estimate_means(design, fit$models, view_queries(design, fit$settings$estimators))
-  grid <- new_fit(design, fit$settings, fit$blocks, fit$dropped, fit$proxies, fit$models, means)
-  structure(grid, class = "proximal_dose")
+  report <- design_report(design, fit$settings$estimators)
+  found <- report$estimate(design, fit$models, TRUE)
+  influence_estimates(design, found$estimate, found$influence, keys = report$leading$keys)
 }
 
 #' @export
 plot.proximal_dose <- function(x, level = 0.95, ...) {
   check_no_dots(...)
-  fit <- open_fit(x, "proximal_dose")
+  fit <- open_fit(x, "rows")
   design <- fit$design
   curved <- is.numeric(design$treatment$at) && length(design$treatment$reported) > 1L
-  table <- tidy(if (curved) on_dose_grid(fit) else fit, conf.level = level)
+  table <- tidy_estimates(if (curved) on_dose_grid(fit) else reported_estimates(fit), level = level)
   table <- table[!is.na(table$estimate), ]
   if (nrow(table) == 0L) fail("Every estimate is NA, so there is nothing to draw.")
   table$estimator <- in_order(table$estimator)

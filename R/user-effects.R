@@ -15,11 +15,11 @@
 #' counterfactual_means(fit)
 #' @export
 counterfactual_means <- function(fit, level = 0.95) {
-  fit <- open_fit(fit, rows = FALSE)
+  fit <- open_fit(fit, "counterfactual_means")
   design <- fit$design
   estimators <- fit$settings$estimators
   keys <- list(estimator = rep(estimators, each = 2L), arm = rep(0:1, length(estimators)))
-  check_risks(design, fit$means$estimate, keys$estimator)
+  check_risks(fit, fit$means$estimate, keys$estimator)
   estimates_table(fit_estimates(
     fit, fit$means$estimate, standard_errors(design, fit$means$influence), keys,
     paste0("Counterfactual means of ", outcome_text(design), population_text(fit)),
@@ -77,15 +77,14 @@ counterfactual_means <- function(fit, level = 0.95) {
 #' @export
 treatment_effect <- function(fit, scale = "difference", by = NULL, level = 0.95, reference = NULL,
                              shift = NULL, type = NULL, cause = NULL) {
-  if (inherits(fit, "proximal_survival")) {
-    return(survival_effect(fit, scale, type, cause, level, c(by, reference, shift)))
+  fit <- open_fit(fit, "treatment_effect")
+  given <- list(by = by, reference = reference, shift = shift, curve = c(type, cause))
+  for (use in names(Filter(Negate(is.null), given))) check_use(fit, use)
+  if ("censored" %in% fit_kinds(fit)) {
+    return(survival_effect(fit, scale, type, cause, level))
   }
-  if (!is.null(c(type, cause))) fail("`type` and `cause` are for `proximal_survival()` fits.")
-  fit <- open_fit(
-    fit, fit_classes, rows = !is.null(by) || !is.null(shift)
-  )
   check_scale(fit$design, scale)
-  if (scale != "difference" && holds_rows(fit$design)) check_rows(fit$design, fit$fingerprint)
+  if (scale != "difference") check_rows(fit$design, fit$fingerprint)
   if (length(reference) > 1L) fail("`reference` must be a single dose.")
   compared <- contrast_views(fit$design$treatment, fit$design, reference, shift)
   groups <- subgroups(fit$design, by, c("estimator", names(compared$keys)))
@@ -129,11 +128,11 @@ group_contrasts <- function(rows, fit, compared, scale) {
   } else if (identical(design$views, fit$design$views)) {
     fit$means
   } else {
-    check_rows(design, fit$fingerprint)
+    check_use(fit, "new_dose")
     estimate_means(design, fit$models, view_queries(design, estimators))
   }
   labels <- rep(estimators, each = length(design$views))
-  check_risks(design, means$estimate, labels)
+  check_risks(fit, means$estimate, labels)
   if (scale != "difference") means <- without_eventless_arms(design, means, scale, rows)
   offsets <- rep((seq_along(estimators) - 1L) * length(design$views), each = length(compared$views))
   c(

@@ -26,8 +26,7 @@
 #' tidy(marginal_model(fit, I(y > 5) ~ a, family = binomial()), exponentiate = TRUE)
 #' @export
 marginal_model <- function(fit, formula, family = gaussian()) {
-  fit <- open_fit(fit)
-  check_not_flexible(fit, "marginal_model")
+  fit <- open_fit(fit, "marginal_model")
   link <- canonical_link(family)
   check_treatment_bridge(fit, warn = TRUE)
   marginal <- marginal_design(fit$design, formula)

@@ -55,21 +55,7 @@
 #' plot(fit)
 #' plot(fit, type = "weights")
 #' @name proximal-methods
-#' @evalNamespace result_methods()
 NULL
-
-# Every result is read through `estimates_of()`, so one method serves all their classes.
-result_classes <- c(
-  "proximal", "proximal_dose", "proximal_boot", "proximal_marginal", "proximal_table",
-  "proximal_survival"
-)
-
-result_methods <- function() {
-  generics <- c("coef", "vcov", "confint", "tidy", "glance", "df.residual", "nobs")
-  sprintf(
-    "S3method(%s,%s,%1$s.proximal)", generics, rep(result_classes[-1L], each = length(generics))
-  )
-}
 
 #' @rdname proximal-methods
 #' @export
@@ -97,11 +83,12 @@ confint.proximal <- function(object, parm = NULL, level = NULL, method = "wald",
   if (check_choice(method, "method", c("wald", "ar")) == "wald") {
     return(interval_matrix(estimate_columns(estimates, level)[3:4], labels, parm, level))
   }
+  fit <- open_fit(object, "anderson_rubin")
   asked <- if (identical(parm %||% "por", "por")) "por" else labels[pick_parameters(labels, parm)]
   if (!component %in% c("effect", "slope") || any(asked != "por")) {
     fail("The Anderson-Rubin interval is for the effect `por` alone. Use `parm = \"por\"`.")
   }
-  ar_interval(open_fit(object, fit_classes), level)
+  ar_interval(fit, level)
 }
 
 #' @rdname proximal-methods
@@ -157,7 +144,7 @@ df.residual.proximal <- function(object, ...) estimates_of(object)$df
 #' @export
 glance.proximal <- function(x, ...) {
   estimates <- estimates_of(x)
-  facts <- if (inherits(x, fit_classes)) fit_facts(open_fit(x, fit_classes, rows = FALSE))
+  facts <- if (inherits(x, fit_classes)) fit_facts(open_fit(x))
   list2DF(c(list(nobs = estimates$nobs), facts, list(df.residual = estimates$df)))
 }
 

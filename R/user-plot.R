@@ -6,7 +6,7 @@ plot.proximal <- function(x, type = "estimates", level = 0.95, ...) {
   check_no_dots(...)
   switch(check_choice(type, "type", c("estimates", "weights", "balance")),
     estimates = estimates_plot(x, level),
-    weights = weights_plot(open_fit(x)),
+    weights = weights_plot(open_fit(x, "rows")),
     balance = plot(covariate_balance(x))
   )
 }
@@ -38,4 +38,21 @@ weights_plot <- function(fit) {
     ggplot2::scale_fill_manual(values = arm_colours) +
     (if (positive) ggplot2::scale_x_log10()) +
     ggplot2::labs(x = paste0("Treatment bridge weight", if (positive) " (log scale)"), y = "Rows")
+}
+
+# A forest plot of any result that has no plot of its own.
+plot_estimates <- function(x, level = NULL, ...) {
+  check_no_dots(...)
+  if (is.data.frame(x) && !all(estimate_names %in% names(x))) refuse_plot()
+  estimates <- estimates_of(x)
+  table <- estimate_columns(estimates, level %||% estimates$level)
+  table$term <- in_order(names(estimates$estimate), downward = TRUE)
+  heading <- paste(strwrap(estimates$heading %||% attr(x, "heading"), 60L), collapse = "\n")
+  base_plot(table, ggplot2::aes(.data$estimate, .data$term)) +
+    (if (estimates$tested) null_line(at = as.numeric(estimates$ratio))) +
+    ggplot2::geom_pointrange(
+      ggplot2::aes(xmin = .data$conf.low, xmax = .data$conf.high),
+      colour = arm_colours[2L], size = 0.3, na.rm = TRUE
+    ) +
+    ggplot2::labs(x = heading, y = NULL)
 }

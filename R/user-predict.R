@@ -17,6 +17,7 @@
 #' @return A numeric vector. Under `na.exclude`, the rows that were dropped get `NA`.
 #' * `predict()`: the bridge at each row's own treatment. For an ATT or ATC, the outcome bridge is
 #'   that of the other arm on every row.
+#' * `fitted()`: the outcome bridge, as from `predict()`.
 #' * `weights()`: the treatment bridge, which is 1 in the target arm of an ATT or ATC; or the
 #'   sampling weights as given, which are 1 if there were none. To weight an analysis of your own,
 #'   multiply the two.
@@ -36,7 +37,7 @@
 #' @export
 predict.proximal <- function(object, newdata = NULL, type = "outcome_bridge", ...) {
   check_no_dots(...)
-  fit <- open_fit(object, fit_classes)
+  fit <- open_fit(object, if (is.null(newdata)) "row_values" else "predict")
   check_choice(type, "type", names(bridge_sides))
   if (is.null(newdata)) {
     return(stats::napredict(fit$na.action, fitted_values(fit, type)))
@@ -46,9 +47,16 @@ predict.proximal <- function(object, newdata = NULL, type = "outcome_bridge", ..
 
 #' @rdname predict.proximal
 #' @export
+fitted.proximal <- function(object, ...) {
+  check_no_dots(..., .ignored = passed_to_all)
+  predict.proximal(object)
+}
+
+#' @rdname predict.proximal
+#' @export
 weights.proximal <- function(object, type = "bridge", ...) {
   check_no_dots(..., .ignored = passed_to_all)
-  fit <- open_fit(object, fit_classes)
+  fit <- open_fit(object, "rows")
   values <- if (check_choice(type, "type", c("bridge", "sampling")) == "bridge") {
     fitted_values(fit, "treatment_bridge")
   } else {
@@ -62,7 +70,7 @@ weights.proximal <- function(object, type = "bridge", ...) {
 residuals.proximal <- function(object, type = "response", ...) {
   check_no_dots(..., .ignored = passed_to_all)
   check_choice(type, "type", "response")
-  fit <- open_fit(object, fit_classes)
+  fit <- open_fit(object, "row_values")
   stats::naresid(fit$na.action, fit$design$outcome$values - fitted_values(fit, "outcome_bridge"))
 }
 
@@ -70,7 +78,7 @@ residuals.proximal <- function(object, type = "response", ...) {
 #' @export
 model.frame.proximal <- function(formula, ...) {
   check_no_dots(..., .ignored = passed_to_all)
-  fit <- open_fit(formula, fit_classes)
+  fit <- open_fit(formula, "rows")
   design <- fit$design
   sampling <- design$sampling
   columns <- unlabelled_columns(
@@ -88,13 +96,13 @@ model.frame.proximal <- function(formula, ...) {
 #' @export
 augment.proximal <- function(x, ...) {
   check_no_dots(...)
-  fit <- open_fit(x, fit_classes)
+  fit <- open_fit(x, "row_values")
   fitted <- among(names(bridge_sides), names(fit$models))
   added <- lapply(stats::setNames(fitted, sprintf(".%s", fitted)), fitted_values, fit = fit)
   if ("outcome_bridge" %in% fitted) {
     added$.resid <- fit$design$outcome$values - added$.outcome_bridge
   }
-  added[paste0(".influence_", names(fit$coefficients))] <- asplit(headline_influence(fit), 2L)
+  added[paste0(".influence_", names(fit$coefficients))] <- asplit(leading_influence(fit), 2L)
   frame <- model.frame(fit)
   clash <- among(names(frame), names(added))
   if (length(clash) > 0L) fail("`augment()` would overwrite ", ticked(clash), ". Rename it.")

@@ -1,77 +1,156 @@
+# The one printout and the one summary, for every kind of fit.
+
 #' @rdname proximal-methods
 #' @param digits A whole number: the significant digits to show.
 #' @export
 print.proximal <- function(x, digits = 3L, ...) {
   check_print_dots(...)
-  print_fit(open_fit(x, rows = FALSE), digits, with_tests = FALSE)
-  print_conditions(x$conditions)
+  print_fit(open_fit(x), digits)
   invisible(x)
-}
-
-print_fit <- function(fit, digits, with_tests) {
-  print_header(fit, estimands[[fit$settings$estimand]]$title)
-  table <- tidy(fit)
-  shown <- cbind(
-    paste(format(table$term), estimator_titles[table$term], sep = "  "),
-    estimate_cells(table, digits), if (with_tests) format_p(table$p.value)
-  )
-  print_cells(shown, c("", "Estimate", "SE", "95% interval", if (with_tests) "p"))
-  print_notes(estimator_notes(fit, advise = !with_tests))
-}
-
-estimator_notes <- function(fit, advise) {
-  effects <- fit$coefficients
-  gap <- abs(effects["pdr"] - effects["pipw"]) / sqrt(diag(fit$vcov))["pipw"]
-  c(
-    if ("aipw" %in% names(effects)) "aipw assumes no unmeasured confounding.",
-    if (isTRUE(gap < 1e-6)) "pdr and pipw are equal by construction with these bridges.",
-    if (is_flexible(fit)) splits_note(fit) else if (advise) linear_note(fit)
-  )
 }
 
 #' @rdname proximal-methods
 #' @export
 summary.proximal <- function(object, ...) {
   check_no_dots(..., .ignored = passed_to_all)
-  object <- open_fit(object, rows = FALSE)
-  structure(list(
-    fit = object, coefficients = tidy(object),
-    tests = summary_tests(object)
-  ), class = "summary.proximal")
+  fit <- open_fit(object)
+  structure(
+    c(list(fit = fit, coefficients = tidy(fit)), summary_tests(fit)),
+    class = paste0("summary.", among(class(fit), fit_classes))
+  )
 }
 
 #' @export
 print.summary.proximal <- function(x, digits = 3L, ...) {
-  fit <- open_fit(x$fit, rows = FALSE)
-  print_fit(fit, digits, with_tests = TRUE)
-  lines <- c(strength_line(fit), weights_line(fit), tests_lines(x$tests), skipped_line(x$tests))
-  if (length(lines) > 0L) cat("\nDiagnostics\n")
-  for (line in lines) say(line, prefix = "* ")
-  print_conditions(fit$conditions)
+  check_print_dots(...)
+  print_fit(open_fit(x$fit), digits, summary = x)
   invisible(x)
+}
+
+# A `summary` adds tests of the effects, and diagnostics.
+print_fit <- function(fit, digits, summary = NULL) {
+  report <- fit_report(fit)
+  with_tests <- !is.null(summary)
+  say("Proximal causal inference: ", report$title)
+  print_fields(fit_fields(fit))
+  shown <- shown_contrasts(report, with_tests)
+  for (which in shown) {
+    if (which != shown[1L]) cat("\n")
+    estimates <- reported_estimates(fit, which, report)
+    if (estimates$logged) estimates <- slopes_as_ratios(estimates, fit$design)
+    if (length(shown) > 1L || !is.null(estimates$keys)) say(estimates$heading)
+    print_estimates(estimates, digits, with_tests)
+  }
+  print_notes(c(report$slope$notes, estimator_notes(fit, report, with_tests)))
+  if (with_tests) print_diagnostics(fit, summary)
+  print_conditions(fit$conditions)
+}
+
+# A slope comes first. Other effects that the fit does not lead with are left to its summary.
+shown_contrasts <- function(report, with_tests) {
+  if (!is.null(report$slope)) {
+    return(c("slope", "leading"))
+  }
+  further <- with_tests && !is.null(report$effects) && !report$leading$tested
+  c("leading", if (further) "effects")
+}
+
+key_titles <- c(dose = "Dose", time = "Time")
+
+print_estimates <- function(estimates, digits, with_tests) {
+  table <- tidy_estimates(estimates)
+  keys <- estimates$keys[-1L]
+  estimator <- if (is.null(keys)) {
+    paste(format(table$term), estimator_titles[table$term], sep = "  ")
+  } else {
+    ifelse(duplicated(table$estimator), "", table$estimator)
+  }
+  tested <- with_tests && estimates$tested
+  print_cells(
+    cbind(
+      estimator, do.call(cbind, lapply(keys, value_labels, digits)), estimate_cells(table, digits),
+      if (tested) format_p(table$p.value)
+    ),
+    c("", key_titles[names(keys)], "Estimate", "SE", "95% interval", if (tested) "p")
+  )
+}
+
+# The step is one unit, unless its ratio would then round to 1 or be astronomical.
+slopes_as_ratios <- function(slopes, design) {
+  size <- stats::median(slopes$std_error, na.rm = TRUE)
+  step <- if (isTRUE(size < 1e-5 || size > 1)) 10^(-2 - floor(log10(size))) else 1
+  ratio <- exp(step * slopes$estimate)
+  revise(
+    slopes,
+    estimate = ratio, std_error = unname(ratio) * step * slopes$std_error, vcov = NULL,
+    ratio = TRUE,
+    heading = paste0(
+      "Ratio of mean ", outcome_text(design), " per ",
+      if (step == 1) "unit" else paste(value_labels(step, 1L), "units"), " of ",
+      printable(design$treatment$label)
+    )
+  )
+}
+
+estimator_notes <- function(fit, report, with_tests) {
+  own <- function(values, estimator) values[report$leading$keys$estimator == estimator]
+  gaps <- own(fit$coefficients, "pdr") - own(fit$coefficients, "pipw")
+  equal <- length(gaps) > 0L && all(abs(gaps) <= 1e-6 * sqrt(own(diag(fit$vcov), "pipw")))
+  c(
+    sprintf("%s assumes no unmeasured confounding.", among(fit$settings$estimators, comparators)),
+    if (isTRUE(equal)) "pdr and pipw are equal by construction with these bridges.",
+    if (is_flexible(fit)) splits_note(fit) else if (!with_tests) linear_note(fit)
+  )
 }
 
 # A flexible fit costs far more than a linear one, and a summary should be quick.
 summary_tests <- function(fit) {
-  if (length(fit$design$bridges) > 0L && holds_rows(fit$design)) {
+  kinds <- fit_kinds(fit)
+  if ("censored" %in% kinds) {
+    check_rows(fit$design, fit$fingerprint)
+    return(list(censoring_test = in_core(censoring_test(fit))))
+  }
+  list(tests = if (length(fit$design$bridges) > 0L && offers(kinds, "specification_tests")) {
     small <- fit$design$n <= 20000L && length(unlist(fit$blocks)) <= 100L
     specification_tests(fit, flexible = small)
-  }
+  })
 }
 
-skipped_line <- function(tests) {
-  if (skipped_flexible %in% tests$note) {
-    "The test linear vs flexible takes longer on data of this size: run `specification_tests()`."
-  }
+print_diagnostics <- function(fit, summary) {
+  lines <- c(
+    strength_line(fit), weights_line(fit), tests_lines(summary[["tests"]]),
+    censoring_test_line(summary[["censoring_test"]])
+  )
+  if (length(lines) > 0L) cat("\nDiagnostics\n")
+  for (line in lines) say(line, prefix = "* ")
 }
+
+p_text <- function(p) paste("p", ifelse(p < 0.001, "< 0.001", paste("=", format_p(p))))
 
 tests_lines <- function(tests) {
   done <- !is.na(tests$p.value)
-  if (any(done)) {
-    p <- format_p(tests$p.value[done])
-    paste0(
-      "Test that ", test_claims[tests$test[done]], " (", tests$test[done], "): p ",
-      ifelse(startsWith(p, "<"), sub("<", "< ", p), paste("=", p)), "."
-    )
+  c(
+    sprintf(
+      "Test that %s (%s): %s.", test_claims[tests$test[done]], tests$test[done],
+      p_text(tests$p.value[done])
+    ),
+    if (skipped_flexible %in% tests$note) {
+      "The test linear vs flexible takes longer on data of this size: run `specification_tests()`."
+    }
+  )
+}
+
+censoring_test_line <- function(test) {
+  if (is.null(test)) {
+    return(NULL)
   }
+  paste0(
+    "Test that censoring depends on no further covariate or proxy: ", p_text(test$p.value), ".",
+    if (test$p.value < 0.05) {
+      paste0(
+        " It seems to, most of all on ", ticked(test$terms[1L]), ", which can bias every ",
+        "estimate. Add terms to `censoring`, or use `censoring = ~ .` for all of them."
+      )
+    }
+  )
 }

@@ -133,8 +133,9 @@ proximal <- function(formula, data, treatment_proxies, outcome_proxies, covariat
     )
   }
   request <- read_request(match.call(), environment())
+  check_uncensored(request, if (flexible) "flexible")
   input <- build_design(request, settings, function(values, label) {
-    read_binary_treatment(values, label, treated)
+    read_binary_treatment(values, label, treated, if (flexible) "flexible")
   })
   design <- complete_design(input$design$treatment, input$design)
   finish_fit(estimate_design(design, settings), input, request, "proximal")

@@ -27,8 +27,8 @@
 #' plot(proxy_sensitivity(fit))
 #' @export
 proxy_sensitivity <- function(fit, treatment_proxies = NULL, outcome_proxies = NULL, level = 0.95) {
-  fit <- open_fit(fit, fit_classes)
-  effects <- key_effects(fit)
+  fit <- open_fit(fit, "proxy_sensitivity")
+  effects <- required_effects(fit_report(fit))
   check_default_bridges(fit)
   check_level(level)
   z_sets <- proxy_subsets(fit, treatment_proxies, "treatment_proxies")

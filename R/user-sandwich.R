@@ -3,7 +3,7 @@
 #' @rdname proximal-methods
 #' @export
 formula.proximal <- function(x, ...) {
-  fit <- open_fit(x, class(x), rows = FALSE)
+  fit <- open_fit(x)
   formula <- written_formula(fit)
   env <- new.env(parent = environment(formula) %||% globalenv())
   # `vcovCL(fit, cluster = ~id)` evaluates the call's `data` here, and then calls `model.frame()`.
@@ -14,13 +14,10 @@ formula.proximal <- function(x, ...) {
   formula
 }
 
-#' @export
-formula.proximal_dose <- formula.proximal
-
 # Any columns of the data on a fit's own rows. A fit that was saved has only the data `found` by
 # name, so in either case they must still hold what was fitted.
 fitted_frame <- function(fit, formula, found) {
-  design <- open_fit(fit, class(fit))$design
+  design <- open_fit(fit, "rows")$design
   data <- referenced_objects(fit$origin)$data %||% found
   environment(formula) <- environment(written_formula(fit))
   frame <- stats::model.frame(formula, data, na.action = stats::na.pass)
@@ -45,9 +42,12 @@ fitted_frame <- function(fit, formula, found) {
 
 #' @exportS3Method sandwich::estfun
 estfun.proximal <- function(x, ...) {
-  fit <- open_fit(x, fit_classes)
-  check_plain_sampling(fit$design$sampling, "The sandwich package")
-  influence <- fit$design$n * headline_influence(fit)
+  fit <- open_fit(x, "sandwich")
+  # This function is not generic, and takes the influences for the scores of a likelihood.
+  if (identical(sys.function(sys.parent()), sandwich::vcovOPG)) {
+    fail("`vcovOPG()` needs a likelihood, and this fit has none. Use `vcov(fit)`.")
+  }
+  influence <- fit$design$n * leading_influence(fit)
   colnames(influence) <- names(fit$coefficients)
   influence <- influence[, !is.na(diag(fit$vcov)), drop = FALSE]
   # Prewhitening regresses the influences on each other, and stops if two are the same.
@@ -55,10 +55,25 @@ estfun.proximal <- function(x, ...) {
   if (prewhitening && qr(influence, tol = 1e-6)$rank < ncol(influence)) {
     fail(
       "Some estimates of this fit determine others, so they cannot be prewhitened. Use ",
-      "`update(fit, se_type = hac())`, or `sandwich::NeweyWest(fit, prewhite = FALSE)`."
+      advise(fit_kinds(fit), "hac", "`update(fit, se_type = hac())`, or "),
+      "`sandwich::NeweyWest(fit, prewhite = FALSE)`."
     )
   }
   influence
+}
+
+# The default `type` is the sandwich package's.
+#' @exportS3Method sandwich::vcovHC
+vcovHC.proximal <- function(x, type = "HC3", ...) { # nolint: object_name.
+  check_no_dots(...)
+  fit <- open_fit(x, "robust_vcov")
+  type <- check_choice(if (identical(type, "HC")) "HC0" else type, "type", c("HC0", "HC3"))
+  sampling <- fit$design$sampling
+  if (type == sampling$type) {
+    return(fit$vcov)
+  }
+  design <- revise(fit$design, sampling = revise(sampling, type = type))
+  estimate_design(design, settled_settings(fit))$vcov
 }
 
 #' @exportS3Method sandwich::bread
@@ -71,14 +86,14 @@ bread.proximal <- function(x, ...) {
 #' @exportS3Method sandwich::vcovBS
 vcovBS.proximal <- function(x, cluster = NULL, R = 250, ..., type = "xy") { # nolint: object_name.
   check_no_dots(..., .ignored = c("start", "cores", "applyfun", "use"))
+  fit <- open_fit(x, "proximal_boot")
   if (!isTRUE(type %in% c("xy", "fractional"))) {
     fail(
       "`type` must be \"xy\" or \"fractional\". For the jackknife, fit with `se_type = \"HC3\"`."
     )
   }
-  fit <- open_fit(x, fit_classes)
   if (!is.null(cluster)) {
-    check_plain_sampling(fit$design$sampling, "A bootstrap by `cluster`")
+    check_use(fit, "sandwich")
     sampling <- with_clusters(fit$design$sampling, cluster_values(fit, cluster), "cluster")
     fit <- revise(fit, design = revise(fit$design, sampling = sampling))
   }

@@ -38,11 +38,11 @@
 #' specification_tests(fit)
 #' @export
 specification_tests <- function(fit, flexible = TRUE) {
-  fit <- open_fit(fit, c("proximal", "proximal_dose"))
+  fit <- open_fit(fit, "specification_tests")
   check_flag(flexible, "flexible")
   tests <- if (is_flexible(fit)) {
     list("pdr vs aipw" = confounding_contrast(fit))
-  } else if (inherits(fit, "proximal")) {
+  } else if (has_flexible_test(fit)) {
     c(parametric_tests(fit), list("linear vs flexible" = flexible_contrast(fit, flexible)))
   } else {
     parametric_tests(fit)

@@ -31,7 +31,7 @@
 #' proxy_strength(fit)
 #' @export
 proxy_strength <- function(fit) {
-  fit <- open_fit(fit, fit_classes, rows = FALSE)
+  fit <- open_fit(fit, "proxy_strength")
   proxies <- fit$proxies %||% fail("This fit lacks treatment proxies or outcome proxies.")
   canonical <- proxies$canonical
   correlation <- canonical$correlation

@@ -41,7 +41,7 @@
 #' plot(treatment_effect(fit, scale = "ratio"))
 #' @export
 survival_curves <- function(fit, type = "survival", cause = NULL, level = 0.95) {
-  fit <- open_fit(fit, "proximal_survival")
+  fit <- open_fit(fit, "survival_curves")
   design <- fit$design
   curve <- read_curve(design$outcome, type, cause)
   found <- banded_curves(fit, curve, both_arms, level)
@@ -51,15 +51,9 @@ survival_curves <- function(fit, type = "survival", cause = NULL, level = 0.95) 
   curves_table(fit, found, keys, heading, arms_text(design), level, tested = FALSE)
 }
 
-survival_effect <- function(fit, scale, type, cause, level, unsupported) {
-  fit <- open_fit(fit, "proximal_survival")
+survival_effect <- function(fit, scale, type, cause, level) {
   design <- fit$design
-  if (!is.null(unsupported)) {
-    fail(
-      "`by`, `reference` and `shift` are not offered for a censored outcome. For a subgroup, fit ",
-      "with `subset`, which gives it its own bridges and censoring model."
-    )
-  }
+  check_rows(design, fit$fingerprint)
   curve <- read_curve(design$outcome, type %||% "survival", cause)
   check_choice(scale, "scale", c("difference", "ratio", "hazard_difference"))
   if (scale == "hazard_difference" && curve$type != "survival") {

@@ -32,7 +32,7 @@
 plot.proximal_survival <- function(x, type = "survival", cause = NULL, estimator = NULL,
                                    until = NULL, level = 0.95, ...) {
   check_no_dots(...)
-  fit <- open_fit(x, "proximal_survival")
+  fit <- open_fit(x, "survival_curves")
   fitted <- fit$settings$estimators
   estimator <- check_choice(estimator %||% fitted[1L], "estimator", fitted)
   type <- check_choice(type, "type", c("survival", "incidence"))

@@ -57,7 +57,6 @@
 #' )
 #' summary(fit)
 #' update(fit, censoring = ~ z + w, estimators = "pdr")
-#' @evalNamespace survival_methods()
 #' @export
 proximal_survival <- function(formula, data, treatment_proxies, outcome_proxies, covariates = NULL,
                               times = NULL, censoring = ~1, ..., estimand = "ATE",
@@ -67,25 +66,13 @@ proximal_survival <- function(formula, data, treatment_proxies, outcome_proxies,
                               na.action, se_type = "HC0", control = proximal_control(),
                               flexible = FALSE) {
   check_no_dots(...)
-  if (check_flag(flexible, "flexible")) {
-    fail(
-      "`flexible = TRUE` is not offered for censored outcomes: its bridges are tuned to one ",
-      "outcome, and a curve has one for each time. Add terms such as `splines::ns(age, 3)` to ",
-      "`covariates`."
-    )
-  }
-  if (!missing(data) && inherits(data, "proximal_partitions")) {
-    fail("A censored outcome needs its rows in memory, because its risk sets span all the parts.")
-  }
   settings <- new_settings(estimand, estimators, binary_estimators, rank, control)
   request <- read_request(match.call(), environment())
+  check_survival_uses(request, if (check_flag(flexible, "flexible")) "flexible")
   input <- read_survival_input(request, settings, treated)
   design <- complete_design(input$design$treatment, input$design)
   design <- complete_survival_design(design, times, censoring, parent.frame())
-  fit <- refit_design(design, settings)
-  signal_conditions(fit$conditions)
-  input$records <- c(input$records, fit$conditions)
-  finish_fit(fit, input, request, "proximal_survival")
+  finish_fit(estimate_design(design, settings), input, request, "proximal_survival")
 }
 
 read_survival_input <- function(request, settings, treated) {
@@ -93,7 +80,7 @@ read_survival_input <- function(request, settings, treated) {
   request$read_outcome <- read_censored_outcome
   withCallingHandlers(
     build_design(request, settings, function(values, label) {
-      read_binary_treatment(values, label, treated)
+      read_binary_treatment(values, label, treated, "censored")
     }),
     warning = refuse_misread_status
   )

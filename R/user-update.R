@@ -18,7 +18,7 @@
 #' update(fit, covariates = ~ . + x2, estimand = "ATT")
 #' @export
 update.proximal <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name.
-  fit <- open_fit(object, class(object), rows = FALSE)
+  fit <- open_fit(object)
   caller <- parent.frame()
   call <- call_with_environments(fit, caller)
   if (!missing(formula.)) call$formula <- stats::update(written_formula(fit), formula.)
@@ -34,9 +34,6 @@ update.proximal <- function(object, formula., ..., evaluate = TRUE) { # nolint: 
   }
   eval(call, with_local_names(fit, changes, caller))
 }
-
-#' @export
-update.proximal_dose <- update.proximal
 
 written_formula <- function(fit) referenced_objects(fit$origin)$formula %||% fit$formula
 

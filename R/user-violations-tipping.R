@@ -1,6 +1,6 @@
 # For each effect, the value nearest to 0 at which its interval reaches zero.
 tipping_points <- function(fit, case, level) {
-  keys <- key_effects(fit)$keys
+  keys <- required_effects(fit_report(fit))$keys
   estimators <- keys$estimator
   direction <- sign(violated_table(fit, case, 0, level)$estimate)
   # How far the interval's nearer end is from zero, on the side where it started.

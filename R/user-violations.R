@@ -39,9 +39,9 @@
 #' @export
 violation_sensitivity <- function(fit, proxy_on_outcome = NULL, treatment_on_proxy = NULL,
                                   level = 0.95) {
-  fit <- fit_to_violate(open_fit(fit, c("proximal", "proximal_dose")))
+  fit <- fit_to_violate(open_fit(fit, "violation_sensitivity"))
   check_level(level)
-  effects <- key_effects(fit)
+  effects <- required_effects(fit_report(fit))
   cases <- violation_cases(
     fit, list(proxy_on_outcome = proxy_on_outcome, treatment_on_proxy = treatment_on_proxy)
   )

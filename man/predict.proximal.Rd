@@ -2,6 +2,7 @@
 % Please edit documentation in R/user-predict.R
 \name{predict.proximal}
 \alias{predict.proximal}
+\alias{fitted.proximal}
 \alias{weights.proximal}
 \alias{residuals.proximal}
 \alias{model.frame.proximal}
@@ -9,6 +10,8 @@
 \title{Values of the bridge functions}
 \usage{
 \method{predict}{proximal}(object, newdata = NULL, type = "outcome_bridge", ...)
+
+\method{fitted}{proximal}(object, ...)
 
 \method{weights}{proximal}(object, type = "bridge", ...)
 
@@ -36,6 +39,7 @@ A numeric vector. Under \code{na.exclude}, the rows that were dropped get \code{
 \itemize{
 \item \code{predict()}: the bridge at each row's own treatment. For an ATT or ATC, the outcome bridge is
 that of the other arm on every row.
+\item \code{fitted()}: the outcome bridge, as from \code{predict()}.
 \item \code{weights()}: the treatment bridge, which is 1 in the target arm of an ATT or ATC; or the
 sampling weights as given, which are 1 if there were none. To weight an analysis of your own,
 multiply the two.

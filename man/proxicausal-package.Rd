@@ -64,7 +64,8 @@ bridge, and both. \code{pdr} is doubly robust: it needs only one of the bridges 
 }
 
 \seealso{
-\link{proximal-warnings} for what each warning means. If the vignettes are installed,
+\link{proximal-support} for which calls and options go together, and \link{proximal-warnings} for
+what each warning means. If the vignettes are installed,
 \code{vignette("proxicausal")} is a first analysis from start to end.
 }
 \author{

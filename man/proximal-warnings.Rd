@@ -100,6 +100,9 @@ in the formula if categories are meant.
 \item \code{proxicausal_sparse_series}: The \code{lags} of \code{\link[=hac]{hac()}} count in a step, such as a day, that is much
 shorter than the usual gap between rows, so they reach few rows. Multiply \code{lags} by that gap,
 or give each row's period number as \code{time}.
+\item \code{proxicausal_unused_folds}: \code{\link[=proximal_control]{proximal_control()}} was given \code{folds} or \code{repeats}, but the fit's
+bridges are not flexible, so its estimates do not use them. Add \code{flexible = TRUE}, or leave
+them out.
 \item \code{proxicausal_incomplete_data}: The file given to \code{\link[=load_rhc]{load_rhc()}} does not have the published
 number of rows, so results will differ from the published ones. Get a complete copy.
 }
@@ -107,8 +110,9 @@ number of rows, so results will differ from the published ones. Get a complete c
 
 \section{Errors and messages}{
 
-Errors have the class \code{proxicausal_error}, and name the argument or column at fault. Messages,
-such as those that count dropped rows or columns, have the class \code{proxicausal_message}.
+Errors have the class \code{proxicausal_error}, and name the argument or column at fault. A call that
+this kind of fit does not support (see \link{proximal-support}) also has \code{proxicausal_unsupported}.
+Messages, such as those that count dropped rows or columns, have the class \code{proxicausal_message}.
 }
 
 \examples{

@@ -145,7 +145,7 @@ test_that("with no covariates, aipw on NHANES is svyglm()'s difference", {
 test_that("an estimate with no standard error leaves the others theirs", {
   for (design in school_designs()[c("two_stage", "jackknife")]) {
     fit <- fit_schools(design)
-    influence <- cbind(NA, headline_influence(fit)[, 2L])
+    influence <- cbind(NA, leading_influence(fit)[, 2L])
     expect_equal(standard_errors(fit$design, influence)^2, c(NA, survey_iv(design)[2L]))
   }
 })

@@ -1,0 +1,147 @@
+# What each kind of fit reports. The record is derived from the design whenever it is wanted, and
+# is never saved.
+
+# The `leading` contrasts are the fit's `coef()`. The `effects` stand for it in a summary or a
+# sensitivity analysis, and are `NULL` if it has a single dose. `estimate` is a function of the
+# design, its fitted models and whether a variance is wanted, and gives `new_findings()`.
+# `influence` is a function of the fit, and gives each row's influence on the leading contrasts.
+# Where even the estimates use the outcome bridge's Jacobian, the report `needs_jacobian`.
+new_report <- function(title, leading, effects = leading, slope = NULL,
+                       estimate = function(...) contrast_fitted_means(leading, ...),
+                       influence = function(fit) contrast_of(fit$means, leading)$influence,
+                       needs_jacobian = FALSE) {
+  list(
+    title = title, leading = leading, effects = effects, slope = slope, estimate = estimate,
+    influence = influence, needs_jacobian = needs_jacobian
+  )
+}
+
+# Some estimates, each named by a `term` and by `keys`, of which the first is the estimator. Each is
+# the mean at position `plus`, less any at `minus`, on some `scale` and `per` some distance. Means
+# are in order of estimator, and then of view. Only effects are `tested` against zero.
+new_contrasts <- function(keys, label, term = keys$estimator, plus = NULL, minus = NULL,
+                          scale = "difference", per = 1, tested = TRUE, notes = NULL) {
+  list(
+    keys = keys, label = label, term = term, plus = plus, minus = minus, scale = scale, per = per,
+    tested = tested, notes = notes
+  )
+}
+
+# The `estimate` of the leading contrasts and each row's `influence` on it, with the `design`,
+# `models` and `means` that the fit is to keep, and the records of any `conditions`.
+new_findings <- function(design, models, means, estimate, influence, conditions = NULL) {
+  list(
+    design = design, models = models, means = means, estimate = estimate, influence = influence,
+    conditions = conditions
+  )
+}
+
+design_report <- function(design, estimators) {
+  if (inherits(design$outcome, "censored_outcome")) {
+    survival_report(design, estimators)
+  } else if (inherits(design$treatment, "binary_treatment")) {
+    binary_report(design, estimators)
+  } else {
+    dose_report(design, estimators)
+  }
+}
+
+fit_report <- function(fit) design_report(fit$design, fit$settings$estimators)
+
+# Treated minus control.
+binary_report <- function(design, estimators) {
+  treated <- 2L * seq_along(estimators)
+  new_report(estimand_of(design)$title, new_contrasts(
+    list(estimator = estimators), effect_label(design),
+    plus = treated, minus = treated - 1L
+  ))
+}
+
+# The difference in survival at each time.
+survival_report <- function(design, estimators) {
+  keys <- survival_keys(design, estimators)
+  differences <- new_contrasts(
+    keys, paste0("Difference in ", read_curve(design$outcome)$noun, ", ", comparison_text(design)),
+    term = paste0(keys$estimator, ":", value_labels(keys$time, 7L))
+  )
+  new_report(
+    estimand_of(design)$title, differences,
+    estimate = function(...) estimate_survival(estimators, ...), influence = survival_influence,
+    needs_jacobian = TRUE
+  )
+}
+
+# The mean at each dose or level. Its effects are a straight line's slope, or else each dose
+# against the first.
+dose_report <- function(design, estimators) {
+  reported <- design$treatment$reported
+  slope <- slope_contrasts(design, estimators)
+  against_first <- if (length(reported) > 1L) {
+    compared <- dose_contrasts(design, reported[1L], reported[-1L])
+    label <- paste0("Effect on ", outcome_text(design), " of ", compared$text)
+    by_dose(design, estimators, label, compared$views, compared$reference)
+  }
+  new_report(
+    if (is.null(slope)) "mean outcome at each dose" else "effect of a dose",
+    by_dose(design, estimators, paste("Means of", outcome_text(design)), reported),
+    effects = slope %||% against_first, slope = slope
+  )
+}
+
+# Each estimator's means in some `views`, or their differences from that in a `reference` view.
+by_dose <- function(design, estimators, label, views, reference = NULL) {
+  doses <- design$treatment$at[views]
+  owner <- rep(seq_along(estimators), each = length(views))
+  before <- (owner - 1L) * length(design$treatment$at)
+  shown <- if (anyDuplicated(as.character(doses)) > 0L) value_labels(doses) else doses
+  new_contrasts(
+    list(estimator = estimators[owner], dose = rep(doses, length(estimators))), label,
+    term = paste0(estimators[owner], ":", shown), plus = before + views,
+    minus = if (!is.null(reference)) before + reference, tested = !is.null(reference)
+  )
+}
+
+# The effect of one more unit of a dose, or `NULL` unless the outcome bridge is a straight line in
+# it. That is the contrast of the means at any two doses over their distance, so it needs no rows.
+slope_contrasts <- function(design, estimators) {
+  sloped <- sloped_estimators(design, estimators)
+  if (length(sloped) == 0L) {
+    return(NULL)
+  }
+  at <- design$treatment$at
+  logged <- identical(outcome_model(design)$link, "log")
+  before <- (match(sloped, estimators) - 1L) * length(at)
+  new_contrasts(
+    list(estimator = sloped),
+    paste0(
+      "Effect on ", if (logged) "the log of mean ", outcome_text(design), " per unit of ",
+      printable(design$treatment$label)
+    ),
+    plus = before + which.max(at), minus = before + which.min(at),
+    scale = if (logged) "ratio" else "difference", per = diff(range(at)),
+    notes = if (length(sloped) < length(estimators)) {
+      "pipw has no such slope, as its own model is a polynomial on the outcome's scale."
+    }
+  )
+}
+
+sloped_estimators <- function(design, estimators) {
+  treatment <- design$treatment
+  bridge <- outcome_model(design)
+  link <- bridge$link %||% "identity"
+  straight <- inherits(treatment, "dose_treatment") && length(treatment$at) > 1L &&
+    link != "logit" && is_straight_line(design, bridge$model %||% design$blocks$treatment)
+  if (!straight) {
+    return(NULL)
+  }
+  # `pipw` is a polynomial on the outcome's own scale, whatever the bridge is.
+  without(estimators, if (link != "identity" || treatment$polynomial$degree > 1L) "pipw")
+}
+
+estimand_of <- function(design) {
+  Find(function(estimand) identical(estimand$target, design$target), estimands)
+}
+
+effect_label <- function(design, joint = " of ") {
+  paste0("Effect on ", outcome_text(design), joint, comparison_text(design, "versus"))
+}
