@@ -55,9 +55,8 @@ uncensored_shares <- function(model) {
   exp(c(rowsum(log1p(-model$lost / model$at_risk), arm)))
 }
 
-# Adds to `influence`, in place, each row's change to some sums through the censoring weights. The
-# rows' `terms` of each sum are a `sensitivity()`.
-add_censoring_correction <- function(model, terms, influence, control) {
+# The model as the chain rule takes it. Its value in a row is the logarithm of the row's weight.
+apply_censoring <- function(model, control) {
   hazards <- model$hazards / model$at_risk
   jumps <- 1 / (model$mean_risk * (model$at_risk - model$lost))
   core <- c(model[c("sets", "weights", "censored", "risk")], list(
@@ -70,5 +69,17 @@ add_censoring_correction <- function(model, terms, influence, control) {
     core$coefficient_changes <- cox$scores %*% pseudo_inverse(cox$information)
     core$slopes <- cox_exposures(model, model$columns, cox$means, model$hazards)
   }
-  cpp_add_censoring(influence, core, terms, core_control(control))
+  structure(list(core = core, control = core_control(control)), class = "applied_censoring")
+}
+
+# A gradient has a number for every step, so the core makes each one as it needs it.
+#' @export
+bridge_gradients.applied_censoring <- function(applied, dependences) list()
+
+#' @export
+add_correction.applied_censoring <- function(applied, dependences, gradients, influence) {
+  stopifnot(identical(vapply(dependences, `[[`, 0L, "column"), seq_len(ncol(influence))))
+  sensitivities <- lapply(dependences, `[[`, "sensitivity")
+  cpp_add_censoring(influence, applied$core, sensitivities, applied$control)
+  0L
 }

@@ -46,17 +46,17 @@ power_labels <- function(label, degree) {
 #' @export
 bridge_coefficients.parametric_bridge <- function(bridge, design, with_influence) {
   treatment <- design$treatment
-  pieces <- lapply(bridge$equations, function(equation) {
-    piece <- equation_coefficients(design, equation, with_influence, known = !bridge$fixed)
+  by_equation <- lapply(bridge$equations, function(equation) {
+    found <- equation_coefficients(design, equation, with_influence, known = !bridge$fixed)
     if (length(bridge$equations) > 1L) {
       arm <- paste0(treatment$label, treatment$arms[equation$arm])
-      names(piece$estimate) <- paste0(arm, ":", names(piece$estimate))
+      names(found$estimate) <- paste0(arm, ":", names(found$estimate))
     }
-    piece
+    found
   })
   list(
-    estimate = unlist(lapply(pieces, `[[`, "estimate")),
-    influence = do.call(cbind, lapply(pieces, `[[`, "influence"))
+    estimate = unlist(lapply(by_equation, `[[`, "estimate")),
+    influence = do.call(cbind, lapply(by_equation, `[[`, "influence"))
   )
 }
 

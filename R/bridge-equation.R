@@ -2,19 +2,21 @@
 # It is a basis, whose `outputs` name the column that each of its positions stands for. `model`
 # has the model's columns in the user's order. `excluded` levels get a weight of 0, and `precision`
 # multiplies each row's residual. `offsets` are the columns that join the index with a coefficient
-# of 1. The rest is what screening and solving find.
+# of 1. An outcome equation's `response` is a column of the design, or `NULL` for its outcome. The
+# rest is what screening and solving find.
 new_equation <- function(kind, name, link, model, columns, sizes, centre, scale, centred,
                          arm = NULL, target = NULL, outputs = columns, mix = NULL, excluded = NULL,
                          precision = NULL, dropped = NULL, unidentified = NULL,
                          status = "no_overlap", theta = NULL, bread = NULL, first_step = NULL,
-                         imbalance = 0, at_bound = FALSE, unbalanced = NULL, offsets = NULL) {
+                         imbalance = 0, at_bound = FALSE, unbalanced = NULL, offsets = NULL,
+                         response = NULL) {
   list(
     kind = new_kind(c(paste0(kind, "_equation"), if (kind != "outcome") "weights_equation")),
     name = name, link = link, model = model, columns = columns, sizes = sizes, centre = centre,
     scale = scale, centred = centred, arm = arm, target = target, outputs = outputs, mix = mix,
     excluded = excluded, precision = precision, dropped = dropped, unidentified = unidentified,
     status = status, theta = theta, bread = bread, first_step = first_step, imbalance = imbalance,
-    at_bound = at_bound, unbalanced = unbalanced, offsets = offsets
+    at_bound = at_bound, unbalanced = unbalanced, offsets = offsets, response = response
   )
 }
 
@@ -53,12 +55,17 @@ fitted_rows <- function(design, equation) {
   arm_weights(design, fitted_arm(equation), equation$excluded, weights = NULL)
 }
 
+equation_response <- function(design, equation) {
+  at <- equation[["response"]]
+  if (is.null(at)) design$outcome$values else c(column_matrix(design, at))
+}
+
 # h - Y, on the equation's arm, times its precision.
 #' @export
 residual_form.outcome_equation <- function(equation, design) {
   gain <- fitted_rows(design, equation)
   if (!is.null(equation$precision)) gain <- (gain %||% 1) * equation$precision
-  outcome <- design$outcome$values
+  outcome <- equation_response(design, equation)
   list(
     gain = gain, response = if (is.null(gain)) outcome else gain * outcome,
     curve = curve(link_shapes[[equation$link]], offset = offset_values(design, equation$offsets))

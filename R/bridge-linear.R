@@ -21,14 +21,13 @@ without_outcome <- function(bridge) {
 # per unit of the row's weight. That is the bridge's correction where every residual is 1.
 add_outcome_loadings <- function(applied, dependences, loadings) {
   gradients <- bridge_gradients(applied, dependences)
-  pieces <- lapply(applied$pieces, function(piece) {
-    core <- piece$core
+  systems <- lapply(applied$systems, function(system) {
+    core <- system$core
     theta <- numeric(length(core$theta))
-    revise(piece, core = revise(core, theta = theta, response = core$gain, weights = NULL))
+    revise(system, core = revise(core, theta = theta, response = core$gain, weights = NULL))
   })
-  add_correction(
-    revise(applied, pieces = pieces, jackknife = NULL), dependences, gradients, loadings
-  )
+  unit_residuals <- revise(applied, systems = systems, jackknife = NULL)
+  inherit_error(loadings, unit_residuals, dependences, gradients)
 }
 
 # A column of coefficients for each outcome.
@@ -51,12 +50,12 @@ with_outcome <- function(bridge, design) {
 # column for every outcome. Returns h for each outcome, on the rows that it was fitted to.
 add_linear_terms <- function(applied, outcomes, uses, influence) {
   fitted <- cpp_zero_columns(nrow(influence), length(outcomes))
-  for (piece in applied$pieces) {
-    own <- lapply(Filter(function(use) use$view %in% piece$views, uses), function(use) {
-      revise(use, view = piece$slots[match(use$view, piece$views)])
+  for (system in applied$systems) {
+    own <- lapply(Filter(function(use) use$view %in% system$views, uses), function(use) {
+      revise(use, view = system$slots[match(use$view, system$views)])
     })
-    thetas <- outcome_thetas(piece$core, outcomes, applied$control)
-    cpp_add_linear_terms(influence, fitted, piece$core, thetas, own, applied$control)
+    thetas <- outcome_thetas(system$core, outcomes, applied$control)
+    cpp_add_linear_terms(influence, fitted, system$core, thetas, own, applied$control)
   }
   fitted
 }

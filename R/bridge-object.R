@@ -18,7 +18,8 @@ fit_models <- function(method, stage, names) UseMethod("fit_models")
 # plain column at the position of each of the `views`, or `NULL` where it has none.
 apply_bridge <- function(bridge, design, views) UseMethod("apply_bridge")
 
-# Sums over the rows that `add_correction()` needs, as a list of numbers.
+# The two halves of `inherit_error()`, which is the one to call. First, the sums over the rows that
+# the second needs, as a list of numbers.
 bridge_gradients <- function(applied, dependences) UseMethod("bridge_gradients")
 
 # Adds to `influence`, in place, the change that each row makes to each sum by changing the bridge.

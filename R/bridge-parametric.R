@@ -26,12 +26,13 @@ fit_models.parametric_method <- function(method, stage, names) {
   })
 }
 
-# Each of its `pieces` is one equation in the `views` that it covers, which are the core's `slots`.
+# Each of its `systems` is one equation in the `views` that it covers, which are the core's `slots`.
+# If only some `rows` take their values from it, the others add nothing to a correction.
 #' @export
 apply_bridge.parametric_bridge <- function(bridge, design, views) {
   control <- core_control(design$control)
   values <- vector("list", length(design$views))
-  pieces <- list()
+  systems <- list()
   for (equation in bridge$equations) {
     covered <- if (is.null(equation$arm)) views else among(views, equation$arm)
     if (length(covered) == 0L || !is_usable(equation)) next
@@ -41,24 +42,35 @@ apply_bridge.parametric_bridge <- function(bridge, design, views) {
     values[covered] <- cpp_values(core, control)[slots]
     outside <- if (length(equation$excluded) > 0L) outside_levels(equation$excluded, design$values)
     if (!is.null(outside)) values[covered] <- lapply(values[covered], `*`, outside)
-    pieces <- c(pieces, list(list(core = core, views = covered, slots = slots, outside = outside)))
+    systems <- c(systems, list(list(core = core, views = covered, slots = slots, rows = outside)))
   }
-  structure(
-    list(
-      values = values, pieces = pieces, control = control, jackknife = jackknife_of(design$sampling)
-    ),
-    class = "applied_equations"
-  )
+  new_applied_equations(design, values, systems, control)
 }
 
-# The dependences on one piece, as the core takes them.
-piece_sums <- function(applied, piece, dependences) {
-  own <- dependences[vapply(dependences, `[[`, 0L, "view") %in% piece$views]
+new_applied_equations <- function(design, values, systems, control = core_control(design$control)) {
+  applied <- list(
+    values = values, systems = systems, control = control, jackknife = jackknife_of(design$sampling)
+  )
+  `class<-`(applied, "applied_equations")
+}
+
+# The bridge in a single view, in which every row has the treatment that it had.
+apply_as_observed <- function(bridge, design) {
+  systems <- lapply(bridge$equations, function(equation) {
+    rows <- arm_weights(design, equation$arm, equation$excluded, weights = NULL)
+    list(core = core_bridge(design, equation), views = 1L, slots = 1L, rows = rows)
+  })
+  new_applied_equations(design, list(bridge_values(bridge, design)), systems)
+}
+
+# The dependences on one system, as the core takes them.
+system_sums <- function(applied, system, dependences) {
+  own <- dependences[vapply(dependences, `[[`, 0L, "view") %in% system$views]
   lapply(own, function(sum) {
     sum$value <- applied$values[[sum$view]]
-    sum$view <- piece$slots[match(sum$view, piece$views)]
-    if (!is.null(piece$outside)) {
-      sum$sensitivity[[1L]] <- (sum$sensitivity[[1L]] %||% 1) * piece$outside
+    sum$view <- system$slots[match(sum$view, system$views)]
+    if (!is.null(system$rows)) {
+      sum$sensitivity[[1L]] <- (sum$sensitivity[[1L]] %||% 1) * system$rows
     }
     sum
   })
@@ -66,17 +78,17 @@ piece_sums <- function(applied, piece, dependences) {
 
 #' @export
 bridge_gradients.applied_equations <- function(applied, dependences) {
-  lapply(applied$pieces, function(piece) {
-    cpp_gradients(piece$core, piece_sums(applied, piece, dependences), applied$control)
+  lapply(applied$systems, function(system) {
+    cpp_gradients(system$core, system_sums(applied, system, dependences), applied$control)
   })
 }
 
 #' @export
 add_correction.applied_equations <- function(applied, dependences, gradients, influence) {
-  max(0L, vapply(seq_along(applied$pieces), function(j) {
-    piece <- applied$pieces[[j]]
+  max(0L, vapply(seq_along(applied$systems), function(j) {
+    system <- applied$systems[[j]]
     cpp_add_correction(
-      influence, piece$core, piece_sums(applied, piece, dependences), gradients[[j]],
+      influence, system$core, system_sums(applied, system, dependences), gradients[[j]],
       applied$jackknife, applied$control
     )
   }, 0L))

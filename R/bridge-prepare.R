@@ -6,7 +6,7 @@ plan_equation <- function(stage, plan, arm) {
   spare <- plan$instruments[!plan$instruments %in% plan$model]
   basis <- stored_basis(stage$store, c(plan$model[shared], plan$model[!shared], spare))
   centred <- 1L %in% plan$model[shared]
-  precision <- if (plan$kind == "outcome") outcome_precision(stage, plan$link)
+  precision <- if (plan$kind == "outcome") outcome_precision(stage, plan)
   if (!is.null(plan$weighting)) precision <- (precision %||% 1) * plan$weighting
   new_equation(
     plan$kind, plan$name, plan$link, plan$model, basis$columns,
@@ -14,30 +14,35 @@ plan_equation <- function(stage, plan, arm) {
     centre = basis$centre * centred,
     scale = if (centred) basis$scale else sqrt(basis$scale^2 + basis$centre^2),
     centred = centred, arm = arm, target = plan$target, precision = precision,
-    offsets = plan$offsets,
+    offsets = plan$offsets, response = plan$response,
     excluded = if (plan$kind != "outcome" && !is.null(plan$target)) design$gaps
   )
 }
 
-outcome_mean <- function(store) store$centre[store$outcome]
+# The position in the store of the response of a plan or an equation.
+stored_response <- function(store, equation) equation[["response"]] %||% store$outcome
 
-# Check the outcome against a link, and give the factor that frees its moments of units.
-outcome_precision <- function(stage, link) {
+# Check the response against a link, and give the factor that frees its moments of units.
+outcome_precision <- function(stage, plan) {
+  link <- plan$link
   if (link == "identity") {
     return(NULL)
   }
-  outcome <- stage$design$outcome
-  limits <- range(outcome$values)
+  design <- stage$design
+  at <- stored_response(stage$store, plan)
+  limits <- range(equation_response(design, plan))
   if (limits[1L] < 0 || (link == "logit" && limits[2L] > 1)) {
     fail(
       "The ", link, " link needs an outcome ",
-      if (link == "log") "of at least 0" else "from 0 to 1",
-      ", but ", ticked(outcome$label), " runs from ", rounded(limits[1L]), " to ",
-      rounded(limits[2L]), "."
+      if (link == "log") "of at least 0" else "from 0 to 1", ", but ",
+      ticked(c(design$columns$label, design$outcome$label)[at]), " runs from ",
+      rounded(limits[1L]), " to ", rounded(limits[2L]), "."
     )
   }
-  if (link == "log") 1 / outcome_mean(stage$store)
+  link_precision(link, stage$store$centre[at])
 }
+
+link_precision <- function(link, mean) if (link == "log") 1 / mean
 
 # Replace groups of proxy columns by their leading variates. Each of `groups` has its `columns`,
 # and the `role` whose coefficients apply.

@@ -39,13 +39,13 @@ fit_equation <- function(stage, plan, arm = NULL, guess = NULL) {
 # Where the solver starts, and what is already known there.
 first_point <- function(stage, equation, gram, stored) {
   store <- stage$store
+  y <- stored_response(store, equation)
   theta <- numeric(length(model_positions(equation$sizes)))
   if (equation$link == "log" && equation$centred) {
-    theta[1L] <- log(outcome_mean(store)) - typical_offset(store, equation$offsets)
+    theta[1L] <- log(store$centre[y]) - typical_offset(store, equation$offsets)
   }
   start <- list(theta = theta, gram = gram, slope = start_slope(equation))
   if (!is.null(stored) && !gives_weights(equation) && identical(start$slope, 1)) {
-    y <- store$outcome
     at <- equation$columns
     moments <- stored[at, y] * store$scale[y] + stored[at, 1L] * store$centre[y]
     start$moments <- -if (is.null(equation$mix)) moments else drop(crossprod(equation$mix, moments))
@@ -100,7 +100,7 @@ bread_wanted <- function(stage) {
     return("none")
   }
   store <- stage$store
-  if (abs(outcome_mean(store)) > 5 * store$scale[store$outcome]) "exact" else "plain"
+  if (abs(store$centre[store$outcome]) > 5 * store$scale[store$outcome]) "exact" else "plain"
 }
 
 refuse_singular <- function(name) {

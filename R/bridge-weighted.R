@@ -13,31 +13,15 @@ weighted_regression <- function(stage, weights, name, at, link) {
   new_bridge(c("weighted", "parametric"), name, list(equation), weights$fixed, detail = weights)
 }
 
-# Each row's change to the regression's equations, through the weights.
-inherited_changes <- function(bridge, design) {
-  equation <- bridge$equations[[1L]]
-  unit <- if (equation$link == "log") 1 / mean(row_weights(design) * design$outcome$values) else 1
-  residuals <- unit * (equation_values(design, equation) - design$outcome$values)
-  model <- basis_matrix(design, core_basis(design, equation), model_positions(equation$sizes))
-  # A dose has no arms, and the same weights in every view.
-  views <- without(seq_along(design$treatment$counts), design$target)
-  dependences <- unlist(lapply(views, function(view) {
-    rows <- arm_weights(design, if (!is.null(design$treatment$arm)) view)
-    lapply(seq_len(ncol(model)), function(j) {
-      new_dependence(view, j, sensitivity(rows, residuals, model[, j]))
-    })
-  }), recursive = FALSE)
-  applied <- apply_bridge(bridge$detail, design, views)
-  changes <- matrix(0, design$n, ncol(model))
-  add_correction(applied, dependences, bridge_gradients(applied, dependences), changes)
-  changes
+weights_error <- function(bridge, design) {
+  inherited_moments(design, bridge$equations[[1L]], list(new_feed(bridge$detail, "weights")))
 }
 
 #' @export
 apply_bridge.weighted_bridge <- function(bridge, design, views) {
   applied <- NextMethod()
   if (length(bridge$equations[[1L]]$bread) > 0L) {
-    applied$pieces[[1L]]$core$inherited <- inherited_changes(bridge, design)
+    applied$systems[[1L]]$core$inherited <- weights_error(bridge, design)
   }
   applied
 }
@@ -45,7 +29,7 @@ apply_bridge.weighted_bridge <- function(bridge, design, views) {
 #' @export
 bridge_coefficients.weighted_bridge <- function(bridge, design, with_influence) {
   equation_coefficients(
-    design, bridge$equations[[1L]], with_influence, !bridge$fixed, inherited_changes(bridge, design)
+    design, bridge$equations[[1L]], with_influence, !bridge$fixed, weights_error(bridge, design)
   )
 }
 

@@ -103,8 +103,7 @@ add_bridge_terms <- function(linear, combinations, outcomes, influence) {
     bridge <- linear$models[[name]]
     if (bridge$fixed) next
     dependences <- gather(weights_dependences, name, linear$design, bridge, outcomes, fitted)
-    gradients <- bridge_gradients(applied[[name]], dependences)
-    add_correction(applied[[name]], dependences, gradients, influence)
+    inherit_error(influence, applied[[name]], dependences)
   }
 }
 

@@ -172,8 +172,8 @@ mean_influence <- function(columns, totals) {
   influence <- cpp_mean_deviations(columns$means, totals$sums[, 1L] / sizes, columns$control)
   saturated <- 0L
   for (name in names(columns$dependences)) {
-    saturated <- max(saturated, add_correction(
-      columns$applied[[name]], columns$dependences[[name]], totals$gradients[[name]], influence
+    saturated <- max(saturated, inherit_error(
+      influence, columns$applied[[name]], columns$dependences[[name]], totals$gradients[[name]]
     ))
   }
   cpp_divide_by_sizes(influence, columns$means, sizes, columns$jackknife, columns$control)

@@ -59,8 +59,8 @@ estimate_curves <- function(linear, censoring, curve, signs, times = linear$desi
       terms <- lapply(combinations, function(combination) {
         lapply(outcomes, sensitivity, weights = design$sampling$weights, combination$outcome_weight)
       })
-      terms <- unlist(terms, recursive = FALSE)
-      add_censoring_correction(censoring, terms, means$influence, design$control)
+      dependences <- column_dependences(unlist(terms, recursive = FALSE))
+      inherit_error(means$influence, apply_censoring(censoring, design$control), dependences)
     }
     support <- rep(lapply(combinations, `[[`, "support"), each = length(times))
     means$estimate[vapply(support, function(arms) "none" %in% arms, NA)] <- NA

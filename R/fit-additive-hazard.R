@@ -2,37 +2,41 @@
 two_stage_hazard <- function(fit, until) {
   design <- fit$design
   blocks <- fit$blocks
-  first_stage <- function(values) {
-    fitted_by_arm(design, values, c(blocks$covariates, blocks$treatment_proxies))
-  }
-  proxies <- unit_columns(outcome_variates(fit))
-  predicted <- first_stage(proxies)
+  first <- first_stages(design, blocks)
+  directions <- variate_directions(fit)
+  predicted <- vapply(first, bridge_values, numeric(design$n), design) %*% directions
+  predicted <- sweep(predicted, 2L, colMeans(predicted))
   covariates <- unit_columns(column_matrix(design, blocks$covariates))
   columns <- cbind(design$treatment$arm - 1.5, predicted, covariates)
   second <- lin_ying(follow_up_steps(design, until), columns)
-  at <- 1L + seq_len(ncol(proxies))
-  # The derivative of the estimate in each row's predicted proxies.
-  slopes <- outer(second$residuals, second$direction[at]) - outer(second$exposure, second$theta[at])
-  inherited <- rowSums(first_stage(slopes) * (proxies - predicted))
-  list(estimate = second$theta[1L], influence = row_weights(design) * (second$scores + inherited))
+  at <- 1L + seq_len(ncol(predicted))
+  # The derivative of the estimate in each row's predicted proxy has a term for each of these.
+  through_equation <- directions %*% second$direction[at]
+  through_model <- directions %*% second$theta[at]
+  inherited <- lapply(seq_along(first), function(j) {
+    inherited_error(design, first[[j]], list(sensitivity(
+      design$sampling$weights, second$residuals, through_equation[j], second$exposure,
+      through_model[j]
+    )))
+  })
+  influence <- Reduce(`+`, inherited, row_weights(design) * second$scores)
+  list(estimate = second$theta[1L], influence = influence)
 }
 
-outcome_variates <- function(fit) {
-  columns <- column_matrix(fit$design, fit$blocks$outcome_proxies)
-  rank <- fit$proxies$rank
-  if (ncol(columns) == rank) {
-    return(columns)
-  }
-  columns %*% fit$proxies$all_rows$outcome_proxies[, seq_len(rank), drop = FALSE]
+# Each outcome proxy's regression, in each arm, on the covariates and the treatment proxies.
+first_stages <- function(design, blocks) {
+  store <- build_store(design)
+  stage <- new_stage(design, store, arm_grams(design, store, 1:2))
+  model <- c(1L, blocks$covariates, blocks$treatment_proxies)
+  lapply(blocks$outcome_proxies, function(at) {
+    plan <- new_plan("first_stage", "outcome", "identity", model, response = at)
+    parametric_bridge(plan$name, lapply(1:2, fit_equation, stage = stage, plan = plan))
+  })
 }
 
-fitted_by_arm <- function(design, values, at) {
-  fitted <- values
-  for (arm in 1:2) {
-    rows <- design$treatment$arm == arm
-    fitted[rows, ] <- (values - regress_out(design, values, at, arm = arm)$residuals)[rows, ]
-  }
-  fitted
+# The combinations of the outcome proxies that the fit's rank keeps, each with a variance of 1.
+variate_directions <- function(fit) {
+  fit$proxies$all_rows$outcome_proxies[, seq_len(fit$proxies$rank), drop = FALSE]
 }
 
 # Risk `sets` with a step for every distinct `time`, and the `lengths` of time that lead up to them.

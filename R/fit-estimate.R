@@ -13,7 +13,7 @@ estimate_design.default <- function(design, settings, variance = TRUE, guess = N
     names <- models_needed(settings$estimators)
     store <- build_store(design)
     screened <- screen_roles(design, store)
-    grams <- arm_grams(design, store, names)
+    grams <- arm_grams(design, store, unlist(lapply(names, fitted_arms, design = design)))
     proxies <- read_proxies(design, store, screened, settings, grams)
     stage <- new_stage(
       design, store, grams, screened$blocks, proxies, variance || report$needs_jacobian, guess
@@ -27,9 +27,8 @@ estimate_design.default <- function(design, settings, variance = TRUE, guess = N
   fit
 }
 
-# The cross-product of every column and the outcome, for each arm that a model is fitted in.
-arm_grams <- function(design, store, names) {
-  arms <- unique(unlist(lapply(names, fitted_arms, design = design)))
+# The cross-product of every column and the outcome, in each of some arms.
+arm_grams <- function(design, store, arms) {
   side_by_side(design, seq_len(max(0L, arms)), function(arm) {
     if (arm %in% arms) design_gram(design, stored_basis(store, seq_along(store$scale)), arm)
   })

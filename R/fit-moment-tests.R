@@ -34,16 +34,18 @@ score_test <- function(fit, equations) {
   weights <- row_weights(design)
   proxies <- column_matrix(design, fit$blocks[[bridge_sides[[equations[[1L]]$name]]$other]])
   proxies <- sweep(proxies, 2L, colMeans(weights * proxies))
-  pieces <- lapply(equations, function(equation) {
+  by_equation <- lapply(equations, function(equation) {
     added <- added_instruments(design$treatment, design, equation, proxies)
     rows <- equation_residuals(design, equation)
     moments <- rows$residual * added$values - weights * added$target
-    correction <- equation_correction(design, equation, rows$gain * added$values)
+    sensitivities <- lapply(asplit(added$values, 2L), sensitivity, weights = rows$gain)
+    own <- parametric_bridge(equation$name, list(equation))
+    correction <- inherited_error(design, own, sensitivities)
     list(moments = moments, influence = moments - weights %o% colMeans(moments) + correction)
   })
-  moments <- do.call(cbind, lapply(pieces, `[[`, "moments"))
+  moments <- do.call(cbind, lapply(by_equation, `[[`, "moments"))
   wald_test(
-    fit, colSums(moments), do.call(cbind, lapply(pieces, `[[`, "influence")),
+    fit, colSums(moments), do.call(cbind, lapply(by_equation, `[[`, "influence")),
     sqrt(colSums(moments^2)), "its instruments already span the added ones"
   )
 }
@@ -79,16 +81,16 @@ added_instruments.dose_treatment <- function(treatment, design, equation, proxie
 # Estimation ignores clusters, so the criterion is minimised again to first order. Without weights
 # or clusters that changes nothing.
 hansen_test <- function(fit, equations) {
-  pieces <- lapply(equations, gmm_pieces, design = fit$design)
-  gather <- function(field) do.call(cbind, lapply(pieces, `[[`, field))
+  by_equation <- lapply(equations, gmm_terms, design = fit$design)
+  gather <- function(field) do.call(cbind, lapply(by_equation, `[[`, field))
   first <- gather("first")
   if (fit$design$sampling$units <= ncol(first)) {
     return(test_row(note = "there are too few clusters"))
   }
-  owner <- rep(seq_along(pieces), vapply(pieces, function(piece) ncol(piece$first), 0L))
-  jacobian <- do.call(cbind, lapply(seq_along(pieces), function(j) {
-    block <- matrix(0, length(owner), ncol(pieces[[j]]$jacobian))
-    block[owner == j, ] <- pieces[[j]]$jacobian
+  owner <- rep(seq_along(by_equation), vapply(by_equation, function(one) ncol(one$first), 0L))
+  jacobian <- do.call(cbind, lapply(seq_along(by_equation), function(j) {
+    block <- matrix(0, length(owner), ncol(by_equation[[j]]$jacobian))
+    block[owner == j, ] <- by_equation[[j]]$jacobian
     block
   }))
   upper <- tryCatch(chol(design_vcov(fit$design, first)), error = function(error) NULL)
@@ -101,7 +103,7 @@ hansen_test <- function(fit, equations) {
 }
 
 # An equation's moments by row at its first and final steps, and its Jacobian.
-gmm_pieces <- function(design, equation) {
+gmm_terms <- function(design, equation) {
   system <- core_system(design, equation)
   at <- instrument_positions(equation$sizes)
   instruments <- basis_matrix(design, system$basis, at)

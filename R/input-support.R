@@ -204,7 +204,8 @@ uses <- c(fitting_uses, result_uses, checking_uses)
 
 # The first of some kinds for which a use is refused, or `NA`.
 refusing_kind <- function(use, kinds) {
-  among(names((uses[[use]] %||% stop("There is no use ", use, "."))$refused), kinds)[1L]
+  row <- uses[[use]] %||% stop("There is no use ", use, ".")
+  c(among(names(row$refused), kinds), NA)[1L]
 }
 
 offers <- function(kinds, use) is.na(refusing_kind(use, kinds))
