@@ -6,6 +6,8 @@
 namespace proxicausal {
 namespace {
 
+constexpr Index kTileColumns = 8;
+
 Index leading_identity(const Matrix& mix) {
   const Index most = std::min(mix.rows(), mix.cols());
   Index count = 0;
@@ -56,14 +58,44 @@ Matrix Basis::from_inputs(const Matrix& sums) const {
   return result;
 }
 
+BlockView Basis::load_tile(const Context& context, const Rows rows, const Index first,
+                           Scratch& scratch) const {
+  const Index count = std::min(kTileColumns, inputs() - first);
+  scratch.tile.resize(rows.count, kTileColumns);
+  for (Index j = 0; j < count; ++j) {
+    columns_[first + j].load(*context.kernels, rows, scalings_[first + j], &scratch.tile(0, j));
+  }
+  return {scratch.tile.data(), rows.count, count};
+}
+
+const Matrix& Basis::inputs_times(const Context& context, const Rows rows,
+                                  const Matrix& coefficients, Scratch& scratch) const {
+  scratch.products.setZero(rows.count, coefficients.cols());
+  for (Index first = 0; first < inputs(); first += kTileColumns) {
+    const BlockView tile = load_tile(context, rows, first, scratch);
+    for (Index j = 0; j < coefficients.cols(); ++j) {
+      context.kernels->add_times(tile, &coefficients(first, j), &scratch.products(0, j));
+    }
+  }
+  return scratch.products;
+}
+
+void Basis::add_input_products(const Context& context, const Rows rows,
+                               const Eigen::Ref<const Matrix>& values, Scratch& scratch,
+                               Eigen::Ref<Matrix> sum) const {
+  for (Index first = 0; first < inputs(); first += kTileColumns) {
+    const BlockView tile = load_tile(context, rows, first, scratch);
+    for (Index j = 0; j < values.cols(); ++j) {
+      context.kernels->add_transpose_times(tile, values.col(j).data(), &sum(first, j));
+    }
+  }
+}
+
 Matrix Basis::times(const Context& context, const Matrix& coefficients) const {
   const Matrix on_inputs = onto_inputs(coefficients);
   Matrix result(rows_, coefficients.cols());
   sum_over_blocks(context, {rows_, inputs()}, [&](const Rows rows, Scratch& scratch, Matrix&) {
-    const Matrix& block = load_inputs(context, rows, scratch);
-    for (Index j = 0; j < result.cols(); ++j) {
-      result.col(j).segment(rows.start, rows.count) = combine(context, block, on_inputs, j);
-    }
+    result.middleRows(rows.start, rows.count) = inputs_times(context, rows, on_inputs, scratch);
   });
   return result;
 }
@@ -71,8 +103,8 @@ Matrix Basis::times(const Context& context, const Matrix& coefficients) const {
 Vector Basis::transpose_times(const Context& context, const Column& values,
                               const Index stride) const {
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix& sum) {
-    context.kernels->add_transpose_times(view_of(load_inputs(context, rows, scratch)),
-                                         values.read(rows).data(), sum.data());
+    scratch.products = values.read(rows);
+    add_input_products(context, rows, scratch.products, scratch, sum);
   };
   return from_inputs(sum_over_blocks(context, {rows_, inputs(), inputs(), 1, stride}, task));
 }

@@ -22,10 +22,16 @@ class Basis {
   // The basis on one block of rows. The result lives in `scratch`.
   const Matrix& load(const Context& context, Rows rows, Scratch& scratch) const;
 
-  // The same before the mix. Products with a few vectors apply the mix to those instead.
-  const Matrix& load_inputs(const Context& context, Rows rows, Scratch& scratch) const;
+  // Products with a few vectors apply the mix to those, and not to the inputs.
   Matrix onto_inputs(const Matrix& coefficients) const;  // mix * coefficients
   Matrix from_inputs(const Matrix& sums) const;          // mix' * sums
+
+  // inputs * coefficients, and sum += inputs' * values, on one block. Each holds only a few inputs
+  // at a time, which stay in the nearest cache. The first result lives in `scratch`.
+  const Matrix& inputs_times(const Context& context, Rows rows, const Matrix& coefficients,
+                             Scratch& scratch) const;
+  void add_input_products(const Context& context, Rows rows, const Eigen::Ref<const Matrix>& values,
+                          Scratch& scratch, Eigen::Ref<Matrix> sum) const;
 
   // basis * coefficients
   Matrix times(const Context& context, const Matrix& coefficients) const;
@@ -33,6 +39,10 @@ class Basis {
   Vector transpose_times(const Context& context, const Column& values, Index stride = 1) const;
 
  private:
+  const Matrix& load_inputs(const Context& context, Rows rows, Scratch& scratch) const;
+  // The inputs from `first` on, or as many of them as make a tile.
+  BlockView load_tile(const Context& context, Rows rows, Index first, Scratch& scratch) const;
+
   Index rows_;
   std::vector<Column> columns_;
   std::vector<Scaling> scalings_;
@@ -43,8 +53,8 @@ class Basis {
 // block * coefficients.col(column), where the coefficients span the whole block.
 inline Slice combine(const Context& context, const Matrix& block, const Matrix& coefficients,
                      const Index column = 0) {
-  Slice result(block.rows());
-  context.kernels->times(view_of(block), coefficients.col(column).data(), result.data());
+  Slice result = Slice::Zero(block.rows());
+  context.kernels->add_times(view_of(block), coefficients.col(column).data(), result.data());
   return result;
 }
 

@@ -20,6 +20,8 @@ struct Context {
 struct Scratch {
   Matrix inputs;
   Matrix mixed;
+  Matrix tile;
+  Matrix products;
 };
 
 struct Pass {

@@ -27,21 +27,21 @@ void Bridge::values(const std::vector<double*>& columns) const {
   }
   for (double* column : columns) expect_large(column, basis.rows());
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix&) {
-    const Slice observed = combine(context_, basis.load_inputs(context_, rows, scratch), on_inputs);
-    Scratch change;
+    const Slice observed = basis.inputs_times(context_, rows, on_inputs, scratch);
     for (std::size_t v = 0; v < views_.size(); ++v) {
       Slice index = observed;
       if (views_[v]) {
-        index += combine(context_, views_[v]->load_inputs(context_, rows, change), on_views[v]);
+        index += views_[v]->inputs_times(context_, rows, on_views[v], scratch).array();
       }
-      Eigen::Map<Eigen::ArrayXd>(columns[v] + rows.start, rows.count) = output_.value(rows, index);
+      Eigen::Map<Eigen::ArrayXd>(columns[v] + rows.start, rows.count) =
+          output_.value(*context_.kernels, rows, index);
     }
   };
   sum_over_blocks(context_, {basis.rows(), basis.inputs()}, task);
 }
 
-Slice Bridge::fitted(const Rows rows, const Matrix& block, const Matrix& coefficients) const {
-  return system_.curve.value(rows, combine(context_, block, coefficients));
+Slice Bridge::fitted(const Rows rows, const Slice& index) const {
+  return system_.curve.value(*context_.kernels, rows, index);
 }
 
 Matrix Bridge::residuals() const {
@@ -49,7 +49,7 @@ Matrix Bridge::residuals() const {
   const Matrix theta = basis.onto_inputs(coefficients_);
   Matrix result(basis.rows(), 3);
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix&) {
-    const Slice value = fitted(rows, basis.load_inputs(context_, rows, scratch), theta);
+    const Slice value = fitted(rows, basis.inputs_times(context_, rows, theta, scratch));
     result.middleRows(rows.start, rows.count) << system_.residual(rows, value).matrix(),
         system_.slope(rows, value).matrix(),
         (system_.weights.read(rows) * system_.gain.read(rows)).matrix();
@@ -59,7 +59,9 @@ Matrix Bridge::residuals() const {
 }
 
 Slice Bridge::index_sensitivity(const Dependence& sum, const Rows rows) const {
-  return sum.sensitivity.read(rows) * output_.slope(rows, sum.value.read(rows));
+  Slice values = sum.sensitivity.read(rows);
+  output_.times_slope(rows, sum.value.read(rows), values);
+  return values;
 }
 
 Matrix Bridge::gradients(const std::vector<Dependence>& sums) const {
@@ -67,15 +69,14 @@ Matrix Bridge::gradients(const std::vector<Dependence>& sums) const {
   const Index count = static_cast<Index>(sums.size());
   // The first `count` columns hold the sums over the basis, and the rest those over the views.
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix& total) {
-    const Matrix& block = basis.load_inputs(context_, rows, scratch);
-    Scratch change;
+    Matrix& sensitivities = scratch.products;
+    sensitivities.resize(rows.count, count);
+    for (Index j = 0; j < count; ++j) sensitivities.col(j) = index_sensitivity(sums[j], rows);
+    basis.add_input_products(context_, rows, sensitivities, scratch, total.leftCols(count));
     for (Index j = 0; j < count; ++j) {
-      const Slice sensitivity = index_sensitivity(sums[j], rows);
-      context_.kernels->add_transpose_times(view_of(block), sensitivity.data(), &total(0, j));
       const View& view = views_[sums[j].view];
       if (!view) continue;
-      context_.kernels->add_transpose_times(view_of(view->load_inputs(context_, rows, change)),
-                                            sensitivity.data(), &total(0, count + j));
+      view->add_input_products(context_, rows, sensitivities.col(j), scratch, total.col(count + j));
     }
   };
   Index widest = basis.inputs();
@@ -95,28 +96,30 @@ void Bridge::add_sandwich_terms(const std::vector<Dependence>& sums, const Matri
                                 Eigen::Ref<Matrix> influence) const {
   const Basis& basis = system_.basis;
   const Matrix loadings = system_.layout.spread_instruments(bread_.transpose() * gradient);
-  const Matrix on_inputs = basis.onto_inputs(loadings);
-  const Matrix theta = basis.onto_inputs(coefficients_);
+  const Index count = loadings.cols();
+  // The last column is the bridge's own index.
+  const Matrix on_inputs =
+      basis.onto_inputs((Matrix(loadings.rows(), count + 1) << loadings, coefficients_).finished());
   const Matrix on_target = system_.target ? system_.target->onto_inputs(loadings) : Matrix();
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix&) {
-    const Matrix& block = basis.load_inputs(context_, rows, scratch);
-    const Slice residual = system_.residual(rows, fitted(rows, block, theta));
-    Scratch target;
-    if (system_.target) system_.target->load_inputs(context_, rows, target);
-    for (Index j = 0; j < loadings.cols(); ++j) {
-      Slice term = residual * combine(context_, block, on_inputs, j);
-      if (system_.target) {
-        term -= system_.weights.read(rows) * combine(context_, target.inputs, on_target, j);
+    const auto add = [&](const Slice& factor, const Matrix& products) {
+      for (Index j = 0; j < count; ++j) {
+        influence.col(sums[j].column).segment(rows.start, rows.count).array() +=
+            factor * products.col(j).array();
       }
-      influence.col(sums[j].column).segment(rows.start, rows.count) -= term.matrix();
-    }
+    };
+    const Matrix& products = basis.inputs_times(context_, rows, on_inputs, scratch);
+    add(-system_.residual(rows, fitted(rows, products.col(count))), products);
+    if (!system_.target) return;
+    add(system_.weights.read(rows),
+        system_.target->inputs_times(context_, rows, on_target, scratch));
   };
   sum_over_blocks(context_, {basis.rows(), basis.inputs()}, task);
 }
 
 Linearised Bridge::linearise(const Rows rows, const Matrix& block, const bool jackknife) const {
   const Layout& layout = system_.layout;
-  const Slice value = fitted(rows, block, coefficients_);
+  const Slice value = fitted(rows, combine(context_, block, coefficients_));
   const Vector weights = system_.weights.read(rows);
   Matrix moments = weights.asDiagonal() * system_.moment_rows(context_, rows, block, value);
   if (inherited_.size() > 0) moments += inherited_.middleRows(rows.start, rows.count);

@@ -64,7 +64,7 @@ class Bridge {
   // Takes a block, the change to theta from each row or its cluster, and the row's share of that.
   using ChangeVisitor = std::function<void(Rows, const Matrix&, const Matrix&, const Slice&)>;
 
-  Slice fitted(Rows rows, const Matrix& block, const Matrix& coefficients) const;
+  Slice fitted(Rows rows, const Slice& index) const;
   Slice index_sensitivity(const Dependence& sum, Rows rows) const;
   Linearised linearise(Rows rows, const Matrix& block, bool jackknife) const;
   Index visit_changes(const Jackknife& jackknife, const ChangeVisitor& visit) const;

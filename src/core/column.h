@@ -24,8 +24,7 @@ class Column {
     } else if (level_ > 0) {
       kernels.load_level(integer_ + rows.start, level_, rows.count, scaling, out);
     } else {
-      const Eigen::Map<const Eigen::ArrayXi> values(integer_ + rows.start, rows.count);
-      result = (values.cast<double>() - scaling.centre) * scaling.factor;
+      kernels.load_integer(integer_ + rows.start, rows.count, scaling, out);
     }
   }
 
@@ -35,6 +34,19 @@ class Column {
     Slice values(rows.count);
     load(portable_kernels(), rows, {0.0, 1.0}, values.data());
     return values;
+  }
+
+  // Most factors in a sum are a constant 0 or 1, and these two pass over them.
+  bool is(const double value) const {
+    return real_ == nullptr && integer_ == nullptr && constant_ == value;
+  }
+
+  void multiply(const Rows rows, Slice& values) const {
+    if (real_ != nullptr) {
+      values *= Eigen::Map<const Slice>(real_ + rows.start, rows.count);
+    } else if (!is(1.0)) {
+      values *= read(rows);
+    }
   }
 
  private:

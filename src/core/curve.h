@@ -16,20 +16,23 @@ struct Curve {
   Column sign;
   Column offset;
 
-  Slice value(const Rows rows, const Slice& index) const {
+  Slice value(const Kernels& kernels, const Rows rows, Slice index) const {
     // Capped, so that a wild trial step gives a large number and never Inf * 0.
     constexpr double kLargestExponent = 300.0;
-    const Slice signed_index = sign.read(rows) * (index + offset.read(rows));
-    if (shape == Shape::kIdentity) return shift + signed_index;
-    if (shape == Shape::kExp) return shift + signed_index.min(kLargestExponent).exp();
-    return shift + (1.0 + (-signed_index).min(kLargestExponent).exp()).inverse();
+    if (!offset.is(0.0)) index += offset.read(rows);
+    sign.multiply(rows, index);
+    if (shape == Shape::kIdentity) return shift + index;
+    index = (index * (shape == Shape::kExp ? 1.0 : -1.0)).min(kLargestExponent);
+    kernels.exponentiate(index.data(), index.size());
+    if (shape == Shape::kExp) return shift + index;
+    return shift + (1.0 + index).inverse();
   }
 
-  Slice slope(const Rows rows, const Slice& value) const {
-    if (shape == Shape::kIdentity) return sign.read(rows);
-    const Slice f = value - shift;
-    if (shape == Shape::kExp) return sign.read(rows) * f;
-    return sign.read(rows) * f * (1.0 - f);
+  // Multiplies some values by the derivative.
+  void times_slope(const Rows rows, const Slice& value, Slice& values) const {
+    sign.multiply(rows, values);
+    if (shape == Shape::kExp) values *= value - shift;
+    if (shape == Shape::kExpit) values *= (value - shift) * (1.0 - (value - shift));
   }
 
   // The second derivative of a curve that is not the identity.

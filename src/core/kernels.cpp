@@ -17,14 +17,27 @@ void load_real(const double* x, const Index rows, const Scaling scaling, double*
   ArrayMap(out, rows) = (ConstVectorMap(x, rows).array() - scaling.centre) * scaling.factor;
 }
 
+// Four at a time, which compilers turn into vector instructions even at -O2.
+void load_integer(const int* x, const Index rows, const Scaling scaling, double* out) {
+  const auto standardised = [&](const Index i) { return (x[i] - scaling.centre) * scaling.factor; };
+  Index i = 0;
+  for (; i + 4 <= rows; i += 4) {
+    out[i] = standardised(i);
+    out[i + 1] = standardised(i + 1);
+    out[i + 2] = standardised(i + 2);
+    out[i + 3] = standardised(i + 3);
+  }
+  for (; i < rows; ++i) out[i] = standardised(i);
+}
+
 void load_level(const int* codes, const int level, const Index rows, const Scaling scaling,
                 double* out) {
   const Eigen::Map<const Eigen::ArrayXi> values(codes, rows);
   ArrayMap(out, rows) = ((values == level).cast<double>() - scaling.centre) * scaling.factor;
 }
 
-void times(const BlockView block, const double* coefficients, double* out) {
-  Eigen::Map<Vector>(out, block.rows).noalias() =
+void add_times(const BlockView block, const double* coefficients, double* out) {
+  Eigen::Map<Vector>(out, block.rows).noalias() +=
       ConstMatrixMap(block.data, block.rows, block.cols) * ConstVectorMap(coefficients, block.cols);
 }
 
@@ -59,11 +72,17 @@ void decay(double* x, const Index count) {
   for (Index i = 0; i < count; ++i) x[i] = std::exp(std::max(x[i], kLeastExponent));
 }
 
+void exponentiate(double* x, const Index count) {
+  Eigen::Map<Eigen::ArrayXd, Eigen::Aligned16> values(x, count);
+  values = values.max(kLeastExponent).exp();
+}
+
 }  // namespace
 
 const Kernels& portable_kernels() {
-  static const Kernels kernels{load_real, load_level,  times, add_transpose_times,
-                               add_gram,  add_product, decay};
+  static const Kernels kernels{load_real,           load_integer, load_level,  add_times,
+                               add_transpose_times, add_gram,     add_product, decay,
+                               exponentiate};
   return kernels;
 }
 

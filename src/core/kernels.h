@@ -47,11 +47,12 @@ struct Scaling {
 
 struct Kernels {
   void (*load_real)(const double* x, std::ptrdiff_t rows, Scaling scaling, double* out);
+  void (*load_integer)(const int* x, std::ptrdiff_t rows, Scaling scaling, double* out);
   // Standardises the indicator of codes == level.
   void (*load_level)(const int* codes, int level, std::ptrdiff_t rows, Scaling scaling,
                      double* out);
-  // out = block * coefficients
-  void (*times)(BlockView block, const double* coefficients, double* out);
+  // out += block * coefficients
+  void (*add_times)(BlockView block, const double* coefficients, double* out);
   // sum += block' * values
   void (*add_transpose_times)(BlockView block, const double* values, double* sum);
   // Lower triangle of sum += block' * diag(weights) * block. The upper one is unspecified.
@@ -59,6 +60,8 @@ struct Kernels {
   void (*add_product)(const Product& product);
   // x = exp(x), for x that is not positive but for rounding. Below kLeastExponent it is held there.
   void (*decay)(double* x, std::ptrdiff_t count);
+  // The same for the values of a Slice, which may be as large as 700.
+  void (*exponentiate)(double* x, std::ptrdiff_t count);
 };
 
 // A product of two such exponentials is still a normal number. Subnormal ones are very slow.

@@ -66,6 +66,19 @@ PROXICAUSAL_AVX2 void load_real(const double* x, const Index rows, const Scaling
   for (; i < rows; ++i) out[i] = (x[i] - scaling.centre) * scaling.factor;
 }
 
+PROXICAUSAL_AVX2 void load_integer(const int* x, const Index rows, const Scaling scaling,
+                                   double* out) {
+  const __m256d centre = _mm256_set1_pd(scaling.centre);
+  const __m256d factor = _mm256_set1_pd(scaling.factor);
+  Index i = 0;
+  for (; i < whole_lanes(rows); i += kLanes) {
+    const __m256d values =
+        _mm256_cvtepi32_pd(_mm_loadu_si128(reinterpret_cast<const __m128i*>(x + i)));
+    _mm256_storeu_pd(out + i, _mm256_mul_pd(_mm256_sub_pd(values, centre), factor));
+  }
+  for (; i < rows; ++i) out[i] = (x[i] - scaling.centre) * scaling.factor;
+}
+
 PROXICAUSAL_AVX2 void load_level(const int* codes, const int level, const Index rows,
                                  const Scaling scaling, double* out) {
   const double absent = -scaling.centre * scaling.factor;
@@ -82,10 +95,11 @@ PROXICAUSAL_AVX2 void load_level(const int* codes, const int level, const Index 
   for (; i < rows; ++i) out[i] = codes[i] == level ? present : absent;
 }
 
-PROXICAUSAL_AVX2 void times(const BlockView block, const double* coefficients, double* out) {
+PROXICAUSAL_AVX2 void add_times(const BlockView block, const double* coefficients, double* out) {
   Index i = 0;
   for (; i + 4 * kLanes <= block.rows; i += 4 * kLanes) {
-    Dots sums{};
+    Dots sums{_mm256_loadu_pd(out + i), _mm256_loadu_pd(out + i + kLanes),
+              _mm256_loadu_pd(out + i + 2 * kLanes), _mm256_loadu_pd(out + i + 3 * kLanes)};
     for (Index j = 0; j < block.cols; ++j) {
       const double* x = block.data + j * block.rows + i;
       const __m256d coefficient = _mm256_set1_pd(coefficients[j]);
@@ -100,7 +114,6 @@ PROXICAUSAL_AVX2 void times(const BlockView block, const double* coefficients, d
     _mm256_storeu_pd(out + i + 3 * kLanes, sums.d);
   }
   for (; i < block.rows; ++i) {
-    out[i] = 0.0;
     for (Index j = 0; j < block.cols; ++j) {
       out[i] += block.data[j * block.rows + i] * coefficients[j];
     }
@@ -257,8 +270,8 @@ PROXICAUSAL_AVX2 void decay(double* x, const Index count) {
 }  // namespace
 
 const Kernels* avx2_kernels() {
-  static const Kernels kernels{load_real, load_level,  times, add_transpose_times,
-                               add_gram,  add_product, decay};
+  static const Kernels kernels{load_real, load_integer, load_level, add_times, add_transpose_times,
+                               add_gram,  add_product,  decay,      decay};
   static const bool supported =
       __builtin_cpu_supports("avx2") != 0 && __builtin_cpu_supports("fma") != 0;
   return supported ? &kernels : nullptr;

@@ -1,4 +1,4 @@
-// The kernels that arithmetic limits, compiled for AVX-512 by attribute. The rest stay AVX2.
+// Each function here is compiled for AVX-512 by attribute, so the build needs no special flag.
 #include "kernels_vector.h"
 
 #ifdef PROXICAUSAL_X86_VECTORS
@@ -21,6 +21,84 @@ constexpr __mmask8 kAll = 0xFF;
 // Selects the first `count` lanes.
 __mmask8 first_lanes(const Index count) {
   return static_cast<__mmask8>((1U << std::clamp<Index>(count, 0, kLanes)) - 1U);
+}
+
+// Writes the vector that `at` gives for each run of rows, from its first row and its lanes.
+template <typename Values>
+PROXICAUSAL_AVX512 inline void fill(double* out, const Index rows, const Values& at) {
+  Index i = 0;
+  for (; i + kLanes <= rows; i += kLanes) _mm512_storeu_pd(out + i, at(i, kAll));
+  const __mmask8 mask = first_lanes(rows - i);
+  if (i < rows) _mm512_mask_storeu_pd(out + i, mask, at(i, mask));
+}
+
+PROXICAUSAL_AVX512 inline __m512d standardised(const __m512d x, const Scaling scaling) {
+  return _mm512_mul_pd(_mm512_sub_pd(x, _mm512_set1_pd(scaling.centre)),
+                       _mm512_set1_pd(scaling.factor));
+}
+
+PROXICAUSAL_AVX512 void load_real(const double* x, const Index rows, const Scaling scaling,
+                                  double* out) {
+  fill(out, rows, [=](const Index i, const __mmask8 mask) PROXICAUSAL_AVX512 {
+    // The processor cannot foresee so many columns, so each asks for its next block.
+    __builtin_prefetch(x + rows + i, 0, 2);
+    return standardised(_mm512_maskz_loadu_pd(mask, x + i), scaling);
+  });
+}
+
+PROXICAUSAL_AVX512 void load_integer(const int* x, const Index rows, const Scaling scaling,
+                                     double* out) {
+  fill(out, rows, [=](const Index i, const __mmask8 mask) PROXICAUSAL_AVX512 {
+    __builtin_prefetch(x + rows + i, 0, 2);
+    return standardised(_mm512_maskz_cvtepi32_pd(kAll, _mm256_maskz_loadu_epi32(mask, x + i)),
+                        scaling);
+  });
+}
+
+PROXICAUSAL_AVX512 void load_level(const int* codes, const int level, const Index rows,
+                                   const Scaling scaling, double* out) {
+  const double absent = -scaling.centre * scaling.factor;
+  const double present = (1.0 - scaling.centre) * scaling.factor;
+  fill(out, rows, [=](const Index i, const __mmask8 mask) PROXICAUSAL_AVX512 {
+    const __mmask8 match = _mm256_cmpeq_epi32_mask(_mm256_maskz_loadu_epi32(mask, codes + i),
+                                                   _mm256_set1_epi32(level));
+    return _mm512_mask_blend_pd(match, _mm512_set1_pd(absent), _mm512_set1_pd(present));
+  });
+}
+
+// Adds to kVectors of rows from `row`, of which the last may be ragged.
+template <int kVectors>
+PROXICAUSAL_AVX512 void add_times_rows(const BlockView block, const Index row,
+                                       const double* coefficients, double* out) {
+  const __mmask8 ragged = first_lanes(block.rows - row - (kVectors - 1) * kLanes);
+  __m512d sums[kVectors];
+  PROXICAUSAL_UNROLL
+  for (int v = 0; v < kVectors; ++v) {
+    sums[v] = _mm512_maskz_loadu_pd(v + 1 < kVectors ? kAll : ragged, out + row + v * kLanes);
+  }
+  for (Index j = 0; j < block.cols; ++j) {
+    const double* x = block.data + j * block.rows + row;
+    const __m512d coefficient = _mm512_set1_pd(coefficients[j]);
+    PROXICAUSAL_UNROLL
+    for (int v = 0; v < kVectors; ++v) {
+      const __m512d values =
+          _mm512_maskz_loadu_pd(v + 1 < kVectors ? kAll : ragged, x + v * kLanes);
+      sums[v] = _mm512_fmadd_pd(values, coefficient, sums[v]);
+    }
+  }
+  PROXICAUSAL_UNROLL
+  for (int v = 0; v < kVectors; ++v) {
+    _mm512_mask_storeu_pd(out + row + v * kLanes, v + 1 < kVectors ? kAll : ragged, sums[v]);
+  }
+}
+
+PROXICAUSAL_AVX512 void add_times(const BlockView block, const double* coefficients, double* out) {
+  constexpr int kRun = 10;
+  Index row = 0;
+  for (; row + kRun * kLanes <= block.rows; row += kRun * kLanes) {
+    add_times_rows<kRun>(block, row, coefficients, out);
+  }
+  for (; row < block.rows; row += kLanes) add_times_rows<1>(block, row, coefficients, out);
 }
 
 // A tile of the cross-product is four columns against six weighted ones: 24 of the 32 registers.
@@ -94,6 +172,29 @@ PROXICAUSAL_AVX512 void add_gram_tile(const BlockView block, const Index row, co
     double* out = sum + (col + j) * block.cols + row;
     _mm256_mask_storeu_pd(out, mask,
                           _mm256_add_pd(_mm256_maskz_loadu_pd(mask, out), totals(dots[j])));
+  }
+}
+
+PROXICAUSAL_AVX512 void add_transpose_times(const BlockView block, const double* values,
+                                            double* sum) {
+  for (Index first = 0; first < block.cols; first += kPlain) {
+    const double* const columns[kPlain] = {
+        column_or_last(block, first), column_or_last(block, first + 1),
+        column_or_last(block, first + 2), column_or_last(block, first + 3)};
+    __m512d dots[kPlain] = {};
+    const auto add = [&](const Index i, const __mmask8 mask) PROXICAUSAL_AVX512 {
+      const __m512d value = _mm512_maskz_loadu_pd(mask, values + i);
+      PROXICAUSAL_UNROLL
+      for (int k = 0; k < kPlain; ++k) {
+        dots[k] = _mm512_fmadd_pd(_mm512_maskz_loadu_pd(mask, columns[k] + i), value, dots[k]);
+      }
+    };
+    Index i = 0;
+    for (; i + kLanes <= block.rows; i += kLanes) add(i, kAll);
+    if (i < block.rows) add(i, first_lanes(block.rows - i));
+    const __mmask8 mask = first_lanes(block.cols - first);
+    _mm256_mask_storeu_pd(sum + first, mask,
+                          _mm256_add_pd(_mm256_maskz_loadu_pd(mask, sum + first), totals(dots)));
   }
 }
 
@@ -185,20 +286,9 @@ PROXICAUSAL_AVX512 inline __m512d exponential(const __m512d argument) {
 }
 
 PROXICAUSAL_AVX512 void decay(double* x, const Index count) {
-  Index i = 0;
-  for (; i + kLanes <= count; i += kLanes) {
-    _mm512_storeu_pd(x + i, exponential(_mm512_loadu_pd(x + i)));
-  }
-  const __mmask8 mask = first_lanes(count - i);
-  if (i < count)
-    _mm512_mask_storeu_pd(x + i, mask, exponential(_mm512_maskz_loadu_pd(mask, x + i)));
-}
-
-Kernels widened(Kernels kernels) {
-  kernels.add_gram = add_gram;
-  kernels.add_product = add_product;
-  kernels.decay = decay;
-  return kernels;
+  fill(x, count, [=](const Index i, const __mmask8 mask) PROXICAUSAL_AVX512 {
+    return exponential(_mm512_maskz_loadu_pd(mask, x + i));
+  });
 }
 
 }  // namespace
@@ -208,7 +298,8 @@ const Kernels* avx512_kernels() {
                                 __builtin_cpu_supports("avx512f") != 0 &&
                                 __builtin_cpu_supports("avx512vl") != 0;
   if (!supported) return nullptr;
-  static const Kernels kernels = widened(*avx2_kernels());
+  static const Kernels kernels{load_real, load_integer, load_level, add_times, add_transpose_times,
+                               add_gram,  add_product,  decay,      decay};
   return &kernels;
 }
 

@@ -1,20 +1,6 @@
 #include "linear_bridge.h"
 
 namespace proxicausal {
-namespace {
-
-// A basis's values on a block, with a column for each column of coefficients on its inputs.
-Matrix block_values(const Context& context, const Basis& basis, const Matrix& coefficients,
-                    const Rows rows, Scratch& scratch) {
-  const Matrix& block = basis.load_inputs(context, rows, scratch);
-  Matrix values(rows.count, coefficients.cols());
-  for (Index j = 0; j < values.cols(); ++j) {
-    context.kernels->times(view_of(block), coefficients.col(j).data(), values.col(j).data());
-  }
-  return values;
-}
-
-}  // namespace
 
 void sum_products(const Context& context, const std::vector<ColumnProduct>& products,
                   Eigen::Ref<Vector> result) {
@@ -33,12 +19,10 @@ Matrix LinearBridge::outcome_moments(const Context& context,
   const Basis& basis = system.basis;
   const Index count = static_cast<Index>(outcomes.size());
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix& sum) {
-    const Matrix& block = basis.load_inputs(context, rows, scratch);
     const Slice weight = system.weights.read(rows) * system.gain.read(rows);
-    for (Index j = 0; j < count; ++j) {
-      const Slice values = weight * outcomes[j].read(rows);
-      context.kernels->add_transpose_times(view_of(block), values.data(), &sum(0, j));
-    }
+    scratch.products.resize(rows.count, count);
+    for (Index j = 0; j < count; ++j) scratch.products.col(j) = weight * outcomes[j].read(rows);
+    basis.add_input_products(context, rows, scratch.products, scratch, sum);
   };
   const Pass pass{basis.rows(), basis.inputs(), basis.inputs(), count};
   return system.layout.instrument_rows(basis.from_inputs(sum_over_blocks(context, pass, task)));
@@ -56,13 +40,12 @@ void LinearBridge::add_terms(const Context& context, const Matrix& thetas,
     on_views.push_back(view ? view->onto_inputs(coefficients) : Matrix());
   }
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix&) {
-    const Matrix observed = block_values(context, basis, on_inputs, rows, scratch);
+    const Matrix observed = basis.inputs_times(context, rows, on_inputs, scratch);
     const Slice gain = system.gain.read(rows);
     for (Index j = 0; j < observed.cols(); ++j) {
       Eigen::Map<Eigen::ArrayXd>(fitted[j] + rows.start, rows.count) +=
           gain * observed.col(j).array();
     }
-    Scratch change;
     for (const Use& use : uses) {
       const Slice weight = use.sign * system.weights.read(rows);
       const Slice population = weight * use.population.read(rows);
@@ -73,7 +56,7 @@ void LinearBridge::add_terms(const Context& context, const Matrix& thetas,
       const View& view = views[use.view];
       if (!view) continue;
       terms += population.matrix().asDiagonal() *
-               block_values(context, *view, on_views[use.view], rows, change);
+               view->inputs_times(context, rows, on_views[use.view], scratch);
     }
   };
   sum_over_blocks(context, {basis.rows(), basis.inputs()}, task);

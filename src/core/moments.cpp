@@ -36,11 +36,18 @@ Matrix Layout::spread_model(const Matrix& rows) const {
 }
 
 Slice System::residual(const Rows rows, const Slice& value) const {
-  return weights.read(rows) * (gain.read(rows) * value - response.read(rows));
+  Slice values = value;
+  gain.multiply(rows, values);
+  if (!response.is(0.0)) values -= response.read(rows);
+  weights.multiply(rows, values);
+  return values;
 }
 
 Slice System::slope(const Rows rows, const Slice& value) const {
-  return weights.read(rows) * gain.read(rows) * curve.slope(rows, value);
+  Slice values = gain.read(rows);
+  weights.multiply(rows, values);
+  curve.times_slope(rows, value, values);
+  return values;
 }
 
 Matrix System::moment_rows(const Context& context, const Rows rows, const Matrix& block,
@@ -71,7 +78,8 @@ Point RowMoments::at(const Vector& theta, const bool with_jacobian) const {
   const Matrix coefficients = layout().spread_model(theta);
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix& sum) {
     const Matrix& block = system_.basis.load(context_, rows, scratch);
-    const Slice value = system_.curve.value(rows, combine(context_, block, coefficients));
+    const Slice value =
+        system_.curve.value(*context_.kernels, rows, combine(context_, block, coefficients));
     context_.kernels->add_transpose_times(view_of(block), system_.residual(rows, value).data(),
                                           sum.data());
     if (!with_jacobian) return;
@@ -92,7 +100,8 @@ Matrix RowMoments::second_moment(const Vector& theta) const {
   const Matrix coefficients = layout().spread_model(theta);
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix& sum) {
     const Matrix& block = system_.basis.load(context_, rows, scratch);
-    const Slice value = system_.curve.value(rows, combine(context_, block, coefficients));
+    const Slice value =
+        system_.curve.value(*context_.kernels, rows, combine(context_, block, coefficients));
     context_.kernels->add_gram(view_of(system_.moment_rows(context_, rows, block, value)),
                                system_.weights.read(rows).data(), sum.data());
   };
@@ -108,7 +117,8 @@ Matrix RowMoments::curvature(const Vector& theta, const Vector& multipliers,
   const Matrix along = layout().spread_model(directions);
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix& sum) {
     const Matrix& block = system_.basis.load(context_, rows, scratch);
-    const Slice value = system_.curve.value(rows, combine(context_, block, coefficients));
+    const Slice value =
+        system_.curve.value(*context_.kernels, rows, combine(context_, block, coefficients));
     const Slice weights = system_.weights.read(rows) * system_.gain.read(rows) *
                           system_.curve.bend(value) * combine(context_, block, instrument);
     Matrix moved(rows.count, along.cols());

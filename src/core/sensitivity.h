@@ -15,7 +15,15 @@ struct Sensitivity {
   Column d;
 
   Slice read(const Rows rows) const {
-    return weights.read(rows) * (a.read(rows) * b.read(rows) - c.read(rows) * d.read(rows));
+    Slice values = a.read(rows);
+    b.multiply(rows, values);
+    if (!c.is(0.0)) {
+      Slice less = c.read(rows);
+      d.multiply(rows, less);
+      values -= less;
+    }
+    weights.multiply(rows, values);
+    return values;
   }
 };
 

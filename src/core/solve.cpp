@@ -7,6 +7,14 @@
 namespace proxicausal {
 namespace {
 
+// With more, a Jacobian costs as much as the passes that it would save.
+constexpr Index kMostUnknownsToRefresh = 200;
+
+// The point after one full step, with a Jacobian of its own.
+Point step_once(const Problem& problem, const Point& point) {
+  return problem.moments.at(point.theta - bread(problem, point.jacobian) * point.moments, true);
+}
+
 Point first_point(const Moments& moments, const Start& start) {
   if (std::isnan(start.slope)) return moments.at(start.theta, true);
   const Layout& layout = moments.layout();
@@ -31,6 +39,8 @@ std::optional<Point> shortcut(const Problem& problem, const Start& start) {
     }
     point = problem.moments.at(sample_root.theta, false);
     point.jacobian = sample_root.jacobian;
+    // A subsample's Jacobian gains only a digit in each pass, so it is used for one step alone.
+    if (problem.unknowns() <= kMostUnknownsToRefresh) point = step_once(problem, point);
   } else {
     return std::nullopt;
   }
