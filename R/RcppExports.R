@@ -21,6 +21,10 @@ cpp_sandwich <- function(influence, cluster, control) {
     .Call(`_proxicausal_cpp_sandwich`, influence, cluster, control)
 }
 
+cpp_largest_products <- function(left, right, control) {
+    .Call(`_proxicausal_cpp_largest_products`, left, right, control)
+}
+
 cpp_fingerprints <- function(columns, control) {
     .Call(`_proxicausal_cpp_fingerprints`, columns, control)
 }

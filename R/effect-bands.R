@@ -5,18 +5,21 @@
 #
 # A normal vector is a direction times a length. The length has a known law, so only the directions
 # need averaging, and those are fixed: the result is always the same, and uses no random numbers.
-band_critical_value <- function(vcov, level, df = Inf) {
+band_critical_value <- function(vcov, level, df = Inf, control = proximal_control(),
+                                normals = even_normals(ncol(vcov))) {
   pointwise <- stats::qt((1 + level) / 2, df)
   varying <- which(diag(vcov) > 0)
   count <- length(varying)
   if (count < 2L) {
     return(pointwise)
   }
-  spectrum <- eigen(stats::cov2cor(vcov[varying, varying]), symmetric = TRUE)
+  covariance <- vcov[varying, varying]
+  spectrum <- eigen(stats::cov2cor(covariance), symmetric = TRUE)
   # Unlike other roots, the symmetric one does not depend on the eigenvectors' signs.
   root <- spectrum$vectors %*% (sqrt(pmax(spectrum$values, 0)) * t(spectrum$vectors))
-  statistics <- abs(band_directions(count) %*% root)
-  largest <- statistics[cbind(seq_len(nrow(statistics)), max.col(statistics, "first"))]
+  # Two times with no event between them have the same statistic.
+  distinct <- c(TRUE, colSums(covariance[, -1L, drop = FALSE] != covariance[, -count]) > 0L)
+  largest <- cpp_largest_products(normals, root[, distinct, drop = FALSE], core_control(control))
   # The means of sorted groups lose nothing that shows, and save most of the calls of pf().
   largest <- colMeans(matrix(sort(largest, method = "radix"), ncol = 256L))
   excess <- function(value) mean(stats::pf((value / largest)^2 / count, count, df)) - level
@@ -25,21 +28,11 @@ band_critical_value <- function(vcov, level, df = Inf) {
   min(max(found, pointwise), bonferroni)
 }
 
-# The curves of one table share their directions, which cost more than all the rest.
-last_directions <- new.env(parent = emptyenv())
-
-band_directions <- function(dimensions) {
-  if (!identical(ncol(last_directions$matrix), dimensions)) {
-    last_directions$matrix <- even_directions(2^14, dimensions)
-  }
-  last_directions$matrix
-}
-
-# Unit vectors that cover the sphere evenly, from the multiples of the primes' square roots.
-even_directions <- function(count, dimensions) {
-  multiples <- outer(seq_len(count), sqrt(first_primes(dimensions)))
-  normals <- stats::qnorm(multiples - floor(multiples))
-  normals / sqrt(rowSums(normals^2))
+# Normal vectors whose directions cover the sphere evenly, from the multiples of the primes' square
+# roots. Fewer dimensions take the leading columns, so the curves of one table can share them.
+even_normals <- function(dimensions) {
+  multiples <- outer(seq_len(2^14), sqrt(first_primes(dimensions)))
+  stats::qnorm(multiples - floor(multiples))
 }
 
 first_primes <- function(count) {
@@ -53,12 +46,13 @@ first_primes <- function(count) {
 }
 
 # The `std_error` of some estimates, and the `margin` of the band that each consecutive `count` of
-# them shares.
-band_margins <- function(design, influence, count, level) {
+# them shares. `normals` are the `even_normals()` of that count.
+band_margins <- function(design, influence, count, level, normals = even_normals(count)) {
   vcov <- design_vcov(design, influence)
   curves <- split(seq_len(ncol(vcov)), (seq_len(ncol(vcov)) - 1L) %/% count)
   critical <- vapply(curves, function(at) {
-    band_critical_value(vcov[at, at, drop = FALSE], level, design$sampling$df)
+    own <- vcov[at, at, drop = FALSE]
+    band_critical_value(own, level, design$sampling$df, design$control, normals)
   }, 0, USE.NAMES = FALSE)
   std_error <- sqrt(diag(vcov, names = FALSE))
   list(std_error = std_error, margin = rep(critical, each = count) * std_error)

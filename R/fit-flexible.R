@@ -21,7 +21,8 @@ splits_note <- function(fit) {
 
 # A sentence that advises flexible bridges for some `reason`, or `NULL` if they would be refused.
 advise_flexible <- function(fit, reason) {
-  kept <- all(fit$settings$estimators %in% flexible_estimators)
+  by_default <- !is.null(fit$call) && is.null(fit$call$estimators)
+  kept <- by_default || all(fit$settings$estimators %in% flexible_estimators)
   advise(
     fit_kinds(fit), "flexible", reason, ", use `flexible = TRUE",
     if (!kept) ", estimators = \"pdr\"", "`."
@@ -37,7 +38,9 @@ has_flexible_test <- function(fit) {
 linear_note <- function(fit) {
   if (length(fit$design$bridges) > 0L && has_flexible_test(fit)) {
     form <- if (all(has_default_model(fit$design))) "linear" else "of a fixed form"
-    paste0("The bridges are ", form, ": check that with summary().")
+    paste0(
+      "The bridges are ", form, ", which summary() tests.", advise_flexible(fit, " To learn curves")
+    )
   }
 }
 

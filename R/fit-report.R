@@ -83,7 +83,7 @@ dose_report <- function(design, estimators) {
   }
   new_report(
     if (is.null(slope)) "mean outcome at each dose" else "effect of a dose",
-    by_dose(design, estimators, paste("Means of", outcome_text(design)), reported),
+    by_dose(design, estimators, "Mean outcome at each dose", reported),
     effects = slope %||% against_first, slope = slope
   )
 }

@@ -62,7 +62,7 @@ flexible_settings <- function(settings, models) {
   for (name in names(models)) {
     model <- as_bridge_model(models[[name]], name)
     if (!identical(revise(model, by_arm = FALSE), as_bridge_model(NULL, name))) {
-      check_offered("flexible", "own_form")
+      check_offered("flexible", "own_form", paste0("So `", name, "` cannot have one. "))
     }
   }
   revise(settings, method = flexible_method(sample.int(.Machine$integer.max, 1L)))

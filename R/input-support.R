@@ -56,7 +56,7 @@ by_weights_alone <- c(
   )
 )
 
-needs_times <- c(uncensored = "It needs times to an event, given as a `Surv()` outcome.")
+needs_times <- c(uncensored = "It needs times to an event, from a fit of class proximal_survival.")
 
 one_bridge_per_time <- c(censored = paste(
   "A censored outcome has an outcome bridge for each time, so it has no one set of coefficients,",
@@ -65,7 +65,7 @@ one_bridge_per_time <- c(censored = paste(
 
 one_set_of_weights <- paste(
   "One set of weights gives the whole curve only if the outcome bridge is linear in the outcome,",
-  "with the identity link and instruments that do not depend on it."
+  "which rules out another link and efficient instruments."
 )
 
 chosen_form <- "A flexible fit chooses the bridges' form itself. Leave out one of the two."
@@ -96,7 +96,7 @@ fitting_uses <- list(
     flexible = "Flexible bridges need a binary treatment."
   ),
   estimand = new_use("The ATT or ATC", beyond_two_arms("It needs a treated arm and a control arm.")),
-  doubly_robust = new_use("`pdr` or `aipw`", dose = "Use \"por\", or \"ordinary\" for comparison."),
+  doubly_robust = new_use("`pdr` or `aipw`", dose = "Use `por`, or `ordinary` for comparison."),
   single_bridge = new_use("`por` or `pipw`", flexible = paste(
     "An estimator that rests on one penalised bridge is biased. Use `estimators = \"pdr\"`, or",
     "leave `estimators` out."
@@ -136,7 +136,7 @@ result_uses <- list(
     censored = "Fit a subgroup with `subset`, which gives it its own bridges and censoring model.",
     rows = TRUE
   ),
-  reference = new_use("`reference`", binary = "It is for doses and levels. Use `treated` when fitting."),
+  reference = new_use("`reference`", binary = "It is for a dose or several levels. Use `treated` when fitting."),
   new_dose = new_use("A `reference` that is not in `at`", rows = TRUE),
   shift = new_use(
     "`shift`",
@@ -210,11 +210,13 @@ refusing_kind <- function(use, kinds) {
 
 offers <- function(kinds, use) is.na(refusing_kind(use, kinds))
 
-check_offered <- function(kinds, use) {
+# Any `detail` names the argument at fault.
+check_offered <- function(kinds, use, detail = NULL) {
   kind <- refusing_kind(use, kinds)
   if (!is.na(kind)) {
     fail(
-      uses[[use]]$call, " is not offered for ", kind_nouns[[kind]], ". ", uses[[use]]$refused[[kind]],
+      uses[[use]]$call, " is not offered for ", kind_nouns[[kind]], ". ", detail,
+      uses[[use]]$refused[[kind]],
       class = "proxicausal_unsupported"
     )
   }

@@ -84,12 +84,13 @@ banded_curves <- function(fit, curve, signs, level, transform = identity) {
   design <- fit$design
   check_level(level)
   censoring <- in_core(censoring_model(design))
+  count <- length(design$outcome$times)
+  normals <- even_normals(count)
   join_columns(lapply(fit$settings$estimators, function(estimator) {
     means <- transform(
       estimate_curves(fitted_linear_means(fit, estimator), censoring, curve, signs)
     )
-    margins <- band_margins(design, means$influence, length(design$outcome$times), level)
-    c(means["estimate"], margins)
+    c(means["estimate"], band_margins(design, means$influence, count, level, normals))
   }))
 }
 

@@ -70,6 +70,18 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_largest_products
+Rcpp::NumericVector cpp_largest_products(SEXP left, SEXP right, SEXP control);
+RcppExport SEXP _proxicausal_cpp_largest_products(SEXP leftSEXP, SEXP rightSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type left(leftSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type right(rightSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_largest_products(left, right, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_fingerprints
 Rcpp::NumericVector cpp_fingerprints(const Rcpp::List& columns, SEXP control);
 RcppExport SEXP _proxicausal_cpp_fingerprints(SEXP columnsSEXP, SEXP controlSEXP) {
@@ -475,6 +487,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_proxicausal_cpp_times", (DL_FUNC) &_proxicausal_cpp_times, 3},
     {"_proxicausal_cpp_suspects", (DL_FUNC) &_proxicausal_cpp_suspects, 2},
     {"_proxicausal_cpp_sandwich", (DL_FUNC) &_proxicausal_cpp_sandwich, 3},
+    {"_proxicausal_cpp_largest_products", (DL_FUNC) &_proxicausal_cpp_largest_products, 3},
     {"_proxicausal_cpp_fingerprints", (DL_FUNC) &_proxicausal_cpp_fingerprints, 2},
     {"_proxicausal_cpp_has_vector_kernels", (DL_FUNC) &_proxicausal_cpp_has_vector_kernels, 0},
     {"_proxicausal_cpp_values", (DL_FUNC) &_proxicausal_cpp_values, 2},

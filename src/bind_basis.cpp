@@ -1,5 +1,6 @@
 // Bindings for products of columns.
 #include "convert.h"
+#include "core/bands.h"
 #include "core/fingerprint.h"
 #include "core/gram.h"
 #include "core/sandwich.h"
@@ -49,6 +50,16 @@ Rcpp::NumericMatrix cpp_sandwich(SEXP influence, SEXP cluster, SEXP control) {
   if (Rf_isNull(cluster) != 0) return core::to_matrix(core::sandwich(context, changes));
   return core::to_matrix(
       core::clustered_sandwich(context, changes, core::as_clusters(cluster, changes.rows())));
+}
+
+// `left` may have more columns than the product needs.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_largest_products(SEXP left, SEXP right, SEXP control) {
+  const Eigen::Map<core::Matrix> rows = core::map_matrix(left);
+  const core::Matrix columns = core::map_matrix(right);
+  core::require(rows.cols() >= columns.rows(), "product");
+  return core::to_vector(
+      core::largest_products(core::as_context(control), rows.leftCols(columns.rows()), columns));
 }
 
 // A number for each column that changes when any of its values does, or their order.

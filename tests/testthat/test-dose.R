@@ -114,7 +114,7 @@ test_that("a numeric dose is candid about its limits", {
   expect_refusal(dose_fit(transform(dose, a = round(a > 0)), degree = 2), "distinct doses")
   expect_refusal(dose_fit(treatment_bridge = ~ a + z1), "cannot be changed")
   expect_refusal(dose_fit(outcome_bridge = bridge_model(by_arm = TRUE)), "`by_arm`")
-  expect_refusal(dose_fit(estimand = "ATT"), "no argument `estimand`")
+  expect_refusal(dose_fit(estimand = "ATT"), "ATT or ATC is not offered")
 })
 
 test_that("a dose fit has its methods", {

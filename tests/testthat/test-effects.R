@@ -33,7 +33,7 @@ test_that("risks outside 0 to 1, and undefined ratios, are flagged", {
     all(is.na(expect_caution(treatment_effect(negative, "ratio"), "undefined_ratio")$estimate))
   )
   expect_refusal(treatment_effect(negative, "odds_ratio"), "from 0 to 1")
-  expect_refusal(treatment_effect(negative, reference = 1), "`proximal_dose\\(\\)`")
+  expect_refusal(treatment_effect(negative, reference = 1), "for a dose or several levels")
 })
 
 test_that("subgroup effects match the reference", {

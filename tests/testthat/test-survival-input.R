@@ -51,7 +51,7 @@ test_that("options that a censored outcome cannot have are refused, with the rea
     expect_refusal(method(fit), "for each time")
   }
   for (other in c(counterfactual_means, specification_tests, violation_sensitivity)) {
-    expect_refusal(other(fit), "must come from")
+    expect_refusal(other(fit), "not offered for a censored outcome")
   }
   expect_refusal(additive_hazard(censored_fit(data, se_type = "HC3")), "no jackknife")
   expect_refusal(additive_hazard(censored_fit(data, censoring = ~ z + exp(w))), "has `w`")
