@@ -33,20 +33,20 @@ cpp_has_vector_kernels <- function() {
     .Call(`_proxicausal_cpp_has_vector_kernels`)
 }
 
-cpp_values <- function(bridge, control) {
-    .Call(`_proxicausal_cpp_values`, bridge, control)
+cpp_values <- function(bridges, control) {
+    .Call(`_proxicausal_cpp_values`, bridges, control)
 }
 
 cpp_residuals <- function(bridge, control) {
     .Call(`_proxicausal_cpp_residuals`, bridge, control)
 }
 
-cpp_gradients <- function(bridge, sums, control) {
-    .Call(`_proxicausal_cpp_gradients`, bridge, sums, control)
+cpp_gradients <- function(applied, sums, control) {
+    .Call(`_proxicausal_cpp_gradients`, applied, sums, control)
 }
 
-cpp_add_correction <- function(influence, bridge, sums, gradients, jackknife, control) {
-    .Call(`_proxicausal_cpp_add_correction`, influence, bridge, sums, gradients, jackknife, control)
+cpp_add_correction <- function(influence, applied, sums, gradients, jackknife, control) {
+    .Call(`_proxicausal_cpp_add_correction`, influence, applied, sums, gradients, jackknife, control)
 }
 
 cpp_coefficient_influence <- function(bridge, map, jackknife, control) {

@@ -10,7 +10,7 @@ with_efficient_instruments <- function(stage, equation) {
   if (spare_instruments(equation$sizes) > 0L) {
     basis <- core_basis(design, equation, equation$arm)
     slopes <- cpp_gram(
-      basis, equation_residuals(design, equation)$slope, core_control(design$control)
+      basis, equation_residuals(design, equation)$slope, design_control(design)
     )
     equation <- project_instruments(equation, gram, slopes)
     gram <- equation_gram(equation, design)
@@ -29,7 +29,7 @@ residual_variance <- function(design, equation, gram, squares) {
   instruments <- revise(equation, mix = mix_of(equation)[, at, drop = FALSE])
   basis <- core_basis(design, instruments, equation$arm)
   rows <- fitted_rows(design, equation) %||% TRUE
-  control <- core_control(design$control)
+  control <- design_control(design)
   system <- list(
     basis = basis, sizes = new_sizes(length(at), 0L, 0L),
     weights = arm_weights(design, equation$arm),

@@ -131,6 +131,24 @@ basis_change <- function(design, basis, from, to) {
 
 # An equation as the core takes it. In one arm's equation, every row has that arm's treatment.
 core_system <- function(design, equation) {
+  workspace <- design[["workspace"]]
+  if (is.null(workspace)) {
+    return(build_system(design, equation))
+  }
+  # The system that was solved is used again for the values, if nothing it came from has changed.
+  key <- paste(equation$name, equation$arm)
+  source <- list(design, equation[unsolved_fields])
+  if (!identical(workspace$systems[[key]]$source, source)) {
+    workspace$systems[[key]] <- list(source = source, system = build_system(design, equation))
+  }
+  workspace$systems[[key]]$system
+}
+
+unsolved_fields <- setdiff(names(formals(new_equation)), c(
+  "status", "theta", "bread", "first_step", "imbalance", "at_bound", "unbalanced"
+))
+
+build_system <- function(design, equation) {
   form <- residual_form(equation, design)
   form$output <- form$output %||% form$curve
   c(form, list(

@@ -36,7 +36,7 @@ outcome_thetas <- function(core, outcomes, control) {
 }
 
 with_outcome <- function(bridge, design) {
-  control <- core_control(design$control)
+  control <- design_control(design)
   revise(bridge, equations = lapply(bridge$equations, function(equation) {
     if (!is_usable(equation)) {
       return(equation)

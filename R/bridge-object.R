@@ -15,7 +15,8 @@ new_bridge <- function(kind, name, equations = list(), fixed = FALSE, balanced =
 fit_models <- function(method, stage, names) UseMethod("fit_models")
 
 # The bridge on a design's rows. The result has a class for the next two generics, and `values`: a
-# plain column at the position of each of the `views`, or `NULL` where it has none.
+# plain column at the position of each of the `views`, or `NULL` where it has none. Call it through
+# `apply_bridges()`.
 apply_bridge <- function(bridge, design, views) UseMethod("apply_bridge")
 
 # The two halves of `inherit_error()`, which is the one to call. First, the sums over the rows that

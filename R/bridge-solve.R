@@ -82,7 +82,7 @@ solve_system <- function(design, equation, start, bread) UseMethod("solve_system
 
 #' @export
 solve_system.design_in_memory <- function(design, equation, start, bread) {
-  cpp_solve(core_system(design, equation), start, core_control(design$control), bread)
+  cpp_solve(core_system(design, equation), start, design_control(design), bread)
 }
 
 solve_equation <- function(stage, equation, start) {

@@ -154,7 +154,7 @@ written_terms <- function(design, blocks) {
 design_fingerprint <- function(design) {
   columns <- c(design$values, design$raw, list(design$outcome$values))
   readable <- vapply(columns, typeof, "") %in% c("double", "integer", "logical")
-  cpp_fingerprints(columns[readable], core_control(design$control))
+  cpp_fingerprints(columns[readable], design_control(design))
 }
 
 outcome_text <- function(design) {

@@ -63,7 +63,7 @@ jackknife_of <- function(sampling) if (sampling$type == "HC3") list(cluster = sa
 row_weights <- function(design) design$sampling$weights %||% rep(1, design$n)
 
 design_vcov <- function(design, influence) {
-  in_core(sampling_vcov(design$sampling, as.matrix(influence), core_control(design$control)))
+  in_core(sampling_vcov(design$sampling, as.matrix(influence), design_control(design)))
 }
 
 standard_errors <- function(design, influence) {

@@ -40,7 +40,7 @@ design_gram <- function(design, basis, arm = NULL, excluded = NULL, view = NULL)
 #' @export
 design_gram.design_in_memory <- function(design, basis, arm = NULL, excluded = NULL, view = NULL) {
   weights <- arm_weights(design, arm, excluded)
-  cpp_gram(core_basis(design, basis, view), weights, core_control(design$control))
+  cpp_gram(core_basis(design, basis, view), weights, design_control(design))
 }
 
 # The `centre`, `scale` and standardised `gram` of some columns, and last of the outcome.
@@ -49,7 +49,7 @@ standardise <- function(design, at) UseMethod("standardise", design$kind)
 #' @export
 standardise.design_in_memory <- function(design, at) {
   sources <- sources_or_outcome(design, c(at, length(design$columns$key) + 1L))
-  store <- cpp_standardise(sources, design$sampling$weights, core_control(design$control))
+  store <- cpp_standardise(sources, design$sampling$weights, design_control(design))
   if (!all(is.finite(store$scale), is.finite(store$centre))) refuse_unbounded(design, at, store)
   store
 }

@@ -53,14 +53,14 @@ column_product <- function(factor, left, right = NULL, pick = 0L) {
 }
 
 sum_products <- function(design, products) {
-  cpp_sum_products(products, design$n, core_control(design$control))
+  cpp_sum_products(products, design$n, design_control(design))
 }
 
 # The `estimate` of each combination for each outcome, with the outcomes varying fastest, and each
 # row's `influence` on it if the outcomes were known.
 combination_means <- function(linear, combinations, outcomes, variance) {
   design <- linear$design
-  control <- core_control(design$control)
+  control <- design_control(design)
   each <- lapply(combinations, function(combination) {
     lapply(outcomes, function(outcome) {
       list(

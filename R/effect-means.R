@@ -85,97 +85,95 @@ new_means <- function(sums, support, influence, saturated) {
 }
 
 # The `means` as the core takes them, their `support` ("full", "estimate" alone, or "none"), and
-# the `applied` bridges with the `dependences` on each.
+# the `applied` bridges. Those that are not held fixed are `estimated`, and have `dependences`.
 mean_columns <- function(design, models, queries) {
-  views <- vapply(queries, `[[`, 0L, "view")
-  applied <- list()
-  for (name in among(names(models), unlist(lapply(queries, `[`, c("h", "q"))))) {
-    uses <- vapply(queries, function(query) name %in% c(query$h, query$q), NA)
-    applied[[name]] <- apply_bridge(
-      models[[name]], design, without(unique(views[uses]), design$target)
-    )
+  views <- list()
+  for (query in queries) {
+    for (name in c(query$h, query$q)) views[[name]] <- c(views[[name]], query$view)
   }
+  models <- models[among(names(models), names(views))]
+  views <- lapply(views, function(own) without(unique.default(own), design$target))
+  applied <- apply_bridges(models, design, views)
   arms <- lapply(seq_along(design$treatment$arms), `==`, design$treatment$arm)
-  means <- lapply(queries, plain_mean, design$outcome$values, applied, arms, design$target)
+  values <- lapply(applied, `[[`, "values")
+  means <- lapply(queries, plain_mean, design$outcome$values, values, arms, design$target)
   fixed <- names(models)[vapply(models, `[[`, NA, "fixed")]
   weights <- design$sampling$weights
+  dependences <- dependences_of(means, without(names(models), fixed), weights)
   list(
     means = list(rows = design$n, weights = weights, each = means), applied = applied,
-    support = vapply(means, mean_support, "", fixed),
-    dependences = lapply(
-      stats::setNames(nm = without(names(applied), fixed)), dependences_on, means, weights
-    ),
-    control = core_control(design$control), jackknife = jackknife_of(design$sampling)
+    support = vapply(means, mean_support, "", fixed), dependences = dependences,
+    estimated = taken_together(applied[names(dependences)]),
+    control = design_control(design), jackknife = jackknife_of(design$sampling)
   )
 }
 
 # A query's columns, with the names of the bridges that they are `from`.
-plain_mean <- function(query, outcome, applied, arms, target) {
-  within <- function(rows) if (is.null(query$group)) rows else (rows %||% TRUE) & query$group
-  population <- within(if (!is.null(target)) arms[[target]])
+plain_mean <- function(query, outcome, values, arms, target) {
+  view <- query$view
+  group <- query$group
+  population <- within_group(if (!is.null(target)) arms[[target]], group)
+  from <- c(h = query$h, q = query$q)
   mean <- list(
     outcome = query$outcome %||% outcome, population = population, arm = population, h = 0, q = 1,
-    view = query$view, from = character(),
-    plain = is.null(query$outcome) && is.null(query$group) &&
-      length(c(query$h, query$q)) == 2L
+    view = view, from = character(),
+    plain = is.null(query$outcome) && is.null(group) && length(from) == 2L
   )
-  if (identical(query$view, target)) {
+  if (!is.null(target) && view == target) {
     return(mean)
   }
-  from <- c(h = query$h, q = query$q)
-  values <- lapply(from, function(name) applied[[name]]$values[[query$view]])
-  if (any(lengths(values) == 0L)) {
-    return(revise(mean, from = NULL))
+  for (role in names(from)) {
+    column <- values[[from[[role]]]][[view]]
+    if (is.null(column)) {
+      return(revise(mean, from = NULL, h = 0))
+    }
+    mean[[role]] <- column
   }
-  arm <- if (is.null(query$q)) 0 else within(arms[[query$view]])
-  mean[c(names(values), "from", "arm")] <- c(values, list(from, arm))
-  if (is.null(query$centre)) {
-    mean
-  } else {
-    revise(mean, population = mean$arm * mean$q, h = query$centre)
-  }
+  mean$from <- from
+  mean$arm <- if (is.null(query$q)) 0 else within_group(arms[[view]], group)
+  if (is.null(query$centre)) mean else revise(mean, population = mean$arm * mean$q, h = query$centre)
 }
+
+within_group <- function(rows, group) if (is.null(group)) rows else (rows %||% TRUE) & group
 
 mean_support <- function(mean, fixed) {
   fixed_alone <- identical(mean$from %in% fixed, TRUE)
   if (is.null(mean$from)) "none" else if (fixed_alone) "estimate" else "full"
 }
 
-dependences_on <- function(name, means, weights) {
-  dependences <- lapply(seq_along(means), function(j) {
+# For each of the models with some `names`, how the means depend on it.
+dependences_of <- function(means, names, weights) {
+  dependences <- rep(list(list()), length(names))
+  names(dependences) <- names
+  for (j in seq_along(means)) {
     mean <- means[[j]]
-    role <- names(mean$from)[mean$from == name]
-    if (length(role) == 0L) {
-      return(NULL)
+    for (role in names(mean$from)) {
+      name <- mean$from[[role]]
+      if (is.null(dependences[[name]])) next
+      derivative <- if (role == "h") {
+        sensitivity(weights, mean$population, 1, mean$arm, mean$q)
+      } else {
+        sensitivity(weights, mean$arm, mean$outcome, mean$arm, mean$h)
+      }
+      dependence <- new_dependence(mean$view, j, derivative, mean$plain)
+      dependences[[name]] <- c(dependences[[name]], list(dependence))
     }
-    derivative <- if (role == "h") {
-      sensitivity(weights, mean$population, 1, mean$arm, mean$q)
-    } else {
-      sensitivity(weights, mean$arm, mean$outcome, mean$arm, mean$h)
-    }
-    new_dependence(mean$view, j, derivative, mean$plain)
-  })
-  dependences[lengths(dependences) > 0L]
+  }
+  dependences
 }
 
 # Every sum over the rows that the means and their influence need.
 mean_totals <- function(columns, variance) {
-  dependences <- if (variance) columns$dependences
   list(
     sums = cpp_mean_sums(columns$means, columns$control),
-    gradients = Map(bridge_gradients, columns$applied[names(dependences)], dependences)
+    gradients = if (variance) bridge_gradients(columns$estimated, columns$dependences)
   )
 }
 
 mean_influence <- function(columns, totals) {
   sizes <- totals$sums[, 2L]
   influence <- cpp_mean_deviations(columns$means, totals$sums[, 1L] / sizes, columns$control)
-  saturated <- 0L
-  for (name in names(columns$dependences)) {
-    saturated <- max(saturated, inherit_error(
-      influence, columns$applied[[name]], columns$dependences[[name]], totals$gradients[[name]]
-    ))
-  }
+  saturated <- inherit_error(influence, columns$estimated, columns$dependences, totals$gradients)
   cpp_divide_by_sizes(influence, columns$means, sizes, columns$jackknife, columns$control)
   list(influence = influence, saturated = saturated)
 }

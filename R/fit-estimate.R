@@ -7,7 +7,7 @@ estimate_design <- function(design, settings, variance = TRUE, guess = NULL) {
 
 #' @export
 estimate_design.default <- function(design, settings, variance = TRUE, guess = NULL) {
-  design <- revise(design, control = settings$control)
+  design <- with_workspace(revise(design, control = settings$control))
   report <- design_report(design, settings$estimators)
   in_core({
     names <- models_needed(settings$estimators)
@@ -58,8 +58,8 @@ new_fit <- function(found, terms, settings, blocks, dropped, proxies) {
   vcov <- if (!is.null(found$influence)) design_vcov(found$design, found$influence)
   if (!is.null(vcov)) dimnames(vcov) <- list(terms, terms)
   list(
-    design = found$design, settings = settings, blocks = blocks, dropped = dropped,
-    proxies = proxies, models = found$models, means = found$means,
+    design = without_workspace(found$design), settings = settings, blocks = blocks,
+    dropped = dropped, proxies = proxies, models = found$models, means = found$means,
     coefficients = `names<-`(found$estimate, terms), vcov = vcov, format_version = format_version,
     call = NULL, formula = NULL, na.action = NULL, conditions = NULL, fingerprint = NULL,
     origin = NULL

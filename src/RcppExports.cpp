@@ -103,13 +103,13 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_values
-Rcpp::List cpp_values(SEXP bridge, SEXP control);
-RcppExport SEXP _proxicausal_cpp_values(SEXP bridgeSEXP, SEXP controlSEXP) {
+Rcpp::List cpp_values(const Rcpp::List& bridges, SEXP control);
+RcppExport SEXP _proxicausal_cpp_values(SEXP bridgesSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type bridge(bridgeSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type bridges(bridgesSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_values(bridge, control));
+    rcpp_result_gen = Rcpp::wrap(cpp_values(bridges, control));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -125,29 +125,29 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_gradients
-Rcpp::NumericMatrix cpp_gradients(SEXP bridge, const Rcpp::List& sums, SEXP control);
-RcppExport SEXP _proxicausal_cpp_gradients(SEXP bridgeSEXP, SEXP sumsSEXP, SEXP controlSEXP) {
+Rcpp::List cpp_gradients(const Rcpp::List& applied, const Rcpp::List& sums, SEXP control);
+RcppExport SEXP _proxicausal_cpp_gradients(SEXP appliedSEXP, SEXP sumsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type bridge(bridgeSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type applied(appliedSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type sums(sumsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_gradients(bridge, sums, control));
+    rcpp_result_gen = Rcpp::wrap(cpp_gradients(applied, sums, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_add_correction
-int cpp_add_correction(SEXP influence, SEXP bridge, const Rcpp::List& sums, SEXP gradients, SEXP jackknife, SEXP control);
-RcppExport SEXP _proxicausal_cpp_add_correction(SEXP influenceSEXP, SEXP bridgeSEXP, SEXP sumsSEXP, SEXP gradientsSEXP, SEXP jackknifeSEXP, SEXP controlSEXP) {
+int cpp_add_correction(SEXP influence, const Rcpp::List& applied, const Rcpp::List& sums, const Rcpp::List& gradients, SEXP jackknife, SEXP control);
+RcppExport SEXP _proxicausal_cpp_add_correction(SEXP influenceSEXP, SEXP appliedSEXP, SEXP sumsSEXP, SEXP gradientsSEXP, SEXP jackknifeSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type influence(influenceSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type bridge(bridgeSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type applied(appliedSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type sums(sumsSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type gradients(gradientsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type gradients(gradientsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type jackknife(jackknifeSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_add_correction(influence, bridge, sums, gradients, jackknife, control));
+    rcpp_result_gen = Rcpp::wrap(cpp_add_correction(influence, applied, sums, gradients, jackknife, control));
     return rcpp_result_gen;
 END_RCPP
 }

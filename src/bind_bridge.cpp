@@ -1,37 +1,82 @@
 // Bindings for a solved bridge.
+#include <algorithm>
+
 #include "convert.h"
 
 namespace core = proxicausal;
 
 namespace {
 
-// R counts views and columns from 1.
-std::vector<core::Dependence> as_dependences(const Rcpp::List& sums, const core::Bridge& bridge) {
-  std::vector<core::Dependence> result;
+// One equation of an applied bridge, and the sums that depend on it.
+struct Relied {
+  core::Bridge bridge;
+  std::vector<core::Dependence> sums;
+};
+
+// Those of some sums whose view the system covers. R counts views and columns from 1.
+Relied as_relied(const core::Context& context, SEXP system, const Rcpp::List& values,
+                 const Rcpp::List& sums) {
+  Relied result{core::as_bridge(context, core::field(system, "core")), {}};
+  const core::Index rows = result.bridge.rows();
+  const std::vector<int> views = Rcpp::as<std::vector<int>>(core::field(system, "views"));
+  const std::vector<int> slots = Rcpp::as<std::vector<int>>(core::field(system, "slots"));
   for (SEXP sum : sums) {
-    const core::Index view = static_cast<core::Index>(core::number(sum, "view")) - 1;
-    core::require(view >= 0 && view < bridge.views(), "view");
-    result.push_back({view, static_cast<core::Index>(core::number(sum, "column")) - 1,
-                      core::as_column(core::field(sum, "value"), bridge.rows()),
-                      core::as_sensitivity(core::field(sum, "sensitivity"), bridge.rows())});
+    const int view = static_cast<int>(core::number(sum, "view"));
+    const std::size_t at =
+        static_cast<std::size_t>(std::find(views.begin(), views.end(), view) - views.begin());
+    if (at == views.size()) continue;
+    const core::Index slot = slots.at(at) - 1;
+    core::require(slot >= 0 && slot < result.bridge.views() && view >= 1 && view <= values.size(),
+                  "view");
+    result.sums.push_back({slot, static_cast<core::Index>(core::number(sum, "column")) - 1,
+                           core::as_column(values[view - 1], rows),
+                           core::as_sensitivity(core::field(sum, "sensitivity"), rows),
+                           core::as_column(core::field(system, "rows"), rows)});
   }
   return result;
 }
 
-}  // namespace
+// Every equation of some `applied` bridges, each of which has its own list of `sums`.
+std::vector<Relied> all_relied(const core::Context& context, const Rcpp::List& applied,
+                               const Rcpp::List& sums) {
+  core::require(applied.size() == sums.size(), "dependences");
+  std::vector<Relied> result;
+  for (R_xlen_t j = 0; j < applied.size(); ++j) {
+    for (SEXP system : Rcpp::List(core::field(applied[j], "systems"))) {
+      result.push_back(as_relied(context, system, core::field(applied[j], "values"), sums[j]));
+      core::require(result.back().bridge.rows() == result.front().bridge.rows(), "rows");
+    }
+  }
+  return result;
+}
 
-// [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_values(SEXP bridge, SEXP control) {
-  // R's memory comes first: its failure is a long jump, which would skip C++ destructors.
+Rcpp::List new_values(SEXP bridge) {
   Rcpp::List values(Rf_xlength(core::field(bridge, "views")));
   const core::Index rows = core::rows_of(core::field(bridge, "basis"));
   for (R_xlen_t v = 0; v < values.size(); ++v) values[v] = Rf_allocVector(REALSXP, rows);
-  std::vector<double*> columns;
-  for (SEXP column : values) columns.push_back(REAL(column));
+  return values;
+}
+
+}  // namespace
+
+// For each of some solved equations, a column for each of its views.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_values(const Rcpp::List& bridges, SEXP control) {
+  // R's memory comes first: its failure is a long jump, which would skip C++ destructors.
+  Rcpp::List values(bridges.size());
+  for (R_xlen_t j = 0; j < bridges.size(); ++j) values[j] = new_values(bridges[j]);
   const core::Context context = core::as_context(control);
-  const core::Bridge solved = core::as_bridge(context, bridge);
-  core::require(solved.views() == values.size(), "view");
-  solved.values(columns);
+  std::vector<core::Bridge> solved;
+  for (SEXP bridge : bridges) solved.push_back(core::as_bridge(context, bridge));
+  std::vector<core::Job> jobs;
+  for (const core::Bridge& bridge : solved) {
+    const Rcpp::List own = values[static_cast<R_xlen_t>(jobs.size())];
+    core::require(bridge.views() == own.size() && bridge.rows() == solved.front().rows(), "view");
+    std::vector<double*> columns;
+    for (SEXP column : own) columns.push_back(REAL(column));
+    jobs.push_back(bridge.values(columns));
+  }
+  core::sum_together(context, jobs);
   return values;
 }
 
@@ -45,29 +90,50 @@ Rcpp::List cpp_residuals(SEXP bridge, SEXP control) {
                             Rcpp::Named("gain") = core::to_vector(rows.col(2)));
 }
 
+// A matrix for each equation of some applied bridges.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_gradients(SEXP bridge, const Rcpp::List& sums, SEXP control) {
+Rcpp::List cpp_gradients(const Rcpp::List& applied, const Rcpp::List& sums, SEXP control) {
   const core::Context context = core::as_context(control);
-  const core::Bridge solved = core::as_bridge(context, bridge);
-  return core::to_matrix(solved.gradients(as_dependences(sums, solved)));
+  const std::vector<Relied> equations = all_relied(context, applied, sums);
+  std::vector<core::Job> jobs;
+  jobs.reserve(equations.size());
+  for (const Relied& one : equations) jobs.push_back(one.bridge.gradient_sums(one.sums));
+  const std::vector<core::Matrix> totals = core::sum_together(context, jobs);
+  Rcpp::List gradients(equations.size());
+  for (std::size_t j = 0; j < equations.size(); ++j) {
+    gradients[static_cast<R_xlen_t>(j)] =
+        core::to_matrix(equations[j].bridge.gradients(equations[j].sums, totals[j]));
+  }
+  return gradients;
 }
 
-// Changes `influence` in place, and returns the number of rows of leverage 1.
+// Changes `influence` in place, and returns the most rows of leverage 1 in any equation.
 // [[Rcpp::export(rng = false)]]
-int cpp_add_correction(SEXP influence, SEXP bridge, const Rcpp::List& sums, SEXP gradients,
-                       SEXP jackknife, SEXP control) {
+int cpp_add_correction(SEXP influence, const Rcpp::List& applied, const Rcpp::List& sums,
+                       const Rcpp::List& gradients, SEXP jackknife, SEXP control) {
   const core::Context context = core::as_context(control);
-  const core::Bridge solved = core::as_bridge(context, bridge);
-  const std::vector<core::Dependence> dependences = as_dependences(sums, solved);
-  const core::Matrix gradient = core::map_matrix(gradients);
-  Eigen::Map<core::Matrix> result = core::map_matrix(influence);
-  core::require(gradient.rows() == solved.unknowns() && gradient.cols() == sums.size(), "gradient");
-  for (const core::Dependence& sum : dependences) {
-    core::require(result.rows() == solved.rows() && sum.column >= 0 && sum.column < result.cols(),
-                  "influence");
+  const std::vector<Relied> equations = all_relied(context, applied, sums);
+  const Eigen::Map<core::Matrix> result = core::map_matrix(influence);
+  core::require(static_cast<R_xlen_t>(equations.size()) == gradients.size(), "gradient");
+  std::vector<core::Job> jobs;
+  core::Index saturated = 0;
+  R_xlen_t position = 0;
+  for (const Relied& one : equations) {
+    const core::Matrix gradient = core::map_matrix(gradients[position++]);
+    core::require(gradient.rows() == one.bridge.unknowns() &&
+                      gradient.cols() == static_cast<core::Index>(one.sums.size()),
+                  "gradient");
+    for (const core::Dependence& sum : one.sums) {
+      core::require(
+          result.rows() == one.bridge.rows() && sum.column >= 0 && sum.column < result.cols(),
+          "influence");
+    }
+    const core::Jackknife leaving = core::as_jackknife(jackknife, one.bridge.rows());
+    saturated =
+        std::max(saturated, one.bridge.add_correction(one.sums, gradient, leaving, result, jobs));
   }
-  return static_cast<int>(solved.add_correction(
-      dependences, gradient, core::as_jackknife(jackknife, solved.rows()), result));
+  core::sum_together(context, jobs);
+  return static_cast<int>(saturated);
 }
 
 // [[Rcpp::export(rng = false)]]

@@ -3,6 +3,7 @@
 #define PROXICAUSAL_CORE_BLOCKS_H_
 
 #include <functional>
+#include <vector>
 
 #include "kernels.h"
 #include "types.h"
@@ -34,8 +35,16 @@ struct Pass {
 
 using BlockTask = std::function<void(Rows rows, Scratch& scratch, Matrix& sum)>;
 
+struct Job {
+  Pass pass;
+  BlockTask task;
+};
+
 // The order of additions is fixed by the rows alone, so the threads never change a bit.
 Matrix sum_over_blocks(const Context& context, const Pass& pass, const BlockTask& task);
+
+// Several jobs on the same rows. They take each block in turn, so it is read from memory once.
+std::vector<Matrix> sum_together(const Context& context, const std::vector<Job>& jobs);
 
 inline BlockView view_of(const Matrix& block) { return {block.data(), block.rows(), block.cols()}; }
 

@@ -6,6 +6,19 @@
 #include "memory.h"
 
 namespace proxicausal {
+namespace {
+
+// Adds factor * products, column by column, to a block of some columns.
+void add_scaled(const Slice& factor, const Matrix& products, const Rows rows,
+                const std::vector<double*>& columns) {
+  Index j = 0;
+  for (double* column : columns) {
+    Eigen::Map<Eigen::ArrayXd>(column + rows.start, rows.count) +=
+        factor * products.col(j++).array();
+  }
+}
+
+}  // namespace
 
 Bridge::Bridge(const Context& context, System system, const Solved& solved, const Curve& output,
                std::vector<View> views)
@@ -17,7 +30,7 @@ Bridge::Bridge(const Context& context, System system, const Solved& solved, cons
       views_(std::move(views)),
       coefficients_(system_.layout.spread_model(solved.theta)) {}
 
-void Bridge::values(const std::vector<double*>& columns) const {
+Job Bridge::values(const std::vector<double*>& columns) const {
   const Basis& basis = system_.basis;
   const Matrix on_inputs = basis.onto_inputs(coefficients_);
   std::vector<Matrix> on_views;
@@ -26,8 +39,9 @@ void Bridge::values(const std::vector<double*>& columns) const {
     on_views.push_back(view ? view->onto_inputs(coefficients_) : Matrix());
   }
   for (double* column : columns) expect_large(column, basis.rows());
-  const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix&) {
-    const Slice observed = basis.inputs_times(context_, rows, on_inputs, scratch);
+  const BlockTask task = [this, columns, on_inputs, on_views](const Rows rows, Scratch& scratch,
+                                                              Matrix&) {
+    const Slice observed = system_.basis.inputs_times(context_, rows, on_inputs, scratch);
     for (std::size_t v = 0; v < views_.size(); ++v) {
       Slice index = observed;
       if (views_[v]) {
@@ -37,7 +51,7 @@ void Bridge::values(const std::vector<double*>& columns) const {
           output_.value(*context_.kernels, rows, index);
     }
   };
-  sum_over_blocks(context_, {basis.rows(), basis.inputs()}, task);
+  return {{basis.rows(), basis.inputs()}, task};
 }
 
 Slice Bridge::fitted(const Rows rows, const Slice& index) const {
@@ -60,19 +74,20 @@ Matrix Bridge::residuals() const {
 
 Slice Bridge::index_sensitivity(const Dependence& sum, const Rows rows) const {
   Slice values = sum.sensitivity.read(rows);
+  sum.rows.multiply(rows, values);
   output_.times_slope(rows, sum.value.read(rows), values);
   return values;
 }
 
-Matrix Bridge::gradients(const std::vector<Dependence>& sums) const {
+Job Bridge::gradient_sums(const std::vector<Dependence>& sums) const {
   const Basis& basis = system_.basis;
   const Index count = static_cast<Index>(sums.size());
   // The first `count` columns hold the sums over the basis, and the rest those over the views.
-  const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix& total) {
+  const BlockTask task = [this, sums, count](const Rows rows, Scratch& scratch, Matrix& total) {
     Matrix& sensitivities = scratch.products;
     sensitivities.resize(rows.count, count);
     for (Index j = 0; j < count; ++j) sensitivities.col(j) = index_sensitivity(sums[j], rows);
-    basis.add_input_products(context_, rows, sensitivities, scratch, total.leftCols(count));
+    system_.basis.add_input_products(context_, rows, sensitivities, scratch, total.leftCols(count));
     for (Index j = 0; j < count; ++j) {
       const View& view = views_[sums[j].view];
       if (!view) continue;
@@ -81,8 +96,12 @@ Matrix Bridge::gradients(const std::vector<Dependence>& sums) const {
   };
   Index widest = basis.inputs();
   for (const View& view : views_) widest = std::max(widest, view ? view->inputs() : 0);
-  const Matrix total =
-      sum_over_blocks(context_, {basis.rows(), basis.inputs(), widest, 2 * count}, task);
+  return {{basis.rows(), basis.inputs(), widest, 2 * count}, task};
+}
+
+Matrix Bridge::gradients(const std::vector<Dependence>& sums, const Matrix& total) const {
+  const Basis& basis = system_.basis;
+  const Index count = static_cast<Index>(sums.size());
   Matrix full = basis.from_inputs(total.topLeftCorner(basis.inputs(), count));
   for (Index j = 0; j < count; ++j) {
     const View& view = views_[sums[j].view];
@@ -92,8 +111,8 @@ Matrix Bridge::gradients(const std::vector<Dependence>& sums) const {
 }
 
 // -gradient' * bread * (a row's moments), with no matrix of rows by parameters.
-void Bridge::add_sandwich_terms(const std::vector<Dependence>& sums, const Matrix& gradient,
-                                Eigen::Ref<Matrix> influence) const {
+Job Bridge::sandwich_terms(const std::vector<Dependence>& sums, const Matrix& gradient,
+                           Eigen::Map<Matrix> influence) const {
   const Basis& basis = system_.basis;
   const Matrix loadings = system_.layout.spread_instruments(bread_.transpose() * gradient);
   const Index count = loadings.cols();
@@ -101,20 +120,18 @@ void Bridge::add_sandwich_terms(const std::vector<Dependence>& sums, const Matri
   const Matrix on_inputs =
       basis.onto_inputs((Matrix(loadings.rows(), count + 1) << loadings, coefficients_).finished());
   const Matrix on_target = system_.target ? system_.target->onto_inputs(loadings) : Matrix();
-  const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix&) {
-    const auto add = [&](const Slice& factor, const Matrix& products) {
-      for (Index j = 0; j < count; ++j) {
-        influence.col(sums[j].column).segment(rows.start, rows.count).array() +=
-            factor * products.col(j).array();
-      }
-    };
-    const Matrix& products = basis.inputs_times(context_, rows, on_inputs, scratch);
-    add(-system_.residual(rows, fitted(rows, products.col(count))), products);
+  std::vector<double*> columns;
+  columns.reserve(sums.size());
+  for (const Dependence& sum : sums) columns.push_back(influence.col(sum.column).data());
+  const BlockTask task = [this, columns, on_inputs, on_target, count](const Rows rows,
+                                                                      Scratch& scratch, Matrix&) {
+    const Matrix& products = system_.basis.inputs_times(context_, rows, on_inputs, scratch);
+    add_scaled(-system_.residual(rows, fitted(rows, products.col(count))), products, rows, columns);
     if (!system_.target) return;
-    add(system_.weights.read(rows),
-        system_.target->inputs_times(context_, rows, on_target, scratch));
+    add_scaled(system_.weights.read(rows),
+               system_.target->inputs_times(context_, rows, on_target, scratch), rows, columns);
   };
-  sum_over_blocks(context_, {basis.rows(), basis.inputs()}, task);
+  return {{basis.rows(), basis.inputs()}, task};
 }
 
 Linearised Bridge::linearise(const Rows rows, const Matrix& block, const bool jackknife) const {
@@ -155,10 +172,11 @@ Index Bridge::visit_changes(const Jackknife& jackknife, const ChangeVisitor& vis
 }
 
 Index Bridge::add_correction(const std::vector<Dependence>& sums, const Matrix& gradient,
-                             const Jackknife& jackknife, Eigen::Ref<Matrix> influence) const {
+                             const Jackknife& jackknife, Eigen::Map<Matrix> influence,
+                             std::vector<Job>& later) const {
   if (sums.empty() || bread_.size() == 0) return 0;
   if (!jackknife.on && inherited_.size() == 0) {
-    add_sandwich_terms(sums, gradient, influence);
+    later.push_back(sandwich_terms(sums, gradient, influence));
     return 0;
   }
   const Index unknowns = system_.layout.unknowns();

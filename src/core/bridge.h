@@ -21,6 +21,7 @@ struct Dependence {
   Index column;  // Of the influence matrix.
   Column value;  // The bridge's, in that view.
   Sensitivity sensitivity;
+  Column rows;  // 0 in the rows that take their values from elsewhere.
 };
 
 struct Solved {
@@ -41,20 +42,23 @@ class Bridge {
   Index unknowns() const { return system_.layout.unknowns(); }
   Index views() const { return static_cast<Index>(views_.size()); }
 
-  // Fills a column for each view.
-  void values(const std::vector<double*>& columns) const;
+  // A job that fills a column for each view. Jobs let several bridges share one pass.
+  Job values(const std::vector<double*>& columns) const;
 
   // Three columns: each row's weighted residual, its derivative in the index, and the weighted
   // gain.
   Matrix residuals() const;
 
-  // The derivative of each sum in theta.
-  Matrix gradients(const std::vector<Dependence>& sums) const;
+  // A job, and from its `total` the derivative of each sum in theta.
+  Job gradient_sums(const std::vector<Dependence>& sums) const;
+  Matrix gradients(const std::vector<Dependence>& sums, const Matrix& total) const;
 
-  // Adds to each sum's column the change that each row makes to it through theta. Returns how
-  // many rows have a leverage of 1, for which the jackknife keeps the plain influence.
+  // Adds to each sum's column the change that each row makes to it through theta. The usual case
+  // takes one pass, and is left as a job in `later`. Returns how many rows have a leverage of 1,
+  // for which the jackknife keeps the plain influence.
   Index add_correction(const std::vector<Dependence>& sums, const Matrix& gradient,
-                       const Jackknife& jackknife, Eigen::Ref<Matrix> influence) const;
+                       const Jackknife& jackknife, Eigen::Map<Matrix> influence,
+                       std::vector<Job>& later) const;
 
   // Each row's change to map * theta.
   void coefficient_influence(const Matrix& map, const Jackknife& jackknife,
@@ -68,8 +72,8 @@ class Bridge {
   Slice index_sensitivity(const Dependence& sum, Rows rows) const;
   Linearised linearise(Rows rows, const Matrix& block, bool jackknife) const;
   Index visit_changes(const Jackknife& jackknife, const ChangeVisitor& visit) const;
-  void add_sandwich_terms(const std::vector<Dependence>& sums, const Matrix& gradient,
-                          Eigen::Ref<Matrix> influence) const;
+  Job sandwich_terms(const std::vector<Dependence>& sums, const Matrix& gradient,
+                     Eigen::Map<Matrix> influence) const;
 
   const Context& context_;
   System system_;

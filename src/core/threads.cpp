@@ -23,7 +23,7 @@ void run_items(const Index items, [[maybe_unused]] const int threads,
 #ifdef _OPENMP
   if (threads > 1) {
     std::exception_ptr failure;
-#pragma omp parallel for num_threads(threads) schedule(dynamic)
+#pragma omp parallel for num_threads(threads) schedule(guided)
     for (Index item = 0; item < items; ++item) {
       try {
         work(item, omp_get_thread_num());
