@@ -6,7 +6,7 @@ solve_system.design_in_parts <- function(design, equation, start, bread) {
   linear <- equation$link == "identity"
   if (!linear) start$guess <- root_of_largest_part(design, equation, start)
   ask <- function(question) {
-    sums <- look_up(design, "part_answer", equation, question)
+    sums <- look_up(design, part_answer, equation, question)
     if (!is.null(sums)) sums / design$parts$rows
   }
   control <- core_control(design$control)
@@ -17,13 +17,13 @@ part_answer <- function(design, equation, question) {
   design$n * cpp_answer(core_system(design, equation), question, core_control(design$control))
 }
 
-# A start that saves passes, where the proxies are strong enough in one part that it cannot lead to
-# another root. It is `NULL` otherwise.
+# Starting from the largest part's own root saves passes. It is `NULL` unless the proxies are strong
+# enough in that part that this start cannot lead to another root.
 root_of_largest_part <- function(design, equation, start) {
   rows <- vapply(design$parts$census, `[[`, 0, "kept")
   enough <- max(rows) >= 200 * length(equation$columns) && max(rows) < sum(rows)
   if (enough && start$safety * max(rows) / sum(rows) >= 10) {
-    sum_parts(design, "part_root", equation, start$theta, only = which.max(rows))$theta
+    sum_parts(design, part_root, equation, start$theta, only = which.max(rows))$theta
   }
 }
 

@@ -1,4 +1,5 @@
-# The first look at one part: what it holds, and a few rows that stand for all its others.
+# The census is the first pass. It records what each part holds, and picks its witnesses: a few rows
+# that show the levels and extremes of all its others.
 
 # The `roles` and `frame` of a part, with no frame if none of its rows is used. `recipes` replace
 # those that the part would fix for itself.

@@ -1,8 +1,13 @@
-# Sums over the parts, with as few passes as can be.
+# Sums over the parts, in as few passes as can be. A pass reads every part once.
 #
-# The fit runs as it does in memory until it wants a sum that is not in the ledger. It notes that,
-# goes on with whatever does not depend on it, and stops. One pass then makes all the sums that
-# were noted, and the fit starts again. Nothing but those sums takes any time.
+# The ledger records the sums that are `done` and those that are still `wanted`. The fit runs as it
+# does in memory until it needs a sum that is not done. It notes that, goes on with whatever does
+# not depend on it, and stops. One pass then makes all the sums that were noted, and the fit starts
+# again. Starting again is cheap, as nothing but those sums takes any time.
+
+new_ledger <- function() {
+  list2env(list(done = list(), wanted = list(), functions = list(), passes = 0L))
+}
 
 in_passes <- function(design, run) {
   ledger <- design$parts$ledger
@@ -20,14 +25,26 @@ in_passes <- function(design, run) {
   }
 }
 
-# The results of the function named `task` on each part's design, joined by the one named `join`.
-# If they are not yet known, that is noted, and the result is `NULL`.
-look_up <- function(design, task, ..., join = "add_sums", only = NULL) {
+# The results of `task(design, ...)` on each part's design, or on the part at position `only`,
+# combined by `join`. If they are not yet known, that is noted, and the result is `NULL`.
+look_up <- function(design, task, ..., join = add_sums, only = NULL) {
   job <- list(task = task, arguments = list(...), join = join, only = only)
-  key <- rlang::hash(job)
   ledger <- design$parts$ledger
+  key <- rlang::hash(
+    list(function_number(ledger, task), function_number(ledger, join), job$arguments, only)
+  )
   if (is.null(ledger$done[[key]])) ledger$wanted[[key]] <- job
   ledger$done[[key]]
+}
+
+# A function's own hash is slow, and changes when R compiles it, so the ledger numbers them.
+function_number <- function(ledger, fun) {
+  number <- Position(function(known) identical(known, fun), ledger$functions)
+  if (!is.na(number)) {
+    return(number)
+  }
+  ledger$functions <- c(ledger$functions, fun)
+  length(ledger$functions)
 }
 
 sum_parts <- function(design, task, ...) look_up(design, task, ...) %||% wait_for_pass()
@@ -64,7 +81,7 @@ run_jobs <- function(design, jobs) {
   results <- over_parts(parts, positions, jobs_on_part, list(whole = whole, jobs = jobs))
   used <- lengths(results) > 0L
   lapply(seq_along(jobs), function(j) {
-    get(jobs[[j]]$join)(
+    jobs[[j]]$join(
       stats::setNames(lapply(results[used], `[[`, j), parts$labels[positions][used])
     )
   })
@@ -78,12 +95,12 @@ jobs_on_part <- function(data, position, request, shared) {
   if (census$kept > 0) {
     design <- suppressWarnings(part_design(data, request, shared$whole))
     in_core(
-      lapply(shared$jobs, function(job) do.call(get(job$task), c(list(design), job$arguments)))
+      lapply(shared$jobs, function(job) do.call(job$task, c(list(design), job$arguments)))
     )
   }
 }
 
-# Read some parts where the plan puts them, and apply `work` to each.
+# Read the parts at `positions`, wherever `future::plan()` puts them, and apply `work` to each.
 over_parts <- function(parts, positions, work, shared) {
   if (length(positions) == length(parts$items)) {
     parts$ledger$passes <- parts$ledger$passes + 1L

@@ -3,14 +3,14 @@
 #' @export
 design_gram.design_in_parts <- function(design, basis, arm = NULL, excluded = NULL, view = NULL) {
   basis <- basis[c("columns", "centre", "scale", "mix")]
-  sum_parts(design, "part_gram", basis, arm, excluded, view) / design$parts$rows
+  sum_parts(design, part_gram, basis, arm, excluded, view) / design$parts$rows
 }
 
 part_gram <- function(design, ...) design$n * design_gram(design, ...)
 
 #' @export
 standardise.design_in_parts <- function(design, at) {
-  sum_parts(design, "part_store", at, join = "join_stores")
+  sum_parts(design, part_store, at, join = join_stores)
 }
 
 part_store <- function(design, at) {
@@ -39,15 +39,15 @@ join_stores <- function(stores) {
   list(centre = origin + shift, scale = spread * unit, gram = cross / tcrossprod(spread))
 }
 
-# The design with the counts and the clusters of all its rows, in place of its witnesses'.
+# The design was built from a few witness rows. This gives it the counts and clusters of all rows.
 with_totals <- function(design) {
   parts <- design$parts
   clustered <- !is.null(design$sampling$cluster)
   counts <- side_by_side(design, 1:3, function(job) {
     switch(job,
-      sum_parts(design, "part_counts"),
+      sum_parts(design, part_counts),
       if (clustered && !ranges_apart(parts$census)) {
-        sum_parts(design, "part_clusters", join = "check_clusters_apart")
+        sum_parts(design, part_clusters, join = check_clusters_apart)
       },
       build_store(design)
     )
@@ -126,7 +126,7 @@ part_sandwich <- function(design, influence) {
   cpp_sandwich(influence, NULL, core_control(design$control))
 }
 
-# The covariance from the sum of those.
+# The covariance, from the sum of `part_sandwich()` over the parts.
 summed_vcov <- function(sampling, cross) {
   if (sampling$type == "HC3") cross else cross / (1 - 1 / sampling$units)
 }
@@ -137,9 +137,9 @@ dose_quantiles.design_in_parts <- function(design, probs) {
   places <- 1 + (design$parts$rows - 1) * probs
   ranks <- c(floor(places), ceiling(places))
   ranked <- in_passes(design, function() {
-    below <- c(0, cumsum(sum_parts(design, "part_dose_counts")))
+    below <- c(0, cumsum(sum_parts(design, part_dose_counts)))
     bins <- findInterval(ranks - 1, below)
-    values <- sum_parts(design, "part_doses", unique(bins), join = "stack_rows")
+    values <- sum_parts(design, part_doses, unique(bins), join = stack_rows)
     values <- values[order(values[, "dose"]), , drop = FALSE]
     mapply(function(rank, bin) {
       own <- values[values[, "bin"] == bin, , drop = FALSE]

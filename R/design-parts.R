@@ -1,5 +1,6 @@
-# A design whose rows are in parts. It is built as usual from the witness rows of the census, and
-# each part is then coded like those.
+# A design whose rows are in parts. A first pass, the census, brings back a few rows of each part,
+# the witnesses, which between them show every level and extreme. The design is built from those as
+# if they were the data. In later passes, each part is coded with that design's levels and columns.
 
 #' @export
 build_design.variance_in_parts <- function(request, settings, read_treatment) {
@@ -30,16 +31,15 @@ build_design.variance_in_parts <- function(request, settings, read_treatment) {
   list(design = design, omitted = NULL, records = c(records, input$records))
 }
 
-# `template` has the type and levels of each column. The `ledger` keeps the sums that are `done`
-# and those that are `wanted`, and counts the `passes`.
+# `request` holds the user's arguments. `template` has no rows, but the type and levels that each
+# column has across all the parts.
 new_parts <- function(partitions, request) {
-  # A worker needs the objects that the function names. At home it has them already.
+  # A worker needs the objects that the function names. This process has them already.
   at_home <- inherits(future::plan(), "sequential")
   list(
     items = partitions$items, labels = partitions$labels, request = request,
     read = if (at_home) partitions$read else slim_function(partitions$read, list()),
-    ledger = list2env(list(done = list(), wanted = list(), passes = 0L)), census = NULL,
-    template = NULL, rows = NULL, mean_weight = NULL
+    ledger = new_ledger(), census = NULL, template = NULL, rows = NULL, mean_weight = NULL
   )
 }
 
@@ -132,7 +132,8 @@ dropped_in_parts <- function(census) {
   )
 }
 
-# The design of one part's rows, coded like the `whole`. Its treatment keeps the counts of all rows.
+# The design of one part's rows, with the levels and columns of the `whole` design. Its treatment
+# keeps the counts of all rows.
 part_design <- function(data, request, whole) {
   parts <- whole$parts
   data[] <- Map(function(values, template) {

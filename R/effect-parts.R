@@ -2,13 +2,13 @@
 
 #' @export
 reduce_means.design_in_parts <- function(design, models, queries, variance) {
-  totals <- sum_parts(design, "part_totals", models, queries, variance)
+  totals <- sum_parts(design, part_totals, models, queries, variance)
   if (!variance) {
     return(new_means(totals$sums, totals$support, NULL, 0L))
   }
-  # What the fit must keep in place of its rows comes in the same pass.
-  look_up(design, "part_summaries", models, summary_basis(design))
-  changes <- sum_parts(design, "part_influence", models, queries, totals)
+  # The fit will need these summaries, as it keeps no rows. Asking for them now saves a pass.
+  look_up(design, part_summaries, models, summary_basis(design))
+  changes <- sum_parts(design, part_influence, models, queries, totals)
   spectrum <- eigen(summed_vcov(design$sampling, changes$cross), symmetric = TRUE)
   root <- sqrt(pmax(spectrum$values, 0)) * t(spectrum$vectors)
   new_means(totals$sums, totals$support, root, changes$saturated)

@@ -6,7 +6,7 @@ estimate_design.design_in_parts <- function(design, settings, variance = TRUE, g
   in_passes(design, function() {
     fit <- estimate_design.default(design, settings)
     fit$design$parts$summaries <- sum_parts(
-      design, "part_summaries", fit$models, summary_basis(design)
+      design, part_summaries, fit$models, summary_basis(design)
     )
     fit
   })
