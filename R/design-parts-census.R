@@ -1,62 +1,143 @@
 # The census is the first pass. It records what each part holds, and picks its witnesses: a few rows
 # that show the levels and extremes of all its others.
 
-# The `roles` and `frame` of a part, with no frame if none of its rows is used. `recipes` replace
-# those that the part would fix for itself.
-part_frame <- function(request, data, recipes) {
+# The `census` of each part, and the `parts` with what it found. One pass is enough unless a part
+# needs something of the others: the methods of its columns, their levels, or a factor's values. Such
+# a part is read again, and only that last reading raises its errors and warnings.
+take_census <- function(parts) {
+  everyone <- seq_along(parts$items)
+  read <- function(positions, final = FALSE) {
+    count <- max(20L, checked_rows %/% length(everyone))
+    shared <- list(common = parts$common, count = count, final = final)
+    if (length(positions) > 0L) over_parts(parts, positions, census_of_part, shared)
+  }
+  census <- stats::setNames(read(everyone), parts$labels)
+  filled <- which(lengths(lapply(census, `[[`, "columns")) > 0L)
+  if (length(filled) == 0L) fail("No part has a row that can be used.")
+  field <- function(name) lapply(census[filled], `[[`, name)
+  parts <- revise(parts, methods = methods_for_workers(field("columns"), parts$request))
+  stale <- filled[vapply(census[filled], lacks_methods, NA, parts$methods)]
+  census[stale] <- read(stale)
+  parts$common <- common_columns(field("columns"))
+  stale <- filled[vapply(census[filled], reads_own_types, NA, parts$common)]
+  census[stale] <- read(stale)
+  known <- common_factor_values(field("factors"))
+  if (length(known) > 0L) share_factor_values(request_environments(parts$request), known)
+  stale <- filled[vapply(census[filled], function(part) {
+    is.null(part$kept) || any(lengths(part$factors[names(known)]) < lengths(known))
+  }, NA)]
+  census[stale] <- read(stale, final = TRUE)
+  check_computations(field("sampled"), parts$common, known)
+  list(parts = parts, census = census)
+}
+
+methods_for_workers <- function(described, request) {
+  constants <- unlist(lapply(request_environments(request), as.list), recursive = FALSE)
+  classes <- c(unlist(lapply(unname(described), `[[`, "classes")), foreign_classes(constants))
+  load_class_packages(classes)
+  if (length(classes) > 0L && uses_workers()) class_methods(classes[!duplicated(classes)])
+}
+
+lacks_methods <- function(part, methods) {
+  !all(methods$packages %in% part$packages) || length(methods$functions) > 0L
+}
+
+# Whether something was computed from a column whose type or levels are not those of all the parts.
+reads_own_types <- function(part, common) {
+  inputs <- part$inputs %||% names(common$template)
+  !identical(part$columns$empty[inputs], common$template[inputs]) ||
+    !setequal(among(inputs, part$columns$long), among(inputs, common$long))
+}
+
+census_of_part <- function(data, position, request, shared) {
+  census <- list(fingerprint = part_fingerprint(data))
+  if (nrow(data) == 0L) {
+    return(c(census, kept = 0, dropped = 0))
+  }
+  census$columns <- describe_columns(data)
+  census$packages <- loadedNamespaces()
+  data <- conform_part(data, shared$common %||% census$columns["long"])
+  attempt <- function(code) {
+    if (shared$final) code else tryCatch(code, error = ignore, warning = ignore)
+  }
+  roles <- attempt(suppressWarnings(part_roles(without_factor_arguments(request), data)))
+  computations <- if (!is.null(roles)) attempt(part_computations(roles, request, data))
+  if (is.null(computations)) {
+    return(census)
+  }
+  census$inputs <- as.character(unique(unlist(lapply(computations, `[[`, "inputs"))))
+  census$factors <- factor_values(computations, data)
+  c(census, attempt(count_part(data, request, computations, shared$count)))
+}
+
+ignore <- function(condition) NULL
+
+# Weights or clusters that make a factor may fail until it has the other parts' values.
+without_factor_arguments <- function(request) {
+  for (name in c("weights", "cluster")) {
+    if (any(all.names(request[[name]]$quosure) %in% factor_makers)) request[name] <- list(NULL)
+  }
+  request
+}
+
+part_roles <- function(request, data) {
   request$data <- data
   suppressMessages({
     roles <- read_roles(request)
     for (name in names(bridge_sides)) {
       roles <- read_bridge(roles, as_bridge_model(request[[name]], name), name)
     }
-    written <- roles$catalogue$recipes
-    roles$catalogue$recipes <- recipes(written)
-    frame <- tryCatch(read_frame(roles, request), proxicausal_no_rows = function(error) NULL)
   })
-  list(roles = roles, frame = frame, recipes = written)
+  roles
 }
 
-take_census <- function(data, request) {
-  census <- list(fingerprint = part_fingerprint(data), read = nrow(data), kept = 0, dropped = 0)
-  if (nrow(data) == 0L) {
-    return(census)
-  }
-  census$kinds <- vapply(data, column_kind, "")
-  census$levels <- lapply(Filter(is.factor, data), levels)
+# A part's frame, or `NULL` if none of its rows is used.
+part_frame <- function(roles, request) {
+  tryCatch(suppressMessages(read_frame(roles, request)), proxicausal_no_rows = ignore)
+}
+
+# The rows that a part keeps and drops, and its witnesses.
+count_part <- function(data, request, computations, count) {
+  roles <- part_roles(request, data)
   # A spline's outer knots come from all the parts, so here its variable stands for it.
-  part <- part_frame(request, data, function(recipes) {
-    lapply(recipes, function(recipe) {
-      if (has_fixed_knots(recipe)) {
-        new_recipe(recipe$written[[2L]], recipe$env, recipe$inputs)
-      } else {
-        recipe
-      }
-    })
+  roles$catalogue$recipes <- lapply(roles$catalogue$recipes, function(recipe) {
+    if (!has_fixed_knots(recipe)) {
+      return(recipe)
+    }
+    new_recipe(recipe$written[[2L]], recipe$env, recipe$inputs)
   })
-  check_row_by_row(
-    part$recipes, request,
-    data[unique(round(seq(1, nrow(data), length.out = 500L))), , drop = FALSE]
-  )
-  frame <- part$frame
-  census$gaps <- vapply(data[names(part$roles$catalogue$raw)], function(values) {
+  sampled <- sample_computations(computations, data, count)
+  gaps <- vapply(data[names(roles$catalogue$raw)], function(values) {
     if (anyNA(values)) sum(missing_rows(values)) else 0
   }, 0)
+  frame <- if (!has_missing_term(sampled, request)) part_frame(roles, request)
   if (is.null(frame)) {
-    census$dropped <- length(tryCatch(
-      suppressMessages(read_subset(request$subset, part$roles$catalogue)) %||% seq_len(nrow(data)),
-      proxicausal_no_rows = function(error) NULL
+    dropped <- length(tryCatch(
+      suppressMessages(read_subset(request$subset, roles$catalogue)) %||% seq_len(nrow(data)),
+      proxicausal_no_rows = ignore
     ))
-    return(census)
+    return(list(sampled = sampled, gaps = gaps, kept = 0, dropped = dropped))
   }
-  rows <- witness_rows(frame, part$roles)
+  rows <- witness_rows(frame, roles)
   cluster <- frame$extras$cluster
-  census[c("kept", "dropped")] <- list(length(frame$row_names), length(frame$omitted))
-  c(census, list(
-    witnesses = take_rows(as.list(data), if (is.null(frame$rows)) rows else frame$rows[rows]),
+  grouped <- among(names(frame$extras), names(Filter(length, sampled$groups)))
+  list(
+    sampled = sampled, gaps = gaps, kept = length(frame$row_names), dropped = length(frame$omitted),
+    witnesses = slice_columns(as.list(data), if (is.null(frame$rows)) rows else frame$rows[rows]),
+    grouped = lapply(stats::setNames(nm = grouped), function(name) {
+      list(values = frame$extras[[name]][rows], label = roles$sampling[[name]]$label)
+    }),
     weight = sum(as.double(frame$extras$weights)),
     cluster_range = if (is.numeric(cluster)) range(cluster)
-  ))
+  )
+}
+
+# Whether a term is missing in every row. That is an error in a whole data set, but not in a part.
+has_missing_term <- function(sampled, request) {
+  missing_policy(request$na_action) != "fail" && any(vapply(sampled$samples, function(samples) {
+    values <- samples[[1L]]$values
+    samples[[1L]]$computation$is_term && !is.null(values) && all(missing_rows(values))
+  }, NA))
 }
 
 part_fingerprint <- function(data) {
@@ -70,67 +151,6 @@ part_fingerprint <- function(data) {
   sums <- c(nrow(data), cpp_fingerprints(codes, control))
   rlang::hash(
     c(sprintf("%.0f", sums), printable(c(names(data), unlist(labels, use.names = FALSE))))
-  )
-}
-
-# What a column holds, in words. A file gives no type to one that is all missing.
-column_kind <- function(values) {
-  if (is.logical(values)) {
-    return(if (all(is.na(values))) NA_character_ else "logical")
-  }
-  if (is_categorical(values)) {
-    return("text or a factor")
-  }
-  timed <- among(class(values), c("Date", "POSIXct", "difftime"))
-  paste(
-    c(timed, if (length(timed) == 0L) mode(values), attr(values, "units"), ncol(values)),
-    collapse = " "
-  )
-}
-
-has_fixed_knots <- function(recipe) {
-  call <- recipe$written
-  rlang::is_call(call, c("ns", "bs")) && is.symbol(call[[2L]]) && !is.null(call$knots) &&
-    !any(unlist(lapply(as.list(call)[-(1:2)], all.vars)) %in% recipe$inputs)
-}
-
-# Refuse a term or an argument whose value in one row depends on the others.
-check_row_by_row <- function(recipes, request, data) {
-  arguments <- lapply(request[c("weights", "cluster", "subset")], argument_recipe, data)
-  recipes <- c(Filter(Negate(has_fixed_knots), recipes), arguments[lengths(arguments) > 0L])
-  for (j in seq_along(recipes)) {
-    recipe <- recipes[[j]]
-    inputs <- own_columns(as.list(data)[recipe$inputs], NULL)
-    inputs <- take_rows(inputs, which(!Reduce(`|`, lapply(inputs, missing_rows))))
-    values <- suppressWarnings(try_recipe(recipe, "", inputs))
-    known <- which(!missing_rows(values))
-    if (length(known) < 2L) next
-    if (!is_row_wise(recipe, "", take_rows(inputs, known), rows_of(values, known))) {
-      refuse_all_rows(names(recipes)[j])
-    }
-  }
-}
-
-argument_recipe <- function(argument, data) {
-  value <- if (!is.null(argument)) evaluate_argument(argument, data)
-  if (is.null(value)) {
-    return(NULL)
-  }
-  named <- rlang::is_string(value) || inherits(value, "formula")
-  quosure <- if (named) named_expression(value, argument) else argument$quosure
-  inputs <- among(data_symbols(rlang::quo_squash(quosure)), names(data))
-  if (length(inputs) == 0L || (argument$name == "subset" && !is.logical(value))) {
-    fail("For data in parts, `", argument$name, "` must be computed from the parts' own columns.")
-  }
-  new_recipe(rlang::quo_squash(quosure), rlang::quo_get_env(quosure), inputs)
-}
-
-refuse_all_rows <- function(label) {
-  fail(
-    ticked(label),
-    " needs all the rows at once, and no part has them. Write its numbers out, as in ",
-    "`splines::ns(x, knots = c(40, 60))`, `poly(x, 2, raw = TRUE)`, `I((x - 50) / 10)` or ",
-    "`cut(x, c(0, 50, 100))`, or make it a column."
   )
 }
 

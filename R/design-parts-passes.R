@@ -76,7 +76,7 @@ add_sums <- function(results) {
 run_jobs <- function(design, jobs) {
   parts <- design$parts
   positions <- jobs[[1L]]$only %||% seq_along(parts$items)
-  whole <- revise(design, parts = parts[c("template", "mean_weight", "census")])
+  whole <- revise(design, parts = parts[c("common", "mean_weight", "census")])
   whole$control$threads <- worker_threads(design$control$threads)
   results <- over_parts(parts, positions, jobs_on_part, list(whole = whole, jobs = jobs))
   used <- lengths(results) > 0L
@@ -110,14 +110,14 @@ over_parts <- function(parts, positions, work, shared) {
       )
     }
   }
-  tasks <- lapply(
-    positions, function(j) list(position = j, item = parts$items[[j]], label = parts$labels[j])
-  )
+  tasks <- lapply(positions, function(j) {
+    list(position = j, item = parts$items[[j]], label = parts$labels[j], keys = parts$keys[[j]])
+  })
   tryCatch(
     with_ticks(length(tasks), function(tick) {
       # One future for each part, so that a worker's death can be traced to it.
       on_workers(
-        tasks, work_on_part, parts$read, parts$request, work, shared, tick,
+        tasks, work_on_part, parts$read, parts$methods, parts$request, work, shared, tick,
         future.chunk.size = 1L, future.label = "part-%d", seed = NULL
       )
     }),
@@ -125,9 +125,12 @@ over_parts <- function(parts, positions, work, shared) {
   )
 }
 
-work_on_part <- function(task, read, request, work, shared, tick) {
+work_on_part <- function(task, read, methods, request, work, shared, tick) {
   result <- withCallingHandlers(
-    work(keeping_seed(read_part(task$item, read, request$wanted)), task$position, request, shared),
+    with_methods(methods, {
+      data <- keeping_seed(read_part(task$item, read, request$wanted, task$keys))
+      work(data, task$position, request, shared)
+    }),
     proxicausal_error = function(error) {
       fail(
         "In part ", quoted(task$label), ": ", conditionMessage(error),

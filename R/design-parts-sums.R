@@ -99,20 +99,33 @@ part_clusters <- function(design) {
 }
 
 check_clusters_apart <- function(results) {
-  clusters <- unlist(results, use.names = FALSE)
-  second <- anyDuplicated(clusters)
-  if (second > 0L) {
-    owners <- findInterval(
-      c(match(clusters[second], clusters), second) - 1, cumsum(lengths(results))
-    )
+  shared <- shared_identifier(results)
+  if (!is.null(shared)) {
     fail(
-      "Cluster ", quoted(value_labels(clusters[second])), " has rows in parts ",
-      quoted(names(results)[owners + 1L]),
-      ". Each cluster must lie within one part, so divide the ",
-      "rows by cluster."
+      "Cluster ", shared, ". Each cluster must lie within one part, so divide the rows by cluster."
     )
   }
   TRUE
+}
+
+# Words that name an identifier found in two parts, or `NULL`. `found` has each part's, by label.
+shared_identifier <- function(found) {
+  if (any(vapply(found, is.character, NA))) found <- lapply(found, identifier_text)
+  identifiers <- unlist(found, use.names = FALSE)
+  second <- anyDuplicated(identifiers)
+  if (second > 0L) {
+    places <- c(match(identifiers[second], identifiers), second)
+    owners <- names(found)[findInterval(places - 1, cumsum(lengths(found))) + 1L]
+    paste(quoted(value_labels(identifiers[second])), "has rows in parts", quoted(owners))
+  }
+}
+
+# Text that is the same for a number whether it is stored as an integer, a double or an integer64.
+identifier_text <- function(values) {
+  if (is.character(values) || is.factor(values) || inherits(values, "integer64")) {
+    return(as.character(values))
+  }
+  replace(sprintf("%.17g", as.double(values) + 0), is.na(values), NA)
 }
 
 # In place of the rows' influences, a fit has a small matrix with the same cross-product.

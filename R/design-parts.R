@@ -8,22 +8,17 @@ build_design.variance_in_parts <- function(request, settings, read_treatment) {
   if (is.character(as_bridge_model(request$outcome_bridge, "outcome_bridge")$instruments)) {
     check_offered("parts", "efficient")
   }
-  parts <- new_parts(request$variance$detail, portable_request(request))
-  census <- over_parts(parts, seq_along(parts$items), census_of_part, NULL)
-  witnesses <- gather_witnesses(census, parts$labels, request)
-  local <- revise(parts$request, data = witnesses)
-  input <- build_design(local, settings, read_treatment)
+  taken <- take_census(new_parts(request$variance$detail, portable_request(request)))
+  parts <- taken$parts
+  census <- taken$census
+  mention_level_order(parts$common, request$formula)
+  input <- build_design(witness_request(parts, census), settings, read_treatment)
   design <- input$design
-  check_row_by_row(
-    lapply(design$recipes, function(recipe) revise(recipe, expression = recipe$written)), local,
-    witnesses
-  )
   total <- function(field) sum(unlist(lapply(census, `[[`, field)))
   parts <- revise(
     parts,
     census = lapply(census, function(part) part[c("fingerprint", "kept", "cluster_range")]),
-    template = take_rows(as.list(witnesses), integer()), rows = total("kept"),
-    mean_weight = total("weight") / total("kept")
+    rows = total("kept"), mean_weight = total("weight") / total("kept")
   )
   records <- dropped_in_parts(census)
   signal_conditions(records)
@@ -31,90 +26,51 @@ build_design.variance_in_parts <- function(request, settings, read_treatment) {
   list(design = design, omitted = NULL, records = c(records, input$records))
 }
 
-# `request` holds the user's arguments. `template` has no rows, but the type and levels that each
-# column has across all the parts.
+# `request` holds the user's arguments. The census finds the `common` types of the columns, and the
+# `methods` that a worker needs for them.
 new_parts <- function(partitions, request) {
-  # A worker needs the objects that the function names. This process has them already.
-  at_home <- inherits(future::plan(), "sequential")
+  keys <- request$named
+  # A user's reader has said what the columns are, so `~ .` takes no more.
+  if (is.null(request$wanted) && is.null(partitions$read)) {
+    keys <- c(keys, varying_keys(partitions$keys))
+  }
   list(
     items = partitions$items, labels = partitions$labels, request = request,
-    read = if (at_home) partitions$read else slim_function(partitions$read, list()),
-    ledger = new_ledger(), census = NULL, template = NULL, rows = NULL, mean_weight = NULL
+    keys = lapply(seq_along(partitions$items), function(j) {
+      own <- partitions$keys[[j]]
+      own[among(names(own), keys)]
+    }),
+    # A worker needs the objects that the function names. This process has them already.
+    read = if (uses_workers()) slim_function(partitions$read, list()) else partitions$read,
+    ledger = new_ledger(), methods = NULL, common = NULL, census = NULL, rows = NULL,
+    mean_weight = NULL
   )
 }
 
-census_of_part <- function(data, position, request, shared) take_census(data, request)
-
-# Every part's witnesses as one data frame.
-gather_witnesses <- function(census, labels, request) {
-  check_same_kinds(census, labels)
-  witnesses <- Filter(Negate(is.null), lapply(census, `[[`, "witnesses"))
-  if (length(witnesses) == 0L) fail("No part has a row that can be used.")
-  main <- all.vars(request$formula)
-  columns <- lapply(stats::setNames(nm = names(witnesses[[1L]])), function(name) {
-    pieces <- lapply(witnesses, `[[`, name)
-    template <- Find(function(piece) !is.na(column_kind(piece)), pieces) %||% pieces[[1L]]
-    orders <- Filter(Negate(is.null), lapply(census, function(part) part$levels[[name]]))
-    if (length(orders) > 0L) {
-      text <- unlist(Filter(is.character, pieces))
-      template <- Find(is.factor, pieces) %||% factor(template)
-      levels <- common_levels(orders, text, if (name %in% main) name)
-      if (!identical(levels, levels(template))) {
-        template <- factor(NULL, levels, ordered = is.ordered(template))
-      }
-      pieces <- lapply(pieces, like_template, template)
-      return(`attributes<-`(unlist(lapply(pieces, unclass)), attributes(unname(template))))
-    }
-    do.call(if (is.matrix(template)) rbind else c, lapply(pieces, like_template, template))
-  })
-  structure(columns, class = "data.frame", row.names = .set_row_names(NROW(columns[[1L]])))
-}
-
-check_same_kinds <- function(census, labels) {
-  filled <- which(lengths(lapply(census, `[[`, "kinds")) > 0L)
-  for (name in unique(unlist(lapply(census[filled], function(part) names(part$kinds))))) {
-    kinds <- vapply(census[filled], function(part) {
-      if (name %in% names(part$kinds)) part$kinds[[name]] else "absent"
-    }, "")
-    known <- which(!is.na(kinds))
-    odd <- known[kinds[known] != kinds[known[1L]]][1L]
-    if (!is.na(odd)) {
-      fail(
-        ticked(name), " is ", kinds[odd], " in part ", quoted(labels[filled[odd]]), ", but ",
-        kinds[known[1L]], " in part ", quoted(labels[filled[known[1L]]]), ". Give it one type."
-      )
-    }
-  }
-}
-
-# The order of a part that has every level, or else of the alphabet if no part goes against that.
-# For a column of the main formula, which has a `name` here, the order decides the effect's sign.
-common_levels <- function(orders, text, name) {
-  levels <- unique(c(unlist(orders), sorted_labels(as.character(text))))
-  follows <- function(order) !any(vapply(orders, function(own) is.unsorted(match(own, order)), NA))
-  whole <- Find(function(own) length(own) == length(levels), orders)
-  levels <- whole %||% if (follows(sorted_labels(levels))) sorted_labels(levels) else levels
-  if (!is.null(name) && (is.null(whole) || !follows(levels))) {
+# In the main formula, the order of a factor's levels decides the effect's sign.
+mention_level_order <- function(common, formula) {
+  for (name in among(common$unsettled, all.vars(formula))) {
     mention(
       "level_order", "The parts do not agree on the order of the levels of ", ticked(name),
-      ". It is taken to be ", quoted(levels), "."
+      ". It is taken to be ", quoted(levels(common$template[[name]])), "."
     )
   }
-  levels
 }
 
-# A part's column with the levels of all parts, and with their type if it has no value of its own.
-like_template <- function(values, template) {
-  if (is.factor(template)) {
-    return(
-      `attributes<-`(unclass(code_levels(values, levels(template))), attributes(unname(template)))
-    )
+# The user's arguments with the witnesses as their data. Those have passed `subset` already.
+witness_request <- function(parts, census) {
+  census <- Filter(function(part) part$kept > 0, census)
+  if (length(census) == 0L) fail("No part has a row that can be used.")
+  columns <- bind_parts(lapply(census, `[[`, "witnesses"), parts$common)
+  data <- as_part(columns, NROW(columns[[1L]]), parts$common$long)
+  request <- revise(parts$request, data = data, subset = NULL)
+  # Weights or clusters that read a group's rows keep the values that they had in their parts.
+  for (name in names(census[[1L]]$grouped)) {
+    found <- lapply(census, function(part) part$grouped[[name]])
+    values <- stats::setNames(list(unlist(lapply(found, `[[`, "values"))), found[[1L]]$label)
+    request[[name]]$quosure <- rlang::new_quosure(as.name(names(values)), list2env(values))
   }
-  if (is.logical(values) && !is.logical(template)) {
-    template[rep(NA_integer_, length(values))]
-  } else {
-    values
-  }
+  request
 }
 
 dropped_in_parts <- function(census) {
@@ -136,14 +92,11 @@ dropped_in_parts <- function(census) {
 # keeps the counts of all rows.
 part_design <- function(data, request, whole) {
   parts <- whole$parts
-  data[] <- Map(function(values, template) {
-    # Only the levels of the rows used are known, so text stays text in a factor of other levels.
-    coded <- like_template(values, template)
-    if (is.factor(template) && sum(is.na(coded)) > sum(is.na(values))) values else coded
-  }, data, parts$template[names(data)])
-  frame <- part_frame(request, data, function(recipes) {
-    lapply(whole$recipes, function(recipe) revise(recipe, written = recipe$expression))
-  })$frame
+  roles <- part_roles(request, conform_part(data, parts$common))
+  roles$catalogue$recipes <- lapply(whole$recipes, function(recipe) {
+    revise(recipe, written = recipe$expression)
+  })
+  frame <- part_frame(roles, request)
   label <- whole$treatment$label
   others <- without(among(names(whole$values), names(frame$values)), label)
   design <- with_values(

@@ -77,24 +77,3 @@ code_like <- function(values, template, label) {
   if (!all(values %in% c(0, 1, NA))) fail(ticked(label), " must be TRUE or FALSE, as in the fit.")
   values == 1
 }
-
-# Whether a recipe gives each row its `fitted` values among other rows too. A term that cannot be
-# computed on some rows, as `relevel()` may not be, shows nothing by that.
-is_row_wise <- function(recipe, label, raw, fitted) {
-  inputs <- raw[recipe$inputs]
-  probes <- unlist(lapply(c(list(fitted), inputs), function(values) {
-    ranked <- order(
-      if (is.character(values)) match(values, values) else unclass(values)[seq_len(NROW(values))]
-    )
-    half <- seq_len(length(ranked) %/% 2L)
-    list(ranked[1L], ranked[length(ranked)], ranked[half], ranked[-half])
-  }), recursive = FALSE)
-  all(vapply(probes[lengths(probes) > 0L], function(rows) {
-    alone <- suppressWarnings(try_recipe(recipe, label, take_rows(inputs, rows)))
-    expected <- rows_of(fitted, rows)
-    if (is_categorical(fitted)) {
-      return(is.null(alone) || identical(as.character(alone), as.character(expected)))
-    }
-    is.null(alone) || same_numbers(as.double(unclass(alone)), as.double(unclass(expected)))
-  }, NA))
-}

@@ -41,12 +41,15 @@
 partitions <- function(x, read = NULL) {
   check_part_list(x)
   if (!is.null(read) && !is.function(read)) fail("`read` must be a function of one part, or NULL.")
-  shown <- part_labels(x)
-  if (is.null(read)) check_part_files(x, shown)
-  places <- if (is.null(read)) normalizePath(x) else x
-  check_given_once(places, shown)
+  labels <- part_labels(x)
+  if (is.null(read)) {
+    x <- part_files(as.list(x), labels)
+    labels <- names(x)
+  }
+  check_given_once(x, labels)
   structure(
-    list(items = as.list(places), labels = shown, read = read), class = "proximal_partitions"
+    list(items = as.list(x), labels = labels, read = read, keys = path_keys(item_paths(x))),
+    class = "proximal_partitions"
   )
 }
 
@@ -63,31 +66,10 @@ check_part_list <- function(x) {
 }
 
 part_labels <- function(x) {
-  labels <- if (is.atomic(x)) value_labels(x) else as.character(seq_along(x))
+  paths <- is.list(x) && all(vapply(x, rlang::is_string, NA))
+  labels <- if (is.atomic(x) || paths) value_labels(x) else as.character(seq_along(x))
   named <- which(nzchar(names(x)))
   replace(labels, named, names(x)[named])
-}
-
-check_given_once <- function(items, labels) {
-  second <- if (is.atomic(items)) anyDuplicated(items) else 0L
-  if (second > 0L) fail("Part ", quoted(labels[second]), " is given twice, and would count twice.")
-}
-
-is_parquet <- function(file) grepl("\\.(parquet|parq|pq)$", file, ignore.case = TRUE)
-
-check_part_files <- function(files, labels) {
-  known <- is.character(files) & (is_parquet(files) | grepl("\\.rds$", files, ignore.case = TRUE))
-  if (!all(known)) {
-    fail(
-      "Part ", quoted(labels[!known][1L]), " is not the path of a Parquet or .rds file. Give ",
-      "`read`, such as `data.table::fread`."
-    )
-  }
-  absent <- !file.exists(files)
-  if (any(absent)) fail("There is no file for part ", quoted(labels[absent]), ".")
-  if (any(is_parquet(files)) && !requireNamespace("nanoparquet", quietly = TRUE)) {
-    fail("Install the nanoparquet package to read Parquet files.")
-  }
 }
 
 #' @export
@@ -96,11 +78,11 @@ as_variance.proximal_partitions <- function(data, se_type) {
   new_variance("variance_in_parts", as_variance(NULL, se_type)$type, detail = data)
 }
 
-# A part's columns that are among `wanted`, or all of them for `NULL`. A reader's warning usually
-# means that it stopped early.
-read_part <- function(item, read, wanted) {
+# A part's columns that are among `wanted`, or all of them for `NULL`, and any of the `keys` of its
+# path that it does not store. A reader's warning usually means that it stopped early.
+read_part <- function(item, read, wanted, keys = NULL) {
   data <- tryCatch(
-    if (is.null(read)) read_part_file(item, wanted) else read(item),
+    read_exactly(function() if (is.null(read)) read_part_file(item, wanted) else read(item), wanted),
     error = function(error) fail("It could not be read: ", conditionMessage(error)),
     warning = function(warning) {
       fail(
@@ -111,42 +93,62 @@ read_part <- function(item, read, wanted) {
   )
   if (!is.data.frame(data)) fail("It is not a data frame, but ", quoted(class(data)[1L]), ".")
   columns <- .subset(data, is.null(wanted) | names(data) %in% wanted)
-  structure(columns, class = "data.frame", row.names = .set_row_names(nrow(data)))
+  load_class_packages(foreign_classes(c(columns, keys)))
+  keys <- keys[without(names(keys), names(columns))]
+  as_part(c(columns, lapply(keys, rep, nrow(data))), nrow(data))
 }
 
-read_part_file <- function(file, wanted) {
-  if (!is_parquet(file)) {
-    return(readRDS(file))
-  }
-  present <- if (!is.null(wanted)) among(wanted, nanoparquet::read_parquet_schema(file)$name[-1L])
-  nanoparquet::read_parquet(file, col_select = if (length(present) > 0L) present)
-}
-
-# A request that can travel to a worker, with the columns that it may have `wanted`.
+# The user's arguments in a form that can travel to a worker. `named` has every name in them that
+# may be a column's. Only those are `wanted`, unless `~ .` asks for all.
 portable_request <- function(request) {
   request$variance <- new_variance(NULL, request$variance$type)
   request$call <- NULL
   request[formula_arguments] <- lapply(request[formula_arguments], slim_argument, NULL)
-  wanted <- lapply(request[formula_arguments], named_columns)
+  named <- lapply(request[formula_arguments], named_columns)
   for (name in c("weights", "cluster", "subset")) {
     quosure <- request[[name]]$quosure
     if (is.null(quosure)) next
-    expression <- rlang::quo_squash(quosure)
+    expression <- slim_argument(rlang::quo_squash(quosure), NULL)
     env <- slim_environment(expression, rlang::quo_get_env(quosure))
-    request[[name]]$quosure <- rlang::new_quosure(expression, env)
     # The argument may be a variable that holds a column's name, or a formula.
-    wanted[[name]] <- c(named_columns(expression), named_columns(as.list(env)))
+    list2env(lapply(as.list(env), slim_argument, NULL), env)
+    request[[name]]$quosure <- rlang::new_quosure(expression, env)
+    named[[name]] <- c(named_columns(expression), named_columns(as.list(env)))
   }
-  if (!"." %in% wanted$covariates) request$wanted <- unique(unlist(wanted, use.names = FALSE))
+  request$named <- unique(unlist(named, use.names = FALSE))
+  if (!"." %in% named$covariates) request$wanted <- request$named
   request
 }
 
 named_columns <- function(object) {
   if (is.language(object)) {
-    return(c(all.vars(object), if (is.call(object)) unlist(Filter(is.character, as.list(object)))))
+    return(c(all.vars(object), quoted_columns(object)))
   }
   if (is.character(object)) {
     return(object)
   }
   if (is.list(object) && !is.data.frame(object)) unlist(lapply(object, named_columns))
+}
+
+# The names in `.data[["x"]]` and `get("x")`.
+quoted_columns <- function(expression) {
+  if (is.call(expression)) {
+    arguments <- as.list(unclass(expression))
+    own <- if (rlang::is_call(expression, c("[[", "get"))) Filter(is.character, arguments)
+    unlist(c(own, lapply(arguments, quoted_columns)))
+  }
+}
+
+# The environments that a portable request's formulas and arguments were given.
+request_environments <- function(request) {
+  of_formulas <- function(object) {
+    if (inherits(object, "formula")) {
+      return(list(environment(object)))
+    }
+    if (inherits(object, "bridge_model")) unlist(lapply(object, of_formulas))
+  }
+  quosures <- lapply(request[c("weights", "cluster", "subset")], `[[`, "quosure")
+  envs <- lapply(quosures[lengths(quosures) > 0L], rlang::quo_get_env)
+  held <- unlist(lapply(envs, as.list), recursive = FALSE)
+  unname(c(envs, unlist(lapply(c(request[formula_arguments], held), of_formulas))))
 }

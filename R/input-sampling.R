@@ -39,13 +39,23 @@ refuse_beside_design <- function(name) {
 }
 
 evaluate_argument <- function(argument, data) {
-  tryCatch(rlang::eval_tidy(argument$quosure, data), error = function(error) {
+  tryCatch(evaluate_on_columns(argument$quosure, data), error = function(error) {
     unknown <- setdiff(data_symbols(rlang::quo_squash(argument$quosure)), names(data))
     fail(
       "`", argument$name, "` could not be evaluated: ", conditionMessage(error), ".",
       if (length(unknown) > 0L) did_you_mean(unknown[1L], names(data))
     )
   })
+}
+
+evaluate_on_columns <- function(quosure, data) {
+  classes <- if (is.list(data)) foreign_classes(.subset(data, names(data) %in% all.vars(quosure)))
+  load_class_packages(classes)
+  # R's own `%in%` would match the bits of an integer64, and not its value.
+  if ("integer64" %in% classes && "%in%" %in% all.names(quosure)) {
+    data <- c(as.list(data), "%in%" = bit64::`%in%`)
+  }
+  rlang::eval_tidy(quosure, data)
 }
 
 # An argument kept unevaluated, or `NULL` if it was not given.
@@ -63,7 +73,7 @@ read_sampling_column <- function(argument, catalogue) {
   if (is.null(values)) {
     return(NULL)
   }
-  if (rlang::is_string(values) || inherits(values, "formula")) {
+  if (names_a_column(values, argument, catalogue$data)) {
     argument$quosure <- named_expression(values, argument)
     values <- evaluate_argument(argument, catalogue$data)
   }
@@ -77,6 +87,12 @@ read_sampling_column <- function(argument, catalogue) {
     )
   }
   list(values = values, label = label, column = bare_column(expression, values, catalogue$data))
+}
+
+# In data of one row, a column of text is a single string too.
+names_a_column <- function(value, argument, data) {
+  inherits(value, "formula") || rlang::is_string(value) &&
+    !(NROW(data) == 1L && any(all.vars(argument$quosure) %in% names(data)))
 }
 
 named_expression <- function(value, argument) {

@@ -22,13 +22,6 @@ readable_column <- function(values, label) {
   values
 }
 
-from_integer64 <- function(values, label) {
-  if (!requireNamespace("bit64", quietly = TRUE)) {
-    fail(ticked(label), " is an integer64 column. Install the bit64 package to read it.")
-  }
-  as.double(values)
-}
-
 # SPSS declares some codes to be missing.
 without_missing_codes <- function(values) {
   requireNamespace("haven", quietly = TRUE)
@@ -41,7 +34,7 @@ without_missing_codes <- function(values) {
 
 # lubridate's periods keep their days and hours in slots, and only their seconds as the vector.
 unlabelled <- function(values) {
-  if (isS4(values) && is.numeric(values)) {
+  if (isS4(values) && is.numeric(values) || inherits(values, "long_integers")) {
     return(as.numeric(values))
   }
   if (inherits(values, "haven_labelled")) as.vector(unclass(values)) else values

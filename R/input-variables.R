@@ -8,6 +8,15 @@ new_catalogue <- function(data, rows, source = "`data`") {
   )
 }
 
+# Columns as a part of the data. No vector in the workspace can be another of its columns, whatever
+# its length. `long` names the integer64 columns that a double would round in any of the parts.
+as_part <- function(columns, rows, long = NULL) {
+  structure(
+    columns,
+    class = "data.frame", row.names = .set_row_names(rows), part = list(long = long)
+  )
+}
+
 # Without `data`, the columns are in the formula's environment.
 count_rows <- function(data, outcome) {
   if (is.null(data)) {
@@ -72,6 +81,9 @@ add_recipe <- function(catalogue, label, set, name) {
   }
   catalogue$raw[names(found)] <- found
   catalogue$inputs[[label]] <- names(found)
+  for (values in found) if (is.object(values)) load_class_packages(foreign_classes(list(values)))
+  long <- vapply(found, is_long, NA) | names(found) %in% attr(catalogue$data, "part")$long
+  if (any(long)) expression <- with_exact_integers(expression, names(found)[long])
   catalogue$recipes[[label]] <- new_recipe(expression, set$env, names(found))
   catalogue
 }
@@ -80,8 +92,14 @@ add_recipe <- function(catalogue, label, set, name) {
 changed_constant <- function(recipe, env) {
   Find(function(symbol) {
     other <- get0(symbol, env)
-    !is.null(other) && !identical(other, get0(symbol, recipe$env))
+    !is.null(other) && !same_object(other, get0(symbol, recipe$env))
   }, setdiff(all.names(recipe$written), recipe$inputs))
+}
+
+# Each formula that goes to a worker has its own copy of a user's function.
+same_object <- function(left, right) {
+  identical(left, right) || is.function(left) && is.function(right) &&
+    isTRUE(all.equal(slim_function(left, list()), slim_function(right, list()), tolerance = 0))
 }
 
 # The columns that some names stand for, from the data or else from the formula's environment.
@@ -100,12 +118,13 @@ find_columns <- function(catalogue, labels, env, name, required) {
 # A column from the formula's environment, or `NULL` for a constant.
 outside_column <- function(catalogue, label, env, name, required) {
   object <- get0(label, env)
-  if (is.data.frame(object) && nrow(object) == catalogue$rows) {
+  aligned <- is.null(attr(catalogue$data, "part")) && NROW(object) == catalogue$rows
+  if (aligned && is.data.frame(object)) {
     fail(
       "`", name, "` uses the data frame ", ticked(label), ". Name columns directly, without `$`."
     )
   }
-  if (!is.null(object) && is.atomic(object) && NROW(object) == catalogue$rows) {
+  if (aligned && !is.null(object) && is.atomic(object)) {
     return(object)
   }
   if (required || is.null(object)) {
@@ -128,7 +147,7 @@ misread_file_hint <- function(label, data) {
   })
   all_text <- length(tops) == length(data)
   invented <- grepl("^(X|V|X?\\.+|Unnamed..)[0-9]*$|^$", printable(names(data)))
-  if (length(data) == 1L) {
+  if (length(data) == 1L && is.null(attr(data, "part"))) {
     " It has one column only: check the file's separator, and that its first row is not a title."
   } else if (printable(label) %in% unlist(tops) && (mean(invented) >= 0.5 || all_text)) {
     " That name is in one of its first rows, so a title row was read as the header. Use `skip`."

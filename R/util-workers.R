@@ -21,6 +21,8 @@ on_workers <- function(items, work, ..., seed) {
   )
 }
 
+uses_workers <- function() !inherits(future::plan(), "sequential")
+
 # Workers that each start their own threads would only get in each other's way.
 worker_threads <- function(threads) if (future::nbrOfWorkers() > 1L) 1L else threads
 

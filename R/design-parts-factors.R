@@ -1,0 +1,62 @@
+# `factor(year)` has only one part's levels, so `relevel()` of it could fail and `as.integer()`
+# mislead. The census gathers the values that such calls see, and each is then made beside them all.
+
+factor_makers <- c("factor", "as.factor", "ordered", "as.ordered")
+
+makes_factor <- function(call) {
+  rlang::is_call(call, factor_makers, ns = "") && length(call) > 1L &&
+    rlang::names2(call)[2L] %in% c("", "x")
+}
+
+# The distinct values in one part of each expression that is made a factor, by its text. There are
+# none for one that has too many, or that means different things in two formulas.
+factor_values <- function(computations, data) {
+  found <- list()
+  for (computation in computations) {
+    # A factor that is a whole term gets its levels from the witnesses.
+    if (makes_factor(computation$expression) && length(computation$expression) == 2L &&
+          !any(all.names(computation$expression[[2L]]) %in% factor_makers)) {
+      next
+    }
+    for (call in find_calls(computation$expression, takes_own_levels)) {
+      values <- tryCatch(
+        few_values(suppressWarnings(run_computation(computation, as.list(data), call[[2L]]))),
+        error = function(error) NULL
+      )
+      text <- deparse1(call[[2L]])
+      clash <- text %in% names(found) && !identical(found[[text]], values)
+      long <- any(all.vars(call[[2L]]) %in% attr(data, "part")$long)
+      found[text] <- list(if (!clash && !long) values)
+    }
+  }
+  found
+}
+
+takes_own_levels <- function(call) {
+  makes_factor(call) && !"levels" %in% names(call) && !any(all.names(call[[2L]]) %in% factor_makers)
+}
+
+# Those of all parts.
+common_factor_values <- function(found) {
+  joined <- lapply(stats::setNames(nm = names(found[[1L]])), function(text) {
+    pieces <- lapply(unname(found), `[[`, text)
+    if (all(lengths(pieces) > 0L)) unique(do.call(c, pieces))
+  })
+  joined[lengths(joined) > 0L]
+}
+
+# From now on, expressions in these environments make their factors beside the `known` values. The
+# environments are those of a portable request, and so are copies of the user's.
+share_factor_values <- function(envs, known) {
+  makers <- lapply(mget(factor_makers, baseenv()), beside_values, known)
+  for (env in envs) list2env(makers[without(factor_makers, names(env))], env)
+}
+
+beside_values <- function(make, known) {
+  force(make)
+  force(known)
+  function(x, ...) {
+    others <- known[[deparse1(substitute(x))]]
+    if (is.null(others)) make(x, ...) else make(c(others, x), ...)[-seq_along(others)]
+  }
+}

@@ -1,0 +1,152 @@
+# Parts that are files: finding them in a folder, telling whether two are one, and reading them.
+
+is_parquet <- function(file) grepl("\\.(parquet|parq|pq)$", file, ignore.case = TRUE)
+
+is_rds <- function(file) grepl("\\.rds$", file, ignore.case = TRUE)
+
+# Hive and Athena give their files no extension.
+starts_as_parquet <- function(files) {
+  vapply(files, function(file) {
+    isTRUE(file.size(file) > 4) && identical(readBin(file, "raw", 4L), charToRaw("PAR1"))
+  }, NA, USE.NAMES = FALSE)
+}
+
+# The files that some `paths` of files and folders stand for, named by their labels.
+part_files <- function(paths, labels) {
+  files <- unlist(unname(Map(function(path, label) {
+    if (rlang::is_string(path) && dir.exists(path)) {
+      inside <- folder_files(path, label)
+      return(stats::setNames(file.path(path, inside), file.path(sub("/+$", "", label), inside)))
+    }
+    if (!is_marker(path)) stats::setNames(checked_file(path, label), label)
+  }, paths, labels)))
+  if (length(files) == 0L) fail("`x` has no Parquet or .rds file.")
+  absent <- !file.exists(files)
+  if (any(absent)) fail("There is no file for part ", quoted(names(files)[absent]), ".")
+  if (!all(is_rds(files)) && !requireNamespace("nanoparquet", quietly = TRUE)) {
+    fail("Install the nanoparquet package to read Parquet files.")
+  }
+  stats::setNames(absolute_paths(files), names(files))
+}
+
+# What writers leave beside the data, and `list.files()` picks up.
+is_marker <- function(path) {
+  rlang::is_string(path) &&
+    grepl("^_(SUCCESS|(common_)?metadata|(started|committed)_.*)$|^\\..*\\.crc$", basename(path))
+}
+
+checked_file <- function(path, label) {
+  if (!rlang::is_string(path) || !(is_parquet(path) || is_rds(path) || starts_as_parquet(path))) {
+    fail(
+      "Part ", quoted(label), " is not the path of a Parquet or .rds file, or of a folder of ",
+      "Parquet files. Give `read`, such as `data.table::fread`."
+    )
+  }
+  path
+}
+
+# The paths within a folder of its Parquet files. As in Spark, a name that starts with a dot or an
+# underscore is not data, unless it is a key.
+folder_files <- function(folder, label) {
+  files <- list.files(folder, recursive = TRUE, all.files = TRUE)
+  if (any(grepl("(^|/)(_delta_log|\\.hoodie)/|\\.metadata\\.json$", files))) {
+    fail(
+      "Folder ", quoted(label), " is a Delta, Hudi or Iceberg table, whose files may hold rows ",
+      "that were since changed or deleted. Give the paths of its current files."
+    )
+  }
+  files <- sort(files[!grepl("(^|/)(\\.|_[^/=]*(/|$))", files)], method = "radix")
+  parquet <- is_parquet(files)
+  parquet[!parquet] <- starts_as_parquet(file.path(folder, files[!parquet]))
+  tables <- grepl("\\.(csv|tsv|rds|orc|avro|feather|arrow)(\\.gz)?$", files, ignore.case = TRUE)
+  if (!any(parquet) || any(tables)) {
+    fail(
+      "Folder ", quoted(label), " has ",
+      if (any(parquet)) paste("other data besides Parquet:", quoted(files[tables], 3L)),
+      if (!any(parquet)) "no Parquet file", ". Give the paths of the files to use."
+    )
+  }
+  files[parquet]
+}
+
+# Paths that hold in any working directory. Links stay, as a link's name may have the keys.
+absolute_paths <- function(paths) {
+  paths <- path.expand(paths)
+  relative <- !grepl("^([/\\\\]|[A-Za-z]:)", paths)
+  replace(paths, relative, file.path(getwd(), paths[relative]))
+}
+
+# The path that each of `items` is, or `NA` for one that is not the path of anything.
+item_paths <- function(items) {
+  paths <- vapply(as.list(items), function(item) {
+    if ((is.character(item) || is.factor(item)) && length(item) == 1L) as.character(item) else ""
+  }, "", USE.NAMES = FALSE)
+  replace(paths, !suppressWarnings(file.exists(paths)), NA)
+}
+
+check_given_once <- function(items, labels) {
+  paths <- item_paths(items)
+  found <- !is.na(paths)
+  paths[found] <- normalizePath(paths[found], "/")
+  identities <- unname(as.list(items))
+  identities[found] <- file_identities(paths[found])
+  # An item that holds data, and does not just say where they are, may be repeated on purpose.
+  twice <- duplicated(replace(identities, !vapply(identities, is_address, NA), list(NULL)))
+  twice <- twice & vapply(identities, is_address, NA)
+  for (folder in paths[found & dir.exists(paths)]) {
+    twice <- twice | (found & startsWith(paths, paste0(folder, "/")))
+  }
+  if (any(twice)) {
+    fail("Part ", quoted(labels[twice][1L]), " is given twice, and would count twice.")
+  }
+}
+
+is_address <- function(item) is.atomic(item) && length(item) == 1L
+
+# Hard links have different paths. They share their size and times, and their number on the disk.
+file_identities <- function(paths) {
+  info <- file.info(paths, extra_cols = FALSE)
+  stamps <- sprintf("%.0f %.6f %.6f", info$size, as.double(info$mtime), as.double(info$ctime))
+  if (.Platform$OS.type == "unix") {
+    for (j in which(stamps %in% stamps[duplicated(stamps)])) {
+      listed <- system2("ls", c("-di", shQuote(paths[j])), stdout = TRUE)[1L]
+      if (!is.na(listed)) paths[j] <- paste(stamps[j], sub("^ *([0-9]+).*", "\\1", listed))
+    }
+  }
+  paths
+}
+
+read_part_file <- function(file, wanted) {
+  if (is_rds(file)) {
+    return(readRDS(file))
+  }
+  schema <- nanoparquet::read_parquet_schema(file)[-1L, ]
+  present <- among(wanted, schema$name)
+  data <- nanoparquet::read_parquet(file, col_select = if (length(present) > 0L) present)
+  decimals <- among(schema$name[schema$converted_type %in% "DECIMAL"], names(data))
+  rounded <- Filter(function(name) reaches(data[[name]], 2^53), decimals)
+  if (length(rounded) > 0L) {
+    stop(ticked(rounded), " has decimals too long to read exactly. Store it as text or INT64.")
+  }
+  data
+}
+
+reaches <- function(values, size) {
+  is.double(values) && !is.object(values) &&
+    max(max(values, 0, na.rm = TRUE), -min(values, 0, na.rm = TRUE)) >= size
+}
+
+# nanoparquet reads 64-bit integers as doubles, which suits all but long identifiers. Columns that
+# may be such are taken from a second reading, as integer64.
+read_exactly <- function(read, wanted) {
+  data <- read()
+  if (!is.data.frame(data) || !isNamespaceLoaded("nanoparquet")) {
+    return(data)
+  }
+  long <- Filter(function(name) reaches(data[[name]], long_size), wanted %||% names(data))
+  if (length(long) > 0L) {
+    exact <- rlang::with_options(read(), nanoparquet.read_int64_type = "integer64")
+    for (name in long) if (inherits(exact[[name]], "integer64")) data[[name]] <- exact[[name]]
+  }
+  data
+}
