@@ -2,8 +2,8 @@
 # that show the levels and extremes of all its others.
 
 # The `census` of each part, and the `parts` with what it found. One pass is enough unless a part
-# needs something of the others: the methods of its columns, their levels, or a factor's values. Such
-# a part is read again, and only that last reading raises its errors and warnings.
+# needs something of the others: the methods of its columns, their levels, or a factor's values.
+# Such a part is read again, and only that last reading raises its errors and warnings.
 take_census <- function(parts) {
   everyone <- seq_along(parts$items)
   read <- function(positions, final = FALSE) {

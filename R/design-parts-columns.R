@@ -44,12 +44,14 @@ column_kind <- function(values) {
 # integers, and the factors whose order of levels is `unsettled`.
 common_columns <- function(described) {
   names <- unique(unlist(lapply(described, function(part) names(part$kinds))))
+  long <- unique(unlist(lapply(described, `[[`, "long")))
   template <- list()
   unsettled <- character()
   for (name in names) {
     kinds <- checked_kinds(described, name)
     pieces <- lapply(described, function(part) part$empty[[name]])
-    template[[name]] <- common_type(if (all(is.na(kinds))) pieces else pieces[!is.na(kinds)])
+    typed <- if (all(is.na(kinds))) pieces else pieces[!is.na(kinds)]
+    template[[name]] <- common_type(typed, name %in% long)
     if (is.factor(template[[name]])) {
       text <- unlist(lapply(described, function(part) part$text[[name]]), use.names = FALSE)
       order <- common_levels(lapply(Filter(is.factor, pieces), levels), text)
@@ -57,7 +59,6 @@ common_columns <- function(described) {
       if (!order$settled) unsettled <- c(unsettled, name)
     }
   }
-  long <- unique(unlist(lapply(described, `[[`, "long")))
   list(template = template, long = long, unsettled = unsettled)
 }
 
@@ -83,9 +84,12 @@ checked_kinds <- function(described, name) {
 }
 
 # Of some empty columns of one kind, the one that can hold the others' values.
-common_type <- function(pieces) {
+common_type <- function(pieces, long) {
   template <- Find(is.ordered, pieces) %||% Find(is.object, pieces) %||%
     Find(is.double, pieces) %||% pieces[[1L]]
+  if (inherits(template, "integer64") && !long) {
+    template <- Find(rlang::is_bare_double, pieces) %||% template
+  }
   if (inherits(template, "haven_labelled")) {
     labels <- unlist(lapply(unname(pieces), attr, "labels"))
     attr(template, "labels") <- labels[!duplicated(labels)]
@@ -145,23 +149,26 @@ conform_part <- function(data, common) {
 }
 
 like_template <- function(values, template, name) {
-  if (identical(class(values), class(template)) && typeof(values) == typeof(template) &&
-        identical(attributes(values), attributes(template))) {
-    return(values)
-  }
-  if (is.factor(template)) {
+  form <- function(column) list(typeof(column), attributes(column))
+  if (identical(form(values), form(template))) {
+    values
+  } else if (is.factor(template)) {
     coded <- code_levels(values, levels(template))
     # Text with too many values to report, such as identifiers, stays text.
     unknown <- sum(is.na(coded)) > sum(is.na(values))
-    return(if (unknown) values else with_attributes_of(template, unclass(coded)))
+    if (unknown) values else with_attributes_of(template, unclass(coded))
+  } else if (inherits(template, "integer64")) {
+    as_integer64(values, name)
+  } else if (is_all_missing(values)) {
+    slice_columns(list(template), rep(NA_integer_, NROW(values)))[[1L]]
+  } else {
+    like_numbers(values, template)
   }
-  if (inherits(template, "integer64")) {
-    return(as_integer64(values, name))
-  }
-  if (is_all_missing(values)) {
-    return(slice_columns(list(template), rep(NA_integer_, NROW(values)))[[1L]])
-  }
-  if (is.double(template) && is.integer(values) && !is.object(values)) values[] <- as.double(values)
+}
+
+like_numbers <- function(values, template) {
+  if (inherits(values, "integer64")) values <- as.double(values)
+  if (is.double(template) && rlang::is_bare_integer(values)) storage.mode(values) <- "double"
   values <- with_units_of(template, values)
   if (inherits(template, "haven_labelled")) attr(values, "labels") <- attr(template, "labels")
   values

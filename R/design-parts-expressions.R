@@ -20,7 +20,7 @@ run_computation <- function(computation, columns, expression = computation$expre
 
 # Everything that is computed from a part's columns, by its label.
 part_computations <- function(roles, request, data) {
-  main <- unlist(lapply(roles$sets[c("outcome", "treatment")], function(set) names(set$expressions)))
+  main <- c(names(roles$sets$outcome$expressions), names(roles$sets$treatment$expressions))
   recipes <- Filter(Negate(has_fixed_knots), roles$catalogue$recipes)
   terms <- Map(function(recipe, label) {
     new_computation(recipe$written, recipe$env, recipe$inputs, TRUE, label %in% main)
@@ -55,7 +55,21 @@ argument_computation <- function(argument, data) {
     evaluate_argument(argument, data)
     fail("For data in parts, `", argument$name, "` must be computed from the parts' own columns.")
   }
+  if (argument$name == "subset") check_conditions_read(expression, names(data))
   if (is.call(expression)) new_computation(expression, rlang::quo_get_env(quosure), inputs, FALSE)
+}
+
+# In `year > 2020 & age > 65`, a `year` from the workspace would keep every row or none. It was
+# meant to be a column.
+check_conditions_read <- function(condition, columns) {
+  if (rlang::is_call(condition, c("&", "("))) {
+    lapply(as.list(condition)[-1L], check_conditions_read, columns)
+  } else if (!any(named_columns(condition) %in% columns) && length(all.vars(condition)) > 0L) {
+    fail(
+      "The condition ", ticked(expression_label(condition)), " in `subset` uses no column of the ",
+      "parts, and none is taken from the workspace."
+    )
+  }
 }
 
 # What the checks need from one part: for each computation, the `columns` that it reads and the
@@ -67,7 +81,10 @@ sample_computations <- function(computations, data, count) {
       columns <- one$columns[computation$inputs]
       values <- try_computing(function(inputs) run_computation(computation, inputs), columns)
       if (NROW(values) != nrow(data)) values <- NULL
-      rows <- telling_rows(c(columns, if (!is.null(values)) list(values)), count)
+      shown <- c(columns, if (!is.null(values)) list(values))
+      # A function may need a rare category to be there, as `relevel()` does.
+      rare <- lapply(shown, function(column) first_distinct(sort_key(column), 100L))
+      rows <- sort(unique(c(telling_rows(shown, count), unlist(rare, use.names = FALSE))))
       list(
         computation = computation, columns = slice_columns(columns, rows),
         values = rows_of(values, rows)
@@ -182,10 +199,11 @@ check_computation <- function(samples, label, common) {
     columns <- slice_columns(columns, which(!Reduce(`|`, lapply(columns, missing_rows))))
     values <- try_computing(compute, columns)
   }
-  if (NROW(values) == 0L) {
+  given <- any(vapply(samples, function(sample) !all(is.na(sample$values)), NA))
+  if (NROW(values) == 0L && !given) {
     return(invisible())
   }
-  row_wise <- NROW(values) == NROW(columns[[1L]]) &&
+  row_wise <- NROW(values) > 0L && NROW(values) == NROW(columns[[1L]]) &&
     ignores_other_rows(compute, columns, values, computation$main)
   if (!row_wise) refuse_all_rows(label)
   for (name in among(common$unsettled, names(columns))) {

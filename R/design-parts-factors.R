@@ -12,12 +12,7 @@ makes_factor <- function(call) {
 # none for one that has too many, or that means different things in two formulas.
 factor_values <- function(computations, data) {
   found <- list()
-  for (computation in computations) {
-    # A factor that is a whole term gets its levels from the witnesses.
-    if (makes_factor(computation$expression) && length(computation$expression) == 2L &&
-          !any(all.names(computation$expression[[2L]]) %in% factor_makers)) {
-      next
-    }
+  for (computation in Filter(Negate(is_plain_factor), computations)) {
     for (call in find_calls(computation$expression, takes_own_levels)) {
       values <- tryCatch(
         few_values(suppressWarnings(run_computation(computation, as.list(data), call[[2L]]))),
@@ -30,6 +25,11 @@ factor_values <- function(computations, data) {
     }
   }
   found
+}
+
+# Such as `factor(x)` as a whole term, which gets its levels from the witnesses.
+is_plain_factor <- function(computation) {
+  length(computation$expression) == 2L && takes_own_levels(computation$expression)
 }
 
 takes_own_levels <- function(call) {
@@ -57,6 +57,11 @@ beside_values <- function(make, known) {
   force(known)
   function(x, ...) {
     others <- known[[deparse1(substitute(x))]]
-    if (is.null(others)) make(x, ...) else make(c(others, x), ...)[-seq_along(others)]
+    if (is.null(others)) {
+      return(make(x, ...))
+    }
+    # A further level would renumber the others.
+    if (!all(x %in% others | is.na(x))) stop("it has a level that no part has.", call. = FALSE)
+    make(c(others, x), ...)[-seq_along(others)]
   }
 }

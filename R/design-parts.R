@@ -30,8 +30,8 @@ build_design.variance_in_parts <- function(request, settings, read_treatment) {
 # `methods` that a worker needs for them.
 new_parts <- function(partitions, request) {
   keys <- request$named
-  # A user's reader has said what the columns are, so `~ .` takes no more.
-  if (is.null(request$wanted) && is.null(partitions$read)) {
+  # Only Parquet files leave their keys out, so `~ .` takes no more columns from anything else.
+  if (is.null(request$wanted) && is.null(partitions$read) && !all(is_rds(partitions$items))) {
     keys <- c(keys, varying_keys(partitions$keys))
   }
   list(

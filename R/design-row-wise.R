@@ -3,7 +3,7 @@
 
 is_row_wise <- function(recipe, label, raw, fitted) {
   compute <- function(inputs) run_expression(recipe$expression, inputs, recipe$env)
-  ignores_other_rows(compute, raw[recipe$inputs], fitted)
+  NROW(fitted) == 0L || ignores_other_rows(compute, raw[recipe$inputs], fitted)
 }
 
 # `compute` is a function of a list of columns, and gave `fitted` for `inputs`. An error shows

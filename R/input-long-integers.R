@@ -19,35 +19,33 @@ from_integer64 <- function(values, label) {
 #' @export
 `[.long_integers` <- function(x, ...) `class<-`(unclass(x)[...], class(x))
 
-# An expression that reads the columns named `long` as text where it makes labels of them, as
-# integer64 where it compares or divides them, and otherwise as doubles.
-with_exact_integers <- function(expression, long) {
-  is_column <- function(argument) is.symbol(argument) && as.character(argument) %in% long
-  if (!is.call(expression)) {
-    return(if (is_column(expression)) call("as.double", expression) else expression)
-  }
-  labelling <- c(
-    "factor", "as.factor", "ordered", "as.character", "paste", "paste0", "interaction", "substr",
-    "substring", "nchar", "is.na", "$"
-  )
-  exact <- rlang::is_call(expression, c("==", "!=", "<", ">", "<=", ">=", "%in%", "%%", "%/%", "-"))
-  direct <- vapply(as.list(expression), is_column, NA)
-  for (j in seq_along(expression)[-1L]) {
-    if (!direct[j] && is.call(expression[[j]])) {
-      expression[[j]] <- with_exact_integers(expression[[j]], long)
-    } else if (direct[j] && !rlang::is_call(expression, labelling)) {
-      expression[[j]] <- if (exact) {
-        bquote(bit64::as.integer64(unclass(.(expression[[j]]))))
-      } else {
-        call("as.double", expression[[j]])
-      }
-    }
-  }
-  if (exact && any(direct)) exact_operation(expression) else expression
-}
+labelling_functions <- c(
+  "factor", "as.factor", "ordered", "as.ordered", "as.character", "paste", "paste0", "interaction",
+  "substr", "substring", "nchar", "is.na", "duplicated", "table", "$"
+)
 
-# What is left of an identifier is usually short, and other functions then want it as a double.
-exact_operation <- function(operation) {
-  if (rlang::is_call(operation, "%in%")) operation[[1L]] <- quote(bit64::`%in%`)
-  if (rlang::is_call(operation, c("%%", "%/%", "-"))) call("as.double", operation) else operation
+exact_arithmetic <- c("%%", "%/%", "-")
+
+exact_functions <- c("==", "!=", "<", ">", "<=", ">=", "%in%", "match", exact_arithmetic)
+
+# A call that reads the columns named `long` as text where it makes labels or groups of them, as
+# integer64 where it compares them or takes a remainder, and otherwise as doubles.
+with_exact_integers <- function(call, long) {
+  direct <- vapply(as.list(call), rlang::is_symbol, NA, long) & seq_along(call) > 1L
+  for (j in which(vapply(as.list(call), is.call, NA) & seq_along(call) > 1L)) {
+    call[[j]] <- with_exact_integers(call[[j]], long)
+  }
+  if (rlang::is_call(call, "ave")) direct[-2L] <- FALSE
+  if (!any(direct) || rlang::is_call(call, labelling_functions)) {
+    return(call)
+  }
+  exact <- rlang::is_call(call, exact_functions)
+  call[direct] <- lapply(as.list(call)[direct], function(column) {
+    if (exact) bquote(bit64::as.integer64(unclass(.(column)))) else bquote(as.double(.(column)))
+  })
+  if (rlang::is_call(call, c("%in%", "match"), ns = "")) {
+    call[[1L]] <- rlang::call2("::", quote(bit64), call[[1L]])
+  }
+  # What is left of an identifier is usually short, and other functions want it as a double.
+  if (rlang::is_call(call, exact_arithmetic)) bquote(as.double(.(call))) else call
 }

@@ -33,18 +33,17 @@ load_class_packages <- function(classes) {
 # their methods, and the `functions` that the user wrote.
 class_methods <- function(classes) {
   load_class_packages(classes)
-  homes <- list(baseenv()$.__S3MethodsTable__., globalenv())
-  methods <- Filter(is.function, unlist(lapply(homes, function(home) {
-    all <- names(home)
-    mget(all[Reduce(`|`, lapply(sprintf(".%s", classes), endsWith, x = all), FALSE)], home)
-  }), recursive = FALSE))
-  owners <- vapply(methods, function(method) {
-    owner <- topenv(environment(method) %||% baseenv())
-    if (isNamespace(owner)) getNamespaceName(owner) else NA_character_
-  }, "")
+  methods_in <- function(env) {
+    all <- names(env)
+    ours <- Reduce(`|`, lapply(paste0(".", classes), endsWith, x = all))
+    Filter(rlang::is_closure, mget(all[ours], env))
+  }
+  registered <- methods_in(baseenv()$.__S3MethodsTable__.)
+  owners <- vapply(registered, function(method) environmentName(topenv(environment(method))), "")
+  packaged <- owners %in% loadedNamespaces()
   list(
-    packages = without(unique(c(owners, among(names(classes), loadedNamespaces()))), c(NA, "base")),
-    functions = lapply(methods[is.na(owners)], slim_function, list())
+    packages = among(unique(c(owners, names(classes))), loadedNamespaces()),
+    functions = lapply(c(registered[!packaged], methods_in(globalenv())), slim_function, list())
   )
 }
 

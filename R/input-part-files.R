@@ -85,23 +85,32 @@ item_paths <- function(items) {
 }
 
 check_given_once <- function(items, labels) {
+  items <- as.list(items)
   paths <- item_paths(items)
-  found <- !is.na(paths)
-  paths[found] <- normalizePath(paths[found], "/")
-  identities <- unname(as.list(items))
-  identities[found] <- file_identities(paths[found])
-  # An item that holds data, and does not just say where they are, may be repeated on purpose.
-  twice <- duplicated(replace(identities, !vapply(identities, is_address, NA), list(NULL)))
-  twice <- twice & vapply(identities, is_address, NA)
-  for (folder in paths[found & dir.exists(paths)]) {
-    twice <- twice | (found & startsWith(paths, paste0(folder, "/")))
-  }
-  if (any(twice)) {
-    fail("Part ", quoted(labels[twice][1L]), " is given twice, and would count twice.")
+  found <- which(!is.na(paths))
+  paths <- normalizePath(paths[found], "/")
+  twice <- duplicated(file_identities(paths))
+  for (folder in paths[dir.exists(paths)]) twice <- twice | startsWith(paths, paste0(folder, "/"))
+  others <- without(which(vapply(items, is_address, NA)), found)
+  twice <- c(found[twice], others[duplicated(lapply(items[others], one_spelling))])
+  if (length(twice) > 0L) {
+    fail("Part ", quoted(labels[twice[1L]]), " is given twice, and would count twice.")
   }
 }
 
-is_address <- function(item) is.atomic(item) && length(item) == 1L
+# Whether an item only says where its rows are. One that holds them may be repeated on purpose.
+is_address <- function(item) {
+  is.atomic(item) || is.list(item) && all(vapply(item, is.atomic, NA) & lengths(item) == 1L) &&
+    !is.data.frame(item)
+}
+
+one_spelling <- function(item) {
+  if (is.list(item)) {
+    return(lapply(item, one_spelling))
+  }
+  if (is.character(item)) item[] <- suppressWarnings(normalizePath(item, "/", mustWork = FALSE))
+  if (is.integer(item) && !is.object(item)) item + 0 else item
+}
 
 # Hard links have different paths. They share their size and times, and their number on the disk.
 file_identities <- function(paths) {

@@ -6,15 +6,36 @@
 #'
 #' Every part is read once in each pass, and a fit takes about ten passes. One that warns of no
 #' root, because no weights balance the arms exactly, takes many more. The first pass brings back a
-#' few rows of each part, which show each level in each arm. Later passes bring back sums, and the
-#' clusters' identifiers if their ranges overlap between parts.
+#' few rows of each part, which show each level in each arm. It also brings back about 20,000 rows
+#' in all of the columns that expressions read, to check those. Later passes bring back sums, and
+#' the clusters' identifiers if their ranges overlap between parts.
 #'
 #' @section What the parts must be:
 #' Parts may be empty, lack a level or an arm, order levels differently, or have missing values. A
-#' cluster must lie within one part. A term, `weights`, `cluster` and `subset` must each be
-#' computable from one row, so write `splines::ns(x, knots = c(40, 60))` and not `ns(x, 3)`. A part
-#' that cannot be read, gives a warning as it is read, has a column of another type, or changes
-#' between passes is an error that names it. No part is ever skipped.
+#' column that is all missing in a part may have any type there. A cluster must lie within one part.
+#' A part that cannot be read, gives a warning as it is read, lacks a column, has one of another
+#' type, or changes between passes is an error that names it. So is a file that is given twice,
+#' under any spelling. No part is ever skipped.
+#'
+#' @section Terms, weights, cluster and subset:
+#' Each must be computable from one row, so write `splines::ns(x, knots = c(40, 60))` and not
+#' `ns(x, 3)`. They are tried on rows from all the parts, and one that reads other rows, such as a
+#' mean, rank or lag, is an error. They may use constants and lookup tables from the workspace, but
+#' never a column. `weights`, `cluster` and `subset` may also use `duplicated(id)` and `ave(x, id)`,
+#' if all the rows of each `id` are in one part.
+#'
+#' A factor has the levels of all the parts, and so has `factor(x)` within an expression. A use of
+#' their order, such as `stage >= "II"`, is an error if the parts leave that order open.
+#'
+#' @section Folders of Parquet files:
+#' A folder stands for all the Parquet files below it, apart from those that are hidden or start
+#' with `_`. Keys in a file's path, such as `year=2020/state=NY`, become columns unless the file
+#' stores them too. That holds for files that are listed one by one as well. A key is logical, a
+#' number, a date or a time if all its values read as such, and is otherwise text, as is a number
+#' with leading zeros. `__HIVE_DEFAULT_PARTITION__` and `NULL` are missing. `covariates = ~ .` takes
+#' the keys that differ between files, unless `read` is given.
+#'
+#' 64-bit integers of more than 15 digits are read exactly, which needs the bit64 package.
 #'
 #' @section What the fit gives:
 #' It holds no rows. It gives its estimates, [counterfactual_means()], the ratios of
@@ -22,8 +43,9 @@
 #' and its warnings. A call that needs the rows says so. Flexible bridges, efficient instruments,
 #' `hac()`, censored outcomes and `pipw` for a numeric dose are not offered.
 #'
-#' @param x A vector or list with an element for each part: the paths of Parquet or `.rds` files,
-#'   or anything that `read` takes. Its names, if it has any, name the parts in errors.
+#' @param x A vector or list with an element for each part: the paths of Parquet or `.rds` files
+#'   or of folders of Parquet files, or anything that `read` takes. Its names, if it has any, name
+#'   the parts in errors.
 #' @param read A function of one element of `x` that returns a data frame, or `NULL` to read files
 #'   by their extension. Parquet needs the nanoparquet package, and only the columns that the fit
 #'   uses are read. The function must give the same rows in the same order each time. A database
@@ -81,8 +103,9 @@ as_variance.proximal_partitions <- function(data, se_type) {
 # A part's columns that are among `wanted`, or all of them for `NULL`, and any of the `keys` of its
 # path that it does not store. A reader's warning usually means that it stopped early.
 read_part <- function(item, read, wanted, keys = NULL) {
+  once <- function() if (is.null(read)) read_part_file(item, wanted) else read(item)
   data <- tryCatch(
-    read_exactly(function() if (is.null(read)) read_part_file(item, wanted) else read(item), wanted),
+    read_exactly(once, wanted),
     error = function(error) fail("It could not be read: ", conditionMessage(error)),
     warning = function(warning) {
       fail(
@@ -109,6 +132,8 @@ portable_request <- function(request) {
     quosure <- request[[name]]$quosure
     if (is.null(quosure)) next
     expression <- slim_argument(rlang::quo_squash(quosure), NULL)
+    # A part's row numbers are not those of all the rows, but the condition behind them holds.
+    if (name == "subset" && rlang::is_call(expression, "which", 1L)) expression <- expression[[2L]]
     env <- slim_environment(expression, rlang::quo_get_env(quosure))
     # The argument may be a variable that holds a column's name, or a formula.
     list2env(lapply(as.list(env), slim_argument, NULL), env)
@@ -148,7 +173,8 @@ request_environments <- function(request) {
     if (inherits(object, "bridge_model")) unlist(lapply(object, of_formulas))
   }
   quosures <- lapply(request[c("weights", "cluster", "subset")], `[[`, "quosure")
-  envs <- lapply(quosures[lengths(quosures) > 0L], rlang::quo_get_env)
-  held <- unlist(lapply(envs, as.list), recursive = FALSE)
+  quosures <- quosures[lengths(quosures) > 0L]
+  envs <- lapply(quosures, rlang::quo_get_env)
+  held <- c(unlist(lapply(envs, as.list), recursive = FALSE), lapply(quosures, rlang::quo_get_expr))
   unname(c(envs, unlist(lapply(c(request[formula_arguments], held), of_formulas))))
 }

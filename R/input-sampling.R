@@ -49,7 +49,11 @@ evaluate_argument <- function(argument, data) {
 }
 
 evaluate_on_columns <- function(quosure, data) {
-  classes <- if (is.list(data)) foreign_classes(.subset(data, names(data) %in% all.vars(quosure)))
+  expression <- rlang::quo_get_expr(quosure)
+  if (!is.call(expression) || !is.list(data)) {
+    return(rlang::eval_tidy(quosure, data))
+  }
+  classes <- foreign_classes(.subset(data, names(data) %in% named_columns(expression)))
   load_class_packages(classes)
   # R's own `%in%` would match the bits of an integer64, and not its value.
   if ("integer64" %in% classes && "%in%" %in% all.names(quosure)) {

@@ -7,8 +7,9 @@
 partitions(x, read = NULL)
 }
 \arguments{
-\item{x}{A vector or list with an element for each part: the paths of Parquet or \code{.rds} files,
-or anything that \code{read} takes. Its names, if it has any, name the parts in errors.}
+\item{x}{A vector or list with an element for each part: the paths of Parquet or \code{.rds} files
+or of folders of Parquet files, or anything that \code{read} takes. Its names, if it has any, name
+the parts in errors.}
 
 \item{read}{A function of one element of \code{x} that returns a data frame, or \code{NULL} to read files
 by their extension. Parquet needs the nanoparquet package, and only the columns that the fit
@@ -26,16 +27,41 @@ standard errors are those of all the rows fitted together.
 \details{
 Every part is read once in each pass, and a fit takes about ten passes. One that warns of no
 root, because no weights balance the arms exactly, takes many more. The first pass brings back a
-few rows of each part, which show each level in each arm. Later passes bring back sums, and the
-clusters' identifiers if their ranges overlap between parts.
+few rows of each part, which show each level in each arm. It also brings back about 20,000 rows
+in all of the columns that expressions read, to check those. Later passes bring back sums, and
+the clusters' identifiers if their ranges overlap between parts.
 }
 \section{What the parts must be}{
 
 Parts may be empty, lack a level or an arm, order levels differently, or have missing values. A
-cluster must lie within one part. A term, \code{weights}, \code{cluster} and \code{subset} must each be
-computable from one row, so write \code{splines::ns(x, knots = c(40, 60))} and not \code{ns(x, 3)}. A part
-that cannot be read, gives a warning as it is read, has a column of another type, or changes
-between passes is an error that names it. No part is ever skipped.
+column that is all missing in a part may have any type there. A cluster must lie within one part.
+A part that cannot be read, gives a warning as it is read, lacks a column, has one of another
+type, or changes between passes is an error that names it. So is a file that is given twice,
+under any spelling. No part is ever skipped.
+}
+
+\section{Terms, weights, cluster and subset}{
+
+Each must be computable from one row, so write \code{splines::ns(x, knots = c(40, 60))} and not
+\code{ns(x, 3)}. They are tried on rows from all the parts, and one that reads other rows, such as a
+mean, rank or lag, is an error. They may use constants and lookup tables from the workspace, but
+never a column. \code{weights}, \code{cluster} and \code{subset} may also use \code{duplicated(id)} and \code{ave(x, id)},
+if all the rows of each \code{id} are in one part.
+
+A factor has the levels of all the parts, and so has \code{factor(x)} within an expression. A use of
+their order, such as \code{stage >= "II"}, is an error if the parts leave that order open.
+}
+
+\section{Folders of Parquet files}{
+
+A folder stands for all the Parquet files below it, apart from those that are hidden or start
+with \verb{_}. Keys in a file's path, such as \code{year=2020/state=NY}, become columns unless the file
+stores them too. That holds for files that are listed one by one as well. A key is logical, a
+number, a date or a time if all its values read as such, and is otherwise text, as is a number
+with leading zeros. \verb{__HIVE_DEFAULT_PARTITION__} and \code{NULL} are missing. \code{covariates = ~ .} takes
+the keys that differ between files, unless \code{read} is given.
+
+64-bit integers of more than 15 digits are read exactly, which needs the bit64 package.
 }
 
 \section{What the fit gives}{
