@@ -61,7 +61,7 @@ sort_key <- function(values) {
   if (is.character(values) || is.list(values)) {
     return(match(values, values))
   }
-  unclass(values)[seq_len(NROW(values))]
+  if (is.matrix(values)) unclass(values)[, 1L] else unclass(values)
 }
 
 # The rows where each column is least, greatest or missing, and where it first has a few values.

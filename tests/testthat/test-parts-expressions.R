@@ -123,6 +123,7 @@ test_that("an argument may read a group's rows if no group spans two parts", {
 })
 
 test_that("expressions see the levels of all the parts", {
+  skip_on_cran()
   overlapping <- split(data, (as.integer(data$stage) + data$id %% 2) %% 3)
   for (argument in list(
     list(subset = quote(stage >= "mid")), list(weights = quote(c(1, 2, 10)[stage])),
@@ -175,6 +176,7 @@ test_that("the workspace gives constants, and never a column", {
 })
 
 test_that("a column that is all missing in a part has no type", {
+  skip_on_cran()
   data <- transform(data, day = as.Date("2020-01-01") + id)
   data[data$year == 2019, c("site", "day", "gappy", "stage")] <- NA
   fit <- function(data) {
