@@ -9,6 +9,12 @@
 #' left out by `subset` or for a missing value, is a gap. The rows on either side of it stay as far
 #' apart as they were. The fit's printout states the step and the lags.
 #'
+#' A year and a period can be one number, with or without a point between them: half-years and
+#' quarters as 20204 or 2020.4, weeks as 202053 or 2020.53, days as 2020366 or 2020.366, and months
+#' as 2020.12. The last period in the data tells which, and a year has a 53rd week only if a row is
+#' in it. Decimal years, such as 2020.25, are plain numbers. So are codes that leave the calendar
+#' in doubt, with a warning of class `proxicausal_time_codes`. Convert 202012 or 20201231 to dates.
+#'
 #' The default lags suit correlation that fades within a few steps. If it lasts longer, as with
 #' seasons that the covariates leave in the outcome, raise `lags` until the standard errors settle.
 #' A warning of class `proxicausal_few_lags` says so when four times the window gives a clearly
@@ -119,7 +125,9 @@ time_grid <- function(times, label) {
   if (length(distinct) < 2L) {
     return(list(values = match(unclass(times), distinct), step = "1"))
   }
-  clock <- read_clock(times[match(distinct, unclass(times))])
+  on_calendar <- inherits(times, c("Date", "POSIXct", "difftime", "yearmon", "yearqtr"))
+  clock <- if (!on_calendar) read_period_codes(as.double(distinct), label)
+  clock <- clock %||% read_clock(times[match(distinct, unclass(times))])
   gaps <- diff(clock$counts)
   step <- common_step(gaps)
   if (is.na(step)) {
@@ -142,18 +150,6 @@ check_times <- function(times, label) {
     )
   }
   check_finite(unclass(times), label)
-  if (!is.object(times) && is_date_code(times[!is.na(times)])) {
-    fail(
-      "The time ", ticked(label), " looks like dates written as numbers, such as 202012 or ",
-      "20201231, which jump at the end of a year or month. Convert it with `as.Date()`."
-    )
-  }
-}
-
-is_date_code <- function(numbers) {
-  is_month <- function(codes) all(codes >= 180001 & codes <= 220012 & codes %% 100 %in% 1:12)
-  length(unique(numbers %/% 100)) > 1L &&
-    (is_month(numbers) || (is_month(numbers %/% 100) && all(numbers %% 100 %in% 1:31)))
 }
 
 # Sorted, distinct times as `counts` of the smallest of some `units`. Months differ in length, and

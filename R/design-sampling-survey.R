@@ -66,12 +66,16 @@ without_terms <- function(object) {
 sampling_columns.survey_variance <- function(variance, given, catalogue) {
   for (name in names(given)[lengths(given) > 0L]) refuse_beside_design(name)
   weights <- as.double(unlist(stats::weights(variance$detail, "sampling"), use.names = FALSE))
-  list(weights = list(values = weights, label = "those of the design"))
+  # A calibrated design keeps the rows outside its subset, with no weight.
+  outside <- weights %in% 0
+  domain <- if (any(outside) && !all(outside)) which(!outside)
+  list(weights = list(values = weights, label = "those of the design", domain = domain))
 }
 
 # The rows used are a domain. A calibrated design keeps its other rows, with no weight, so `rows`
 # has the place in the domain's design of each row used. The survey package's options are kept, so
-# that later results agree with the fit.
+# that later results agree with the fit. `stage` has the first stage's `units` and their sampled
+# `shares`. A fit saved by version 0.2.0 lacks it, and so keeps the variance that it was made with.
 #' @export
 read_sampling.survey_variance <- function(variance, frame, columns) {
   count <- length(columns$weights$values)
@@ -80,17 +84,25 @@ read_sampling.survey_variance <- function(variance, frame, columns) {
   used <- seq_len(count) %in% rows
   domain <- if (all(used)) variance$detail else in_survey(variance$detail[used, ])
   if (nrow(domain$variables) < count) rows <- cumsum(used)[rows]
+  replicated <- inherits(domain, "svyrep.design")
   df <- as.double(survey::degf(domain))
   if (df < 1) {
     fail(
       "The survey design has no degrees of freedom in the rows used: no stratum has two sampling ",
-      "units among them. Use more rows, or merge strata."
+      "units among them. Use more rows, or merge strata.", if (replicated) {
+        " Replicate weights that never vary, as in a census, need the design that they came from."
+      }
     )
   }
+  stage <- if (replicated) read_replicates(domain, rows) else read_first_stage(domain, rows)
+  if (!replicated && !is.null(stage$shares)) domain <- first_stage_only(domain)
   sampling <- weighted_sampling(
     "survey", variance$type, frame, columns,
-    cluster = primary_units(domain, rows), units = df + 1, df = df,
-    detail = list(design = domain, rows = rows, options = lapply(survey_options, getOption))
+    cluster = if (!replicated && anyDuplicated(stage$units) > 0L) stage$units,
+    units = df + 1, df = df,
+    detail = list(
+      design = domain, rows = rows, options = lapply(survey_options, getOption), stage = stage
+    )
   )
   # Whatever the survey package has to say of the design, it says here and once.
   total_vcov(sampling, matrix(1, length(rows)))
@@ -100,23 +112,6 @@ read_sampling.survey_variance <- function(variance, frame, columns) {
 survey_options <- stats::setNames(nm = paste0(
   "survey.", c("lonely.psu", "adjust.domain.lonely", "ultimate.cluster")
 ))
-
-# Codes of the first stage's clusters, or `NULL` if those are single rows or are not known.
-primary_units <- function(design, rows) {
-  units <- design[["cluster"]][[1L]][rows]
-  if (anyDuplicated(units) > 0L) match(units, unique(units))
-}
-
-has_replicates <- function(sampling) inherits(sampling$detail$design, "svyrep.design")
-
-# Replicate weights hide the clusters, but the rows of one cluster are reweighted alike. So the rank
-# of some rows' weights counts their clusters, and a few thousand rows show if those are few.
-replicated_units <- function(rows, sampling) {
-  check_survey_installed()
-  rows <- sampling$detail$rows[rows]
-  rows <- rows[unique(round(seq(1, length(rows), length.out = 2000L)))]
-  qr(as.matrix(sampling$detail$design$repweights[rows, , drop = FALSE]), tol = 1e-5)$rank
-}
 
 in_survey <- function(code) {
   withCallingHandlers(code, simpleError = function(error) {
@@ -133,6 +128,10 @@ in_survey <- function(code) {
 total_vcov <- function(sampling, influence) {
   check_survey_installed()
   detail <- sampling$detail
+  # The replicates of a census have no scale, which leaves the survey package no centre for them.
+  if (has_replicates(sampling) && all(detail$design$rscales == 0)) {
+    return(0)
+  }
   values <- matrix(0, nrow(detail$design$variables), ncol(influence))
   values[detail$rows, ] <- influence / (sampling$weights * sampling$weight_scale)
   rlang::local_options(!!!detail$options)
@@ -145,7 +144,10 @@ sampling_vcov.survey_sampling <- function(sampling, influence, control) {
   known <- is.finite(colSums(influence))
   vcov <- matrix(NA_real_, length(known), length(known))
   if (any(known)) {
-    vcov[known, known] <- suppressWarnings(total_vcov(sampling, influence[, known, drop = FALSE]))
+    influence <- influence[, known, drop = FALSE]
+    stage <- sampling$detail$stage
+    census <- if (is.null(stage$shares)) 0 else census_vcov(stage, influence)
+    vcov[known, known] <- suppressWarnings(total_vcov(sampling, influence)) + census
   }
   vcov
 }
@@ -164,7 +166,10 @@ sampling_text.survey_sampling <- function(sampling) {
     )
   }
   degrees <- paste(counted(sampling$df, "degree"), "of freedom")
-  paste0(" design, with ", enumerate(c(features, degrees)))
+  paste0(
+    " design, with ", enumerate(c(features, degrees)),
+    if (!is.null(sampling$detail$stage$shares)) ", plus the variance that a census would leave"
+  )
 }
 
 #' @export

@@ -6,10 +6,12 @@
 # far fewer than its degrees of freedom suppose.
 least_sizes <- function(sampling) {
   supposed <- function(share, most) max(2, min(most, share * (sampling$df + 1)))
+  # Strata lower the degrees of freedom, but do not make up for an arm in few clusters.
+  survey_arm <- max(9, supposed(0.35, 10))
   switch(sampling$type,
     HC3 = c(rows = 5, count = 6, all = 4, arm = supposed(0.2, 5)),
     HAC = c(rows = 30, count = 20, all = 15, arm = 7),
-    survey = c(rows = 30, count = 10, all = supposed(0.7, 20), arm = supposed(0.35, 10)),
+    survey = c(rows = 30, count = 10, all = max(9, supposed(0.7, 20)), arm = survey_arm),
     c(rows = 30, count = 30, all = 20, arm = 10)
   )
 }
@@ -78,9 +80,9 @@ unit_sizes.survey_sampling <- function(sampling, design, rows) {
   if (!has_replicates(sampling)) {
     return(NextMethod())
   }
-  count <- replicated_units(rows, sampling)
-  arms <- vapply(arm_rows(design, rows), replicated_units, 0L, sampling)
-  list(count = count, all = count, arms = arms, noun = "sampling unit")
+  detail <- sampling$detail
+  units <- (detail$stage %||% read_replicates(detail$design, detail$rows))$units
+  if (anyDuplicated(units) > 0L) c(group_sizes(design, rows, units), noun = "sampling unit")
 }
 
 # What is too small, in words, or `NULL` if nothing is.

@@ -9,6 +9,13 @@ read_frame <- function(roles, request) {
   extras <- lapply(sampling, sampling_values)
   if (!is.null(extras$weights)) check_weights(extras$weights, sampling$weights$label)
   rows <- read_subset(request$subset, catalogue)
+  # Rows outside a survey's domain go before any term reads them. `rows` then counts the others.
+  domain <- sampling$weights$domain
+  if (!is.null(domain)) {
+    whole <- take_rows(whole, domain)
+    extras <- take_rows(extras, domain)
+    rows <- rows_in_domain(rows, domain)
+  }
   bare <- unlabelled_columns(whole[without(names(catalogue$inputs), names(catalogue$recipes))])
   drafts <- Map(draft_variable, catalogue$recipes, names(catalogue$recipes), list(whole))
   checked <- take_rows(c(
@@ -16,21 +23,35 @@ read_frame <- function(roles, request) {
     stats::setNames(extras, vapply(sampling, `[[`, "", "label"))
   ), rows)
   dropped <- rows_to_drop(checked, take_rows(extras, rows)$weights, policy, names(bare))
-  if (length(dropped$rows) > 0L) rows <- (rows %||% seq_len(catalogue$rows))[-dropped$rows]
+  if (length(dropped$rows) > 0L) {
+    rows <- (rows %||% seq_along(domain %||% seq_len(catalogue$rows)))[-dropped$rows]
+  }
+  used <- if (is.null(domain)) rows else rows_of(domain, rows)
   raw <- take_rows(whole, rows)
   computed <- Map(finish_variable, drafts, catalogue$recipes, names(drafts), list(raw), list(rows))
   row_names <- attr(catalogue$data, "row.names") %||% seq_len(catalogue$rows)
   list(
-    rows = rows, raw = raw, values = c(unlabelled_columns(raw[names(bare)]), computed),
+    rows = used, raw = raw, values = c(unlabelled_columns(raw[names(bare)]), computed),
     extras = take_rows(extras, rows), records = dropped$records,
     recipes = Map(function(recipe, values, draft) {
       # Setting the treatment must leave the rest of the term as it was on all rows.
       shifted <- draft$final && !is.null(rows) && any(recipe$inputs %in% roles$columns$treatment)
       freeze_recipe(recipe, values, if (shifted) list(inputs = whole[recipe$inputs], rows = rows))
     }, catalogue$recipes, computed, drafts),
-    row_names = if (is.null(rows)) row_names else row_names[rows],
+    row_names = if (is.null(used)) row_names else row_names[used],
     omitted = if (length(dropped$rows) > 0L) structure(dropped$rows, class = policy)
   )
+}
+
+rows_in_domain <- function(rows, domain) {
+  if (is.null(rows)) {
+    return(NULL)
+  }
+  places <- match(rows, domain, 0L)
+  if (all(places == 0L)) {
+    fail("`subset` leaves no rows that have a weight in the design.", class = "proxicausal_no_rows")
+  }
+  places[places > 0L]
 }
 
 # Readable columns. Those of a data.table are copied, as it is so often changed in place. So is

@@ -68,6 +68,52 @@ survey_rows <- function(data, strata) {
   )
 }
 
+# A survey under its design, and under replicate weights of some `type` made from it.
+finite_rows <- function(design, type = "auto", replicated = survey::as.svrepdesign(design, type)) {
+  rbind(variance_rows("design", design), variance_rows("replicates", replicated))
+}
+
+# A `share` of a population, in strata of high and low outcomes, which leave little variance inside.
+finite_people <- function(share, n = 300) {
+  u <- rnorm(n / share)
+  x <- rnorm(n / share)
+  data <- with_outcome(u, x, rbinom(n / share, 1, plogis(0.6 * u + 0.3 * x)))
+  data$stratum <- 2 * (data$y > 0.5) + data$a
+  data$size <- ave(u, data$stratum, FUN = length)
+  taken <- ave(runif(nrow(data)), data$stratum, FUN = rank) <= ceiling(share * data$size)
+  design <- survey::svydesign(~1, strata = ~stratum, fpc = ~size, data = data[taken, ])
+  if (share < 1) finite_rows(design, "bootstrap") else variance_rows("design", design)
+}
+
+# Of `count` clusters with shared effects, 40 are drawn, and then half of the rows of each.
+finite_stages <- function(count) {
+  data <- draw_clusters(count, 0.3, 0)
+  data <- cbind(data, row = seq_len(nrow(data)), count, size = tabulate(data$id)[data$id])
+  taken <- ave(runif(nrow(data)), data$id, FUN = rank) <= data$size / 2
+  data <- data[taken & data$id %in% sample(count, 40), ]
+  design <- survey::svydesign(~ id + row, fpc = ~ count + size, data = data)
+  if (count > 40) finite_rows(design) else variance_rows("design", design)
+}
+
+# 40 of 50 clusters, calibrated to the population's counts of high outcomes in each arm.
+finite_calibrated <- function() {
+  data <- cbind(draw_clusters(50, 0.3, 0), count = 50)
+  data$cell <- 2 * (data$y > 0.5) + data$a
+  design <- survey::svydesign(~id, fpc = ~count, data = data[data$id %in% sample(50, 40), ])
+  calibrated <- function(design) survey::postStratify(design, ~cell, xtabs(~cell, data))
+  finite_rows(calibrated(design), replicated = calibrated(survey::as.svrepdesign(design)))
+}
+
+# About 40 of 60 clusters, drawn systematically by size, so that the largest are certain.
+finite_by_size <- function() {
+  data <- draw_clusters(60, 0.5, 0)
+  chances <- pmin(1, 43 * tabulate(data$id) / nrow(data))
+  queue <- sample(60)
+  drawn <- queue[diff(floor(runif(1) + cumsum(c(0, chances[queue])))) > 0]
+  data <- cbind(data, chance = chances[data$id])[data$id %in% drawn, ]
+  variance_rows("design", survey::svydesign(~id, fpc = ~chance, data = data, pps = "brewer"))
+}
+
 series_rows <- function(data) {
   rbind(variance_rows("HC0", data), variance_rows("hac", data, se_type = hac()))
 }
@@ -95,5 +141,16 @@ topics$variances <- list(
   "Series of 1,000 steps, memory 0.5" = series_study(1000, 0.5),
   "Series of 1,000 steps, memory 0.9" = series_study(1000, 0.9),
   "Survey of 8 strata, 16 unequal clusters" = survey_study(8, 16, 0.5, 8),
-  "Survey of 1 stratum, 15 very unequal clusters" = survey_study(1, 15, 1, 7)
+  "Survey of 1 stratum, 15 very unequal clusters" = survey_study(1, 15, 1, 7),
+  "Survey of 8 strata, 16 unequal clusters, rows treated" = survey_study(8, 16, 0.5, 0),
+  "Survey of 15 strata, 30 unequal clusters" = survey_study(15, 30, 0.5, 15),
+  "Survey of 15 strata, 30 unequal clusters, rows treated" = survey_study(15, 30, 0.5, 0),
+  "Sample of 5% of people, in strata" = function() finite_people(0.05),
+  "Sample of 80% of people, in strata" = function() finite_people(0.8),
+  "Sample of all people, in strata" = function() finite_people(1),
+  "Sample of 20% of clusters, in two stages" = function() finite_stages(200),
+  "Sample of 80% of clusters, in two stages" = function() finite_stages(50),
+  "Sample of all clusters, in two stages" = function() finite_stages(40),
+  "Sample of 80% of clusters, calibrated" = finite_calibrated,
+  "Sample of 67% of clusters, by size" = finite_by_size
 )

@@ -140,3 +140,38 @@ test_that("a dose on Chicago's daily deaths has the variance of ivreg()'s scores
   expected <- length(scores) * sum(c(1, 2 * (10:1) / 11) * products)
   expect_equal(treatment_effect(fit, shift = 1)$std.error^2, expected, tolerance = 1e-6)
 })
+
+test_that("a year and a period in one number are an unbroken series, and keep real gaps", {
+  data <- draw_series(400)
+  kept <- -(50:52)
+  cycle <- function(count, base) base * (1800 + (0:399) %/% count) + (0:399) %% count + 1
+  dated <- function(step, form) as.numeric(format(as.Date("2019-12-02") + step * (0:399), form))
+  codes <- list(
+    cycle(2, 10), cycle(4, 10), cycle(2, 10) / 10, cycle(4, 10) / 10, cycle(12, 100) / 100,
+    (cycle(4, 100) + 2 * (1:4)) / 100, cycle(52, 100), dated(7, "%G%V"), dated(7, "%G.%V"),
+    dated(1, "%Y%j"), dated(1, "%Y.%j"), round(cycle(12, 100) / 100 * 2^13) / 2^13,
+    1990 + (0:399) / 4, 1990 + (0:399) / 2, 1990 + (0:399) / 10, 20195 + 0:399, 18001 + 5 * (0:399)
+  )
+  expected <- vcov(fit_series(data[kept, ], se_type = hac(~day, 6)))
+  for (code in codes) {
+    data$when <- code
+    expect_no_warning(fit <- fit_series(data[kept, ], se_type = hac(~when, 6)))
+    expect_equal(vcov(fit), expected)
+  }
+})
+
+test_that("codes that leave the calendar in doubt warn, and are read as plain numbers", {
+  data <- draw_series(400)
+  cycle <- function(count, base) base * (1800 + (0:399) %/% count) + (0:399) %% count + 1
+  dated <- function(step, form) as.numeric(format(ISOdate(2020, 1, 1) + step * (0:399), form))
+  codes <- list(
+    cycle(3, 10), cycle(4, 10) - 1, cycle(30, 100), cycle(12, 100) - 180000,
+    dated(3600, "%Y%m%d%H"), dated(86400, "%Y.%m%d")
+  )
+  for (code in codes) {
+    data$when <- code
+    fit <- expect_caution(fit_series(data, se_type = hac(~when, 6)), "time_codes")
+    plain <- fit_series(data, se_type = hac(~ as.difftime(when, units = "days"), 6))
+    expect_equal(vcov(fit), vcov(plain))
+  }
+})

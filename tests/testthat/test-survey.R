@@ -24,8 +24,19 @@ fit_schools <- function(design, ...) {
   ))
 }
 
+# The schools' weighted `scores` add the variance that a census would leave.
+census_term <- function(design, scores) {
+  data <- design$variables
+  units <- if (is.null(data$fpc1)) seq_along(scores) else data$dnum
+  shares <- if (is.null(data$fpc1)) c(E = 100, H = 50, M = 50)[data$stype] / data$fpc else 40 / 757
+  if (isTRUE(design$pps)) shares <- 1 / data$pw
+  if (identical(design$type, "subbootstrap")) shares <- 0
+  count <- length(unique(units[scores != 0]))
+  sum(tapply(sqrt(shares) * scores, units, sum)^2) * count / (count - 1)
+}
+
 # Two-stage least squares by hand, with the survey package's variance of its scores' total.
-survey_iv <- function(design) {
+survey_iv <- function(design, finite = TRUE) {
   data <- design$variables
   weights <- stats::weights(design, "sampling")
   model <- cbind(1, data$mobility > 15, data$api99, data$ell)
@@ -33,16 +44,22 @@ survey_iv <- function(design) {
   bread <- solve(crossprod(instruments, weights * model))
   slopes <- bread %*% crossprod(instruments, weights * data$api00)
   scores <- c(data$api00 - model %*% slopes) * instruments %*% bread[2L, ]
-  c(slopes[2L], stats::vcov(survey::svytotal(scores, design)), survey::degf(design))
+  withr::local_options(survey.ultimate.cluster = TRUE)
+  if (!is.null(design$cluster)) {
+    design$cluster[[1L]] <- match(design$cluster[[1L]], unique(design$cluster[[1L]]))
+  }
+  variance <- stats::vcov(survey::svytotal(scores, design))
+  c(slopes[2L], variance + finite * census_term(design, weights * scores), survey::degf(design))
 }
 
 por_of <- function(fit) c(coef(fit)[["por"]], vcov(fit)["por", "por"], df.residual(fit))
 
-test_that("por is svyivreg() on the stratified and two-stage samples", {
+test_that("por is svyivreg() on the stratified and two-stage samples, without `fpc`", {
   skip_if_not_installed("AER")
   # svyivreg() looks for `estfun()` on the search path.
   withr::local_package("sandwich")
   for (design in school_designs()[1:2]) {
+    design$fpc$popsize <- NULL
     peer <- survey::svyivreg(
       api00 ~ I(mobility > 15) + api99 + ell | I(mobility > 15) + meals + ell, design
     )
@@ -103,12 +120,12 @@ test_that("a lonely cluster is an error, or follows the option as it was at the 
   expect_error(fit_schools(design), "survey.lonely.psu", class = "proxicausal_error")
   withr::with_options(list(survey.lonely.psu = "adjust"), {
     fit <- fit_schools(design, estimators = "por")
-    expected <- survey_iv(design)
+    expected <- survey_iv(design, finite = FALSE)
   })
   expect_equal(treatment_effect(fit)$std.error^2, expected[2L])
 })
 
-test_that("strata that are sampled in full add nothing to a replicate variance", {
+test_that("strata that are sampled in full count the same in a design and its replicates", {
   data <- api$apistrat
   data$fpc[data$stype == "H"] <- 50
   design <- survey::svydesign(~1, strata = ~stype, fpc = ~fpc, data = data)

@@ -1,0 +1,34 @@
+# Surveys of a finite population.
+#
+# A design's variance is for what a census would give. That is still only an estimate of a causal
+# effect, since it sees one potential outcome for each person. So the census's own variance is
+# added: the sum of the squared totals of the population's independent units, which each sampled
+# unit estimates by its squared weighted total times its chance of being sampled. Strata and
+# calibration do not enter that sum, as they tell nothing that a census would not know.
+
+# The code of each row's first-stage unit in `units`, and each unit's sampled share in `shares`,
+# which is `NULL` if the design has no correction.
+read_first_stage <- function(design, rows) {
+  ids <- design$cluster[[1L]][rows]
+  first <- rows[!duplicated(ids)]
+  sampled <- design$fpc$sampsize[first, 1L]
+  shares <- sampled / (design$fpc$popsize[first, 1L] %||% Inf)
+  if (identical(getOption("survey.lonely.psu"), "certainty")) shares[sampled == 1L] <- 1
+  list(units = match(ids, unique(ids)), shares = if (any(shares > 0)) unname(shares))
+}
+
+# The units' totals hold the variance of the later stages, which must not be counted twice. The
+# survey package pairs unequal shares with the right units only if those are in sorted order.
+first_stage_only <- function(design) {
+  ids <- design$cluster[[1L]]
+  design$cluster <- list2DF(list(id = match(ids, unique(ids))))
+  design$strata <- design$strata[1L]
+  design$fpc[] <- lapply(design$fpc, function(sizes) sizes[, 1L, drop = FALSE])
+  design
+}
+
+# The factor for the number of units makes a simple sample's variance just that without `fpc`.
+census_vcov <- function(stage, influence) {
+  count <- length(stage$shares)
+  crossprod(sqrt(stage$shares) * rowsum(influence, stage$units)) * count / max(1, count - 1)
+}
