@@ -11,12 +11,20 @@ read_replicates <- function(design, rows) {
   sizes <- tabulate(units)
   # Only this bootstrap also varies the weights inside a unit.
   staged <- design$type == "mrbbootstrap"
-  carried <- 0
-  for (j in seq_along(scales)) {
-    change <- if (staged) (rowsum(changes(j), units) / sizes)[units] else changes(j)
-    carried <- carried + scales[j] * change^2
-  }
-  list(units = units, shares = replicate_shares(c(rowsum(carried, units)) / sizes, length(scales)))
+  by_row <- if (staged) function(j) (rowsum(changes(j), units) / sizes)[units] else changes
+  # A bootstrap from a finite population favours some units in every replicate.
+  centred <- design$type == "bootstrap" && !isTRUE(design$mse)
+  carried <- c(rowsum(carried_part(by_row, scales, centred), units)) / sizes
+  list(units = units, shares = replicate_shares(carried, length(scales)))
+}
+
+# The variance that the replicates give a total in which one row is 1 and the others 0, for each.
+carried_part <- function(changes, scales, centred) {
+  used <- which(scales > 0)
+  centre <- carried <- 0 * changes(1L)
+  if (centred) for (j in used) centre <- centre + changes(j) / length(used)
+  for (j in used) carried <- carried + scales[j] * (changes(j) - centre)^2
+  carried
 }
 
 # A function that gives the relative change in each row's weight in one replicate. All of them at

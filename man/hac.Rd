@@ -29,6 +29,12 @@ grid: an hour, a day, a week or a calendar month, say. A time that is absent, or
 left out by \code{subset} or for a missing value, is a gap. The rows on either side of it stay as far
 apart as they were. The fit's printout states the step and the lags.
 
+A year and a period can be one number, with or without a point between them: half-years and
+quarters as 20204 or 2020.4, weeks as 202053 or 2020.53, days as 2020366 or 2020.366, and months
+as 2020.12. The last period in the data tells which, and a year has a 53rd week only if a row is
+in it. Decimal years, such as 2020.25, are plain numbers. So are codes that leave the calendar
+in doubt, with a warning of class \code{proxicausal_time_codes}. Convert 202012 or 20201231 to dates.
+
 The default lags suit correlation that fades within a few steps. If it lasts longer, as with
 seasons that the covariates leave in the outcome, raise \code{lags} until the standard errors settle.
 A warning of class \code{proxicausal_few_lags} says so when four times the window gives a clearly

@@ -48,8 +48,21 @@ of the rows' influences, which are their contributions to the estimate's error. 
 are applied to that total, and the models are not refitted, so the result agrees with
 \code{survey::withReplicates()} only in large samples.
 
+A finite population correction gives the variance about what a census would find. A census sees
+only one of each person's potential outcomes, so its own variance is added. For a simple sample
+that undoes the correction, and standard errors are larger than the survey package's. This holds
+for \code{fpc}, for units taken with certainty, and for replicates that carry a correction in their
+scales or weights, and the printout says so. Give \code{fpc} if a large share was sampled: without
+it, strata and calibration get credit for precision that even a census would not have. A fit
+saved by version 0.2.0 keeps its variance until it is made again.
+
+A survey warns of under 10 clusters, of an arm in effectively under 9, and of clusters that are
+very unequal. With replicate weights, a cluster is the rows that lose weight together.
+
 The rows left by \code{subset} and missing values are a domain, just as if the design had been subset,
-with the domain's degrees of freedom. Subgroups of \code{\link[=treatment_effect]{treatment_effect()}} keep the fit's. The
+with the domain's degrees of freedom. Rows with no weight in the design, such as those outside a
+calibrated design's subset, are never counted as missing, and no term of a formula reads them.
+Subgroups of \code{\link[=treatment_effect]{treatment_effect()}} keep the fit's degrees of freedom. The
 options \code{survey.lonely.psu}, \code{survey.adjust.domain.lonely} and \code{survey.ultimate.cluster} apply as
 they were when the fit was made. The fit keeps the design's structure and weights, but no
 variable that it did not use.

@@ -165,6 +165,7 @@ topics$exposures <- list(
     data <- transform(design_dose(), y = y - 0.1 * a^2)
     dose_test_rows(data, dose_tests[1:2], estimators = c("por", "ordinary"))
   },
+  # The treatment bridge is wrong here, as studies-levels.R shows.
   "Tests of three levels, with a right outcome bridge and no hidden confounding" = function() {
     data <- transform(design_levels(), y = y - u + w1)
     tests <- c("por vs pdr", "pdr vs aipw", dose_tests[2:3])

@@ -81,6 +81,8 @@ test_that("a correction inside bootstrap weights is found, and none is made up",
     ratio <- variance_of(replicated(design, type, replicates = 100)) / variance_of(design)
     expect_equal(ratio, 1, tolerance = 0.2)
   }
+  stage <- fit_por(replicated(design, "bootstrap", replicates = 100))$design$sampling$detail$stage
+  expect_equal(mean(stage$shares), 0.8, tolerance = 0.03)
   design <- survey::svydesign(~id, strata = ~pair, weights = ~wt, data = data)
   for (type in c("JKn", "BRR", "Fay", "bootstrap", "subbootstrap")) {
     plain <- replicated(design, type, fay.rho = 0.5 * (type == "Fay"))
@@ -90,6 +92,16 @@ test_that("a correction inside bootstrap weights is found, and none is made up",
       expect_identical(stage, list(units = data$id, shares = NULL))
     }
   }
+})
+
+test_that("a paired jackknife shows both units of each pair, and no correction", {
+  data <- clustered()
+  factors <- 1 + outer(data$pair, 0:19, `==`) * ifelse(data$id > 20, 1, -1)
+  design <- suppressWarnings(
+    survey::svrepdesign(data = data, weights = ~wt, repweights = 10 * factors, type = "JK2")
+  )
+  stage <- fit_por(design)$design$sampling$detail$stage
+  expect_identical(stage, list(units = data$id, shares = NULL))
 })
 
 test_that("a fit saved without the census's variance keeps agreeing with itself", {
