@@ -42,6 +42,7 @@ inestimable_rows <- function(equation, design, new, dropped) {
   if (length(dropped) + length(equation$dropped) + length(equation$unidentified) == 0L) {
     return(FALSE)
   }
+  check_offered(kinds_of(design), "reduced_predict")
   at <- c(equation$model, dropped)
   columns <- function(rows) column_matrix(rows, at, view_values(rows, equation$arm))
   fitted <- columns(design)[fitted_rows(design, equation) %||% TRUE, , drop = FALSE]

@@ -53,15 +53,6 @@ first_point <- function(stage, equation, gram, stored) {
   start
 }
 
-# About the log of the mean of exp(offset): that of a normal offset, but within 2 SDs of its mean.
-typical_offset <- function(store, at) {
-  if (length(at) == 0L) {
-    return(0)
-  }
-  variance <- max(0, sum(store$gram[at, at] * tcrossprod(store$scale[at])))
-  sum(store$centre[at]) + min(variance / 2, 2 * sqrt(variance))
-}
-
 # A guess or a subsample to start from, where that cannot change which root is found. With weak
 # proxies there can be several roots, and the one to report is reached from zero. A subsample's F
 # is the full one's over the stride.

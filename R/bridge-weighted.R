@@ -1,8 +1,8 @@
 # A regression weighted by a treatment bridge: a marginal structural model, or `pipw` for a dose.
-# Its `detail` is that bridge.
+# Its `detail` is that bridge, and one that is fitted in a subgroup has those `rows`.
 
-weighted_regression <- function(stage, weights, name, at, link) {
-  values <- bridge_values(weights, stage$design)
+weighted_regression <- function(stage, weights, name, at, link, rows = NULL) {
+  values <- bridge_values(weights, stage$design) * (rows %||% 1)
   equation <- fit_equation(stage, new_plan(name, "outcome", link, at, weighting = values))
   if (equation$status != "root") {
     fail(
@@ -10,11 +10,15 @@ weighted_regression <- function(stage, weights, name, at, link) {
       "Use fewer terms."
     )
   }
-  new_bridge(c("weighted", "parametric"), name, list(equation), weights$fixed, detail = weights)
+  kind <- c("weighted", "parametric")
+  bridge <- new_bridge(kind, name, list(equation), weights$fixed, detail = weights)
+  bridge$rows <- rows
+  bridge
 }
 
 weights_error <- function(bridge, design) {
-  inherited_moments(design, bridge$equations[[1L]], list(new_feed(bridge$detail, "weights")))
+  feed <- new_feed(bridge$detail, "weights", rows = bridge[["rows"]])
+  inherited_moments(design, bridge$equations[[1L]], list(feed))
 }
 
 #' @export
@@ -42,8 +46,10 @@ derived_models.default <- function(treatment, stage, models) NULL
 #' @export
 derived_models.dose_treatment <- function(treatment, stage, models) {
   weights <- models$treatment_bridge
-  if (!is.null(weights) && has_root(weights)) {
-    at <- c(1L, stage$design$blocks$treatment)
-    list(dose_response = weighted_regression(stage, weights, "dose_response", at, "identity"))
-  }
+  if (!is.null(weights) && has_root(weights)) list(dose_response = dose_response(stage, weights))
+}
+
+dose_response <- function(stage, weights, rows = NULL) {
+  at <- c(1L, stage$design$blocks$treatment)
+  weighted_regression(stage, weights, "dose_response", at, "identity", rows)
 }

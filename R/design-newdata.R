@@ -17,14 +17,22 @@ design_on <- function(design, newdata, columns, labels = NULL, fixed_arm = NULL)
   }
   complete <- which(!Reduce(`|`, lapply(values, missing_rows), is.na(given)))
   # The instruments get no weight in a prediction, so any constant can stand for them.
-  design <- revise(design, n = length(complete), values = take_rows(design$values, 1L))
+  design <- revise(design, n = length(complete), values = lapply(design$values, any_value))
   design <- with_values(design, take_rows(values, complete))
   list(design = assign_treatment(design$treatment, design, given[complete]), complete = complete)
+}
+
+# One row of a variable. A fit of data in parts has none of its own.
+any_value <- function(values) {
+  row <- rows_of(values, if (NROW(values) > 0L) 1L else NA_integer_)
+  if (anyNA(row)) row[] <- if (is.factor(row)) levels(row)[1L] else as.vector(0, typeof(row))
+  row
 }
 
 new_inputs <- function(design, labels, newdata, arm) {
   inputs <- unique(unlist(design$inputs[labels], use.names = FALSE))
   fixed <- if (!is.null(arm) && any(inputs %in% design$roles$treatment)) {
+    check_offered(kinds_of(design), "reduced_predict")
     take_rows(arm_inputs(design, arm), rep(1L, nrow(newdata)))
   }
   inputs <- setdiff(inputs, names(fixed))

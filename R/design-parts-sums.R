@@ -2,7 +2,7 @@
 
 #' @export
 design_gram.design_in_parts <- function(design, basis, arm = NULL, excluded = NULL, view = NULL) {
-  basis <- basis[c("columns", "centre", "scale", "mix")]
+  basis <- basis[among(c("columns", "centre", "scale", "mix", "exposure"), names(basis))]
   sum_parts(design, part_gram, basis, arm, excluded, view) / design$parts$rows
 }
 

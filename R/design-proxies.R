@@ -7,7 +7,9 @@ weak_f <- 10
 canonical_pairs <- function(design, screened, at, store, blocks, arm = NULL) {
   sizes <- screened$sizes
   shared <- positions_of(sizes, "shared")
-  gram <- screened$gram
+  # The bridge's equations weight each row by its person-time, so the proxies' relation must too.
+  exposure <- exposure_of(design, store)
+  gram <- if (is.null(exposure)) screened$gram else exposed_gram(design, store, at, arm, screened$mix)
   explained <- backsolve(
     chol(gram[shared, shared]), gram[shared, -shared, drop = FALSE], transpose = TRUE
   )
@@ -35,7 +37,27 @@ canonical_pairs <- function(design, screened, at, store, blocks, arm = NULL) {
     )
   )
   check_distinct_proxies(design, canonical, blocks, store)
+  if (is.null(exposure)) canonical else by_person_time(canonical, design, blocks, store)
+}
+
+# Canonical pairs with the `covariance` that `proxy_strength()` needs under the same weights. For a
+# table they have its `totals` too, and count each unit of person-time as a row.
+by_person_time <- function(canonical, design, blocks, store) {
+  shared <- c(1L, if (is.null(canonical$arm)) blocks$treatment, blocks$covariates)
+  at <- c(shared, blocks$treatment_proxies, blocks$outcome_proxies)
+  own <- seq_along(shared)
+  gram <- exposed_gram(design, store, at, canonical$arm)
+  canonical$covariance <- residual_covariance(gram, seq_along(at)[-own], own)
+  canonical$totals <- table_totals(design, canonical$arm)
+  canonical$rows <- max(canonical$rows, canonical$totals$person_time)
   canonical
+}
+
+# The cross-product of the residuals of the columns `at`, after regression on the `shared` ones.
+residual_covariance <- function(gram, at, shared) {
+  slopes <- qr.coef(qr(gram[shared, shared], tol = 1e-12), gram[shared, at, drop = FALSE])
+  slopes[is.na(slopes)] <- 0
+  gram[at, at] - gram[at, shared, drop = FALSE] %*% slopes
 }
 
 # One arm's canonical pairs, from its `gram` of every column. They are `NULL` if it has too few

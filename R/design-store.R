@@ -32,7 +32,8 @@ arm_weights <- function(design, arm, excluded = NULL, weights = design$sampling$
   if (is.null(rows) || is.null(weights)) rows %||% weights else rows * weights
 }
 
-# A basis's cross-product on some rows, over the number of all rows.
+# A basis's cross-product on some rows, over the number of all rows. A basis with an `exposure`
+# weights them by their person-time.
 design_gram <- function(design, basis, arm = NULL, excluded = NULL, view = NULL) {
   UseMethod("design_gram", design$kind)
 }
@@ -40,6 +41,8 @@ design_gram <- function(design, basis, arm = NULL, excluded = NULL, view = NULL)
 #' @export
 design_gram.design_in_memory <- function(design, basis, arm = NULL, excluded = NULL, view = NULL) {
   weights <- arm_weights(design, arm, excluded)
+  exposure <- basis[["exposure"]]
+  if (!is.null(exposure)) weights <- (weights %||% 1) * exposure_weights(design, exposure)
   cpp_gram(core_basis(design, basis, view), weights, design_control(design))
 }
 

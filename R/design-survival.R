@@ -51,8 +51,8 @@ check_follow_up <- function(design, horizon) {
   }
 }
 
-# The Cox model's columns, with attributes for their `terms` and the `inputs` that those read, or
-# `NULL` for Kaplan-Meier.
+# The Cox model's columns, with attributes for their `terms`, the `inputs` that those read and the
+# `formula` that made them, or `NULL` for Kaplan-Meier.
 censoring_columns <- function(design, censoring, env) {
   withCallingHandlers(force(censoring), simpleError = function(error) {
     fail(
@@ -73,7 +73,11 @@ censoring_columns <- function(design, censoring, env) {
   columns <- column_matrix(added$design, added$at)
   for (label in colnames(columns)) check_finite(columns[, label], label)
   inputs <- among(unlist(lapply(set$expressions, all.vars)), names(raw_columns(design)))
-  structure(columns, terms = unique(added$design$columns$term[added$at]), inputs = unique(inputs))
+  structure(
+    columns,
+    terms = unique(added$design$columns$term[added$at]), inputs = unique(inputs),
+    formula = slim_argument(censoring, inputs)
+  )
 }
 
 # These mean something to `coxph()` alone, and would be read here as ordinary columns.

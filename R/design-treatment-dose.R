@@ -175,7 +175,7 @@ dose_view <- function(design, dose) {
 contrast_views.dose_treatment <- function(treatment, design, reference, shift) {
   if (!is.null(shift)) {
     if (!is.null(reference)) fail("Give `shift` or `reference`, and not both.")
-    return(shift_contrasts(design, unique(check_numbers(shift, "shift"))))
+    return(shift_contrasts(design, shift))
   }
   reference <- check_numbers(reference %||% treatment$at[1L], "reference")
   # 0.3 is the third of seq(0.1, 0.5, 0.1).
@@ -185,40 +185,6 @@ contrast_views.dose_treatment <- function(treatment, design, reference, shift) {
     position <- length(design$views)
   }
   dose_contrasts(design, position, setdiff(treatment$reported, position))
-}
-
-# Everyone's dose raised by each shift, against the doses as they are.
-shift_contrasts <- function(design, shift) {
-  treatment <- design$treatment
-  values <- design$values[[treatment$label]]
-  if (any(shift == 0)) fail("`shift` must not be 0.")
-  list(
-    design = revise(
-      design, views = lapply(c(0, shift), function(by) dose_view(design, values + by))
-    ),
-    views = seq_along(shift) + 1L, reference = 1L, keys = list(shift = shift),
-    text = paste("raising everyone's", treatment$label, "by each shift"),
-    notes = far_shifts_note(values, shift, treatment$polynomial$range)
-  )
-}
-
-# Any shift takes the most extreme doses out of range, so only a larger share is worth a warning.
-far_shifts_note <- function(values, shift, limits) {
-  outside <- vapply(
-    shift, function(by) mean(values + by < limits[1L] | values + by > limits[2L]), 0
-  )
-  far <- outside > 0.05
-  if (any(far)) {
-    shown <- distinct_text(limits, 3L)
-    note <- paste0(
-      "A shift of ", enumerate(value_labels(shift[far], 3L)), " takes ",
-      enumerate(paste0(counted(100 * outside[far]), "%")),
-      " of the doses outside the range of the data, ", paste(shown, collapse = " to "),
-      ", so its effect is extrapolated."
-    )
-    caution("extrapolation", note)
-    paste("Warning:", note)
-  }
 }
 
 #' @export

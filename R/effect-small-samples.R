@@ -23,7 +23,8 @@ effective_rows <- function(design, means, rows = TRUE) {
   treatment <- design$treatment
   sizes <- treatment$counts
   if (is.null(treatment$arm)) {
-    return(if (is.null(design$sampling$weights)) sizes else kish_size(design$sampling$weights))
+    plain <- isTRUE(rows) && is.null(design$sampling$weights)
+    return(if (plain) sizes else kish_size(row_weights(design) * rows))
   }
   if (!isTRUE(rows) || !is.null(design$sampling$weights)) {
     weights <- row_weights(design) * rows
@@ -108,8 +109,8 @@ small_sample_remedy <- function(sampling) {
     HC0 = "Use `se_type = \"HC3\"`, the jackknife.",
     HAC = "`hac()` has no correction for this, so read the intervals as too narrow.",
     survey = paste(
-      "Compare with a fit to the design's data frame, with its `weights`, any `cluster` and",
-      "`se_type = \"HC3\"`. That ignores the strata, but allows for a small sample."
+      "Compare with the jackknife (`se_type` \"HC3\") in a fit to the design's data frame, with its",
+      "`weights` and any `cluster`. That ignores the strata, but allows for a small sample."
     ),
     "No other variance here does better, so read the intervals as too narrow."
   )

@@ -35,13 +35,15 @@ subgroups <- function(design, by, taken) {
 
 # Each estimator's means in a subgroup. Too small a one gets `NA`, or a `small` remark.
 subgroup_means <- function(design, models, estimators, rows) {
+  counts <- subgroup_counts(design, rows)
+  if (all(counts > 0L)) models <- within_subgroup(design, models, rows)
   means <- estimate_means(design, models, view_queries(design, estimators, rows))
-  counts <- tabulate(design$treatment$arm[rows], length(design$views))
   units <- if (all(counts > 0L)) unit_sizes(design$sampling, design, rows)
   if (any(counts == 0L)) {
     caution(
-      "no_overlap", "A subgroup of ", counted(sum(rows), "row"), " lacks an arm, so its effects ",
-      "are NA. Merge it with another."
+      "no_overlap", "A subgroup of ", counted(sum(rows), "row"),
+      if (is.null(design$treatment$arm)) " has too few distinct doses" else " lacks an arm",
+      ", so its effects are NA. Merge it with another."
     )
     means$estimate[] <- means$influence[] <- NA
   } else if (isTRUE(units$count == 1L)) {
@@ -59,8 +61,27 @@ subgroup_means <- function(design, models, estimators, rows) {
   means
 }
 
+# The rows of each arm in a subgroup. A numeric dose has one count, which is 0 if the subgroup has
+# too few distinct doses for its curve.
+subgroup_counts <- function(design, rows) {
+  treatment <- design$treatment
+  if (!is.null(treatment$arm)) {
+    return(tabulate(treatment$arm[rows], length(treatment$arms)))
+  }
+  sum(rows) * (length(unique(design$values[[treatment$label]][rows])) > treatment$polynomial$degree)
+}
+
+# A dose's `pipw` is a curve in the dose alone, so each subgroup needs its own.
+within_subgroup <- function(design, models, rows) {
+  if (!is.null(models[["dose_response"]])) {
+    stage <- new_stage(design, build_store(design, c(1L, design$blocks$treatment)))
+    models$dose_response <- in_core(dose_response(stage, models$treatment_bridge, rows))
+  }
+  models
+}
+
 # Say which estimators their bridge makes equal in every subgroup, from a column for each.
-forced_equal_note <- function(estimates, estimators) {
+forced_equal_note <- function(fit, estimates, estimators) {
   spread <- apply(estimates, 1L, function(row) {
     if (sum(!is.na(row)) > 1L) diff(range(row, na.rm = TRUE)) / max(abs(row), na.rm = TRUE) else NA
   })
@@ -69,7 +90,8 @@ forced_equal_note <- function(estimates, estimators) {
     note <- paste0(
       "The fitted bridges force ", ticked(forced), " to be equal across these subgroups, so that ",
       "is no evidence of a constant effect. To let it differ, interact the treatment with the ",
-      "subgroup in `outcome_bridge`, or use `bridge_model(by_arm = TRUE)`."
+      "subgroup in `outcome_bridge`",
+      advise(kinds_of(fit$design), "by_arm", ", or use `bridge_model(by_arm = TRUE)`"), "."
     )
     mention("forced_equal", note)
     note

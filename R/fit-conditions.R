@@ -11,7 +11,7 @@ fit_conditions <- function(fit, influence) {
     if (unsolved) convergence_warnings(equations), weak_proxies_warning(fit),
     if (unsolved) no_root_warning(fit), extreme_weights_warning(fit, c("pdr", "pipw")),
     extreme_weights_warning(fit, "aipw"), leverage_message(fit), small_sample_warning(fit),
-    few_lags_warning(fit, influence)
+    few_lags_warning(fit, influence), person_time_table_conditions(fit), stiff_pipw_warning(fit)
   )
 }
 
@@ -47,15 +47,19 @@ uses_proxies <- function(fit) {
 
 weak_proxies_warning <- function(fit) {
   proxies <- fit$proxies
-  if (is.null(proxies) || proxies$f_statistic >= weak_f || !uses_proxies(fit)) {
+  # Person-time may be in days, and then a table's events are the safer count of its people.
+  totals <- proxies$canonical[["totals"]]
+  share <- min(1, totals$events / totals$person_time)
+  if (is.null(proxies) || share * proxies$f_statistic >= weak_f || !uses_proxies(fit)) {
     return(NULL)
   }
   warning_record(
     "weak_proxies",
     paste0(
       "The proxies are weak", proxy_rows_text(fit), " (Cragg-Donald F = ",
-      rounded(proxies$f_statistic), ", below 10): ",
-      "estimates may be biased and intervals too narrow.", strength_caveat(fit)
+      rounded(share * proxies$f_statistic), if (share < 1) " with each event as a person",
+      ", below 10): estimates may be biased and intervals too narrow.",
+      if (share == 1) strength_caveat(fit)
     ),
     if (can_lower_rank(fit)) {
       paste0("If they measure fewer than ", proxies$rank, " confounders, lower `rank`. ")

@@ -93,12 +93,18 @@ strength_line <- function(fit) {
   }
 }
 
-# A sentence to follow the F wherever it is shown, or `NULL` for independent rows.
+# A sentence to follow the F wherever it is shown, or `NULL` if it needs none.
 strength_caveat <- function(fit) {
   ignored <- dependence_text(fit$design$sampling)
-  if (!is.null(ignored)) {
-    paste0(" This F ignores ", ignored, ", so the proxies may be weaker than it says.")
-  }
+  caveats <- c(
+    if (!is.null(ignored)) {
+      paste0(" This F ignores ", ignored, ", so the proxies may be weaker than it says.")
+    },
+    if (!is.null(fit$proxies$canonical[["totals"]])) {
+      " This F counts each unit of person-time as a person, so divide it by the mean follow-up."
+    }
+  )
+  if (length(caveats) > 0L) paste(caveats, collapse = "")
 }
 
 weights_line <- function(fit) {

@@ -23,8 +23,12 @@ estimate_design.default <- function(design, settings, variance = TRUE, guess = N
     found <- report$estimate(design, models, variance)
   })
   fit <- new_fit(found, report$leading$term, settings, screened$blocks, screened$dropped, proxies)
-  if (variance) fit["conditions"] <- list(c(found$conditions, fit_conditions(fit, found$influence)))
-  fit
+  revise(fit, conditions = if (variance) {
+    c(
+      outcome_copy_warning(design, store, fit$blocks), found$conditions,
+      fit_conditions(fit, found$influence)
+    )
+  })
 }
 
 # The cross-product of every column and the outcome, in each of some arms.

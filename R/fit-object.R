@@ -4,7 +4,7 @@ format_version <- 2L
 fit_classes <- c("proximal", "proximal_dose", "proximal_survival")
 
 # Complete a fit for the user, and raise its conditions.
-finish_fit <- function(fit, input, request, class) {
+finish_fit <- function(fit, input, request, class, origin) {
   check_folds_used(fit)
   signal_conditions(fit$conditions)
   labels <- c(names(request$data), names(fit$design$inputs))
@@ -14,7 +14,7 @@ finish_fit <- function(fit, input, request, class) {
     formula = slim_argument(request$formula, labels),
     na.action = input$omitted, fingerprint = design_fingerprint(fit$design),
     conditions = c(input$records, fit$conditions, reading_record(fit$design)),
-    origin = unsaved_reference(request[c("data", formula_arguments)])
+    origin = origin
   )
   # The sandwich package looks here for a fit's clusters.
   structure(fit, class = class, cluster = fit$design$sampling$cluster)

@@ -75,6 +75,7 @@ survival_report <- function(design, estimators) {
 # against the first.
 dose_report <- function(design, estimators) {
   reported <- design$treatment$reported
+  means <- by_dose(design, estimators, "Mean outcome at each dose", reported)
   slope <- slope_contrasts(design, estimators)
   against_first <- if (length(reported) > 1L) {
     compared <- dose_contrasts(design, reported[1L], reported[-1L])
@@ -83,9 +84,16 @@ dose_report <- function(design, estimators) {
   }
   new_report(
     if (is.null(slope)) "mean outcome at each dose" else "effect of a dose",
-    by_dose(design, estimators, "Mean outcome at each dose", reported),
+    revise(means, notes = if (is.null(slope)) linked_pipw_note(design, estimators)),
     effects = slope %||% against_first, slope = slope
   )
+}
+
+linked_pipw_note <- function(design, estimators) {
+  linked <- isTRUE(outcome_model(design)$link != "identity")
+  if (linked && "pipw" %in% estimators && inherits(design$treatment, "dose_treatment")) {
+    "pipw is a polynomial on the outcome's own scale, and does not follow the bridge's link."
+  }
 }
 
 # Each estimator's means in some `views`, or their differences from that in a `reference` view.

@@ -39,9 +39,9 @@
 #'
 #' @section What the fit gives:
 #' It holds no rows. It gives its estimates, [counterfactual_means()], the ratios of
-#' [treatment_effect()], the coefficients of its models, [proxy_strength()], [covariate_balance()]
-#' and its warnings. A call that needs the rows says so. Flexible bridges, efficient instruments,
-#' `hac()`, censored outcomes and `pipw` for a numeric dose are not offered.
+#' [treatment_effect()], the coefficients of its models, [proxy_strength()], [covariate_balance()],
+#' `predict()` on new data and its warnings. A numeric dose has its plot, and a straight line the
+#' effect of a `shift`. [proximal-support] lists the calls and options that are not offered.
 #'
 #' @param x A vector or list with an element for each part: the paths of Parquet or `.rds` files
 #'   or of folders of Parquet files, or anything that `read` takes. Its names, if it has any, name

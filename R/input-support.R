@@ -132,7 +132,6 @@ result_uses <- list(
   treatment_effect = new_use("`treatment_effect()`"),
   by = new_use(
     "`by`",
-    dose = "For a subgroup, fit with `subset`.",
     censored = "Fit a subgroup with `subset`, which gives it its own bridges and censoring model.",
     rows = TRUE
   ),
@@ -140,7 +139,11 @@ result_uses <- list(
   new_dose = new_use("A `reference` that is not in `at`", rows = TRUE),
   shift = new_use(
     "`shift`",
-    binary = "It is for a numeric dose.", levels = "It is for a numeric dose.", rows = TRUE
+    binary = "It is for a numeric dose.", levels = "It is for a numeric dose."
+  ),
+  curved_shift = new_use(
+    "A `shift` other than a straight line's difference, or its ratio under the log link",
+    rows = TRUE
   ),
   curve = new_use("`type` or `cause`", needs_times),
   slope = new_use(
@@ -160,7 +163,11 @@ result_uses <- list(
     "It has no jackknife, because leaving a row out changes every risk set. Use",
     "`update(fit, se_type = \"HC0\")`."
   ), rows = TRUE),
-  predict = new_use("`predict()` on new data", one_bridge_per_time, rows = TRUE),
+  predict = new_use("`predict()` on new data", one_bridge_per_time),
+  reduced_predict = new_use(
+    "`predict()` that needs dropped columns, or a function of an ATT's or ATC's treatment",
+    rows = TRUE
+  ),
   row_values = new_use(
     "`predict()`, `fitted()`, `residuals()` or `augment()`", one_bridge_per_time,
     rows = TRUE
@@ -170,9 +177,7 @@ result_uses <- list(
 
 checking_uses <- list(
   proxy_strength = new_use("`proxy_strength()`"),
-  covariate_balance = new_use(
-    "`covariate_balance()`", beyond_two_arms("It compares two arms, so it needs a binary treatment.")
-  ),
+  covariate_balance = new_use("`covariate_balance()`"),
   specification_tests = new_use(
     "`specification_tests()`",
     censored = "`summary()` tests the model of censoring.", rows = TRUE

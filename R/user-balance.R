@@ -7,7 +7,10 @@
 #' were, what the weights leave when there is no root, and what they cost in effective sample size.
 #' Treatment proxies are left out, because the weights are not meant to balance them.
 #'
-#' @param fit A fit of class `proximal` or `proximal_survival`, with a treatment bridge.
+#' With several levels, each is compared with the first. For a numeric dose the table has each
+#' column's correlation with the dose, which the weights are fitted to remove.
+#'
+#' @param fit A fit from any of the fitting functions, with a treatment bridge.
 #'
 #' @return A data frame with `variable`, `role` (`"covariate"` or `"outcome_proxy"`), and the
 #'   standardised differences `before` and `after`, treated minus control. Both are divided by the
@@ -15,6 +18,9 @@
 #'   arm's for an ATT or ATC. Its attribute `effective_sample_size` is a data frame with `arm`, its
 #'   `rows`, and Kish's `effective` size under the bridge and sampling weights together. `plot()`
 #'   draws the `most` (30) columns that were least balanced.
+#'
+#'   With several levels there is a column `dose` too. For a numeric dose, `before` and `after` are
+#'   covariances with it, divided by both standard deviations before weighting.
 #' @examples
 #' fit <- proximal(y ~ a, simulate_proximal(2000),
 #'   treatment_proxies = ~z, outcome_proxies = ~w, covariates = ~ x1 + x2
@@ -27,16 +33,67 @@ covariate_balance <- function(fit) {
   design <- fit$design
   check_treatment_bridge(fit, warn = FALSE)
   blocks <- fit$blocks[c("outcome_proxies", "covariates")]
+  found <- imbalances(design$treatment, fit, unlist(blocks, use.names = FALSE))
   table <- data.frame(
     variable = design$columns$label[unlist(blocks)],
-    role = rep(c("outcome_proxy", "covariate"), lengths(blocks)),
-    standardised_differences(arm_moments(design, fit), design$target)
+    role = rep(c("outcome_proxy", "covariate"), lengths(blocks)), found$columns
   )
-  sizes <- data.frame(arm = 0:1, rows = design$treatment$counts, effective = effective_sizes(fit))
+  sizes <- data.frame(
+    arm = found$arms, rows = design$treatment$counts, effective = effective_sizes(fit)
+  )
   result_table(
-    table, "proximal_balance", paste0("Standardised differences, ", comparison_text(design)),
-    c(weights_line(fit), warning_lines(fit$conditions)),
+    table, "proximal_balance", found$heading, c(weights_line(fit), warning_lines(fit$conditions)),
     effective_sample_size = sizes
+  )
+}
+
+# The table's `columns` for the design's columns `at`, its `heading`, and a label for each of the
+# `arms`.
+imbalances <- function(treatment, fit, at) UseMethod("imbalances")
+
+#' @export
+imbalances.binary_treatment <- function(treatment, fit, at) {
+  list(
+    columns = standardised_differences(arm_moments(fit$design, fit), fit$design$target),
+    heading = paste0("Standardised differences, ", comparison_text(fit$design)), arms = 0:1
+  )
+}
+
+#' @export
+imbalances.levels_treatment <- function(treatment, fit, at) {
+  moments <- arm_moments(fit$design, fit)
+  by_level <- lapply(seq_along(treatment$arms)[-1L], function(arm) {
+    pair <- lapply(moments, function(values) values[c(1L, arm), , drop = FALSE])
+    data.frame(dose = treatment$arms[arm], standardised_differences(pair, NULL, moments$variance))
+  })
+  list(
+    columns = do.call(rbind, by_level), arms = treatment$arms,
+    heading = paste0(
+      "Standardised differences, each level minus ", printable(treatment$label), " = ",
+      printable(treatment$arms[1L])
+    )
+  )
+}
+
+#' @export
+imbalances.dose_treatment <- function(treatment, fit, at) {
+  design <- fit$design
+  check_rows(design, fit$fingerprint)
+  sampling <- row_weights(design)
+  balancing <- sampling * fitted_values(fit, "treatment_bridge")
+  dose <- design$values[[treatment$label]]
+  covariance <- function(left, right, weights) {
+    centred <- function(values) values - stats::weighted.mean(values, weights)
+    stats::weighted.mean(centred(left) * centred(right), weights)
+  }
+  correlations <- vapply(at, function(column) {
+    values <- c(column_matrix(design, column))
+    c(covariance(values, dose, sampling), covariance(values, dose, balancing)) /
+      sqrt(covariance(values, values, sampling) * covariance(dose, dose, sampling))
+  }, numeric(2L))
+  list(
+    columns = list(before = correlations[1L, ], after = correlations[2L, ]), arms = NA,
+    heading = paste("Correlations with", printable(treatment$label))
   )
 }
 
@@ -62,8 +119,9 @@ arm_moments.design_in_memory <- function(design, fit) {
   lapply(list(mean = 1:2, variance = 3:4, weighted = 5:6), function(j) moments[j, , drop = FALSE])
 }
 
-standardised_differences <- function(moments, target) {
-  variance <- colMeans(moments$variance)
+# `moments` are those of two arms, and `variances` those of all.
+standardised_differences <- function(moments, target, variances = moments$variance) {
+  variance <- colMeans(variances)
   if (!is.null(target)) {
     # A level that the target arm lacks has no spread there.
     own <- moments$variance[target, ]
@@ -91,9 +149,10 @@ plot.proximal_balance <- function(x, most = 30L, ...) {
   check_no_dots(...)
   ranked <- order(x$role != "outcome_proxy", -pmax(abs(x$before), abs(x$after)))
   shown <- as.data.frame(x)[utils::head(ranked, check_count(most, "most")), ]
-  label <- make.unique(
-    paste0(shown$variable, ifelse(shown$role == "outcome_proxy", " (proxy)", ""))
-  )
+  label <- make.unique(paste0(
+    shown$variable, ifelse(shown$role == "outcome_proxy", " (proxy)", ""),
+    if ("dose" %in% names(shown)) paste(":", shown$dose)
+  ))
   table <- data.frame(
     label = in_order(label, downward = TRUE), difference = c(shown$before, shown$after),
     stage = in_order(rep(c("Before weighting", "After weighting"), each = nrow(shown)))

@@ -22,6 +22,8 @@
 #' * `proxicausal_not_converged`: A model was not solved, and the estimators that need it are `NA`.
 #'   If it ran out of iterations, raise `max_iterations` in [proximal_control()]. Otherwise try the
 #'   identity link, a lower `rank` or fewer terms, or merge levels with few events.
+#' * `proxicausal_stiff_pipw`: The outcome bridge is curved in a numeric dose, but `pipw` is a
+#'   polynomial of the fit's `degree` and cannot follow that curve. Raise `degree`, or report `por`.
 #' * `proxicausal_empty_set`: The Anderson-Rubin interval is `NA`, because the data reject every
 #'   value of the effect. The outcome bridge has the wrong form, or a treatment proxy is invalid.
 #'   Run [specification_tests()] and [proxy_sensitivity()].
@@ -42,7 +44,8 @@
 #' * `proxicausal_few_lags`: Rows of a time series stay correlated for longer than the `lags` of
 #'   [hac()], so intervals may be too narrow. Raise `lags`, or add covariates for trend and season.
 #' * `proxicausal_extrapolation`: A dose in `at` is outside the data's range, or a `shift` takes
-#'   over 5% of the doses outside it. Only the model speaks for those doses. Ask for nearer ones.
+#'   over 5% of the doses outside it, or any past a limit such as 0. Only the model speaks for those
+#'   doses. Ask for nearer ones.
 #'
 #' @section Censored outcomes:
 #' * `proxicausal_heavy_censoring`: An arm has under a 5% chance of being followed to the last of
@@ -61,6 +64,11 @@
 #'   mean is not positive. An odds ratio also needs means below 1. Report the difference.
 #' * `proxicausal_point_mass`: Many rows share the outcome's value at a quantile, so that quantile
 #'   has no standard error. Compare the arms at that value with [counterfactual_cdf()].
+#' * `proxicausal_split_pooling`: The results given to `mice::pool()` have different rows, so some
+#'   rest on only some imputations. Default doses and times come from the data, so give `at` or
+#'   `times`.
+#' * `proxicausal_bridge_ratio`: A logit bridge's exponentiated coefficients were asked for. They are
+#'   not odds ratios given the confounder. Use [treatment_effect()] with `scale = "odds_ratio"`.
 #' * `proxicausal_inestimable`: `predict()` gave `NA` for rows that need a column which the fit
 #'   dropped as constant, empty or collinear. Predict for rows like those that were fitted.
 #' * `proxicausal_refit`: Some refits of a sensitivity analysis gave warnings or failed. The
@@ -76,6 +84,15 @@
 #' * `proxicausal_sparse_series`: The `lags` of [hac()] count in a step, such as a day, that is much
 #'   shorter than the usual gap between rows, so they reach few rows. Multiply `lags` by that gap,
 #'   or give each row's period number as `time`.
+#' * `proxicausal_time_codes`: The `time` of [hac()] may be dates or periods written as numbers, in
+#'   a calendar that the data do not settle. It was read as plain numbers, with a gap at each jump.
+#'   If those gaps are not real, give dates, or number the periods in order.
+#' * `proxicausal_outcome_copy`: A covariate or proxy reproduces the outcome, as a copy in other
+#'   units does. Adjusting for it hides any effect, so take it out.
+#' * `proxicausal_person_time_table`: The rows are cells of a table of events and person-time, and
+#'   an estimator that weights them takes each cell for one person. Report `por`.
+#' * `proxicausal_changed_data`: [update()] of a saved fit found its data by name, and they are not
+#'   those that were fitted. Give the right ones as `data`.
 #' * `proxicausal_unused_folds`: [proximal_control()] was given `folds` or `repeats`, but the fit's
 #'   bridges are not flexible, so its estimates do not use them. Add `flexible = TRUE`, or leave
 #'   them out.

@@ -10,7 +10,8 @@
 #' A **numeric** dose has these, and by default the first two.
 #' * `por` comes from an outcome bridge with a polynomial in the dose, or any model of your own.
 #' * `pipw` is a polynomial regression on the outcome's own scale, weighted by a stabilised
-#'   treatment bridge. If that bridge has no root, `pipw` is `NA`. Its intervals are too narrow when
+#'   treatment bridge. If that bridge has no root, `pipw` is `NA`. It keeps to `degree` whatever the
+#'   outcome bridge is, and warns if that bridge has other curves. Its intervals are too narrow when
 #'   the dose depends strongly on the confounder, so heed the warning of extreme weights.
 #'   `treatment_bridge = bridge_model(link = "identity")` gives linear weights, which need no search
 #'   and vary less. They can be negative, and remove only the confounding that is linear in the
@@ -44,7 +45,8 @@
 #'   as `dose`, `I(dose^2)` and so on.
 #' * `confint(fit, "por", method = "ar")` gives the Anderson-Rubin interval of the slope, for a
 #'   straight line with the identity link.
-#' @seealso [treatment_effect()] to raise everyone's dose or compare two; [proxy_strength()],
+#' @seealso [treatment_effect()] to raise everyone's dose, compare two or form subgroups;
+#'   [covariate_balance()], [proxy_strength()],
 #'   [specification_tests()], [proxy_sensitivity()], [violation_sensitivity()] and
 #'   [proximal_boot()].
 #' @examples
@@ -86,7 +88,8 @@ proximal_dose <- function(formula, data, treatment_proxies, outcome_proxies, cov
   fitted <- among(names(design$bridges), models_needed(settings$estimators))
   design <- revise(design, bridges = design$bridges[fitted])
   design <- complete_design(design$treatment, design, at = at, degree = degree)
-  fit <- finish_fit(estimate_design(design, settings), input, request, "proximal_dose")
+  origin <- new_origin(request, environment(), parent.frame())
+  fit <- finish_fit(estimate_design(design, settings), input, request, "proximal_dose", origin)
   check_risks(fit, fit$coefficients, estimates_of(fit)$keys$estimator)
   fit
 }
@@ -107,47 +110,4 @@ dose_estimators <- function(design, asked) {
   if (any(asked %in% c("pdr", "aipw"))) check_offered(kinds, "doubly_robust")
   if ("pipw" %in% asked) check_offered(kinds, "dose_weights")
   unique(asked) %||% c("por", if (offers(kinds, "dose_weights")) "pipw")
-}
-
-# A fit's means on a fine grid over the numeric doses that it reports.
-on_dose_grid <- function(fit) {
-  doses <- fit$design$treatment$at[fit$design$treatment$reported]
-  # The fit has already warned of any extrapolation.
-  design <- suppressWarnings(
-    with_doses(fit$design, seq(min(doses), max(doses), length.out = 41L)),
-    classes = "proxicausal_extrapolation"
-  )
-  report <- design_report(design, fit$settings$estimators)
-  found <- report$estimate(design, fit$models, TRUE)
-  influence_estimates(design, found$estimate, found$influence, keys = report$leading$keys)
-}
-
-#' @export
-plot.proximal_dose <- function(x, level = 0.95, ...) {
-  check_no_dots(...)
-  fit <- open_fit(x, "rows")
-  design <- fit$design
-  curved <- is.numeric(design$treatment$at) && length(design$treatment$reported) > 1L
-  table <- tidy_estimates(if (curved) on_dose_grid(fit) else reported_estimates(fit), level = level)
-  table <- table[!is.na(table$estimate), ]
-  if (nrow(table) == 0L) fail("Every estimate is NA, so there is nothing to draw.")
-  table$estimator <- in_order(table$estimator)
-  if (!curved) table$dose <- in_order(value_labels(table$dose, 3L))
-  layers <- if (curved) {
-    band_layers()
-  } else {
-    ggplot2::geom_pointrange(
-      ggplot2::aes(ymin = .data$conf.low, ymax = .data$conf.high),
-      position = ggplot2::position_dodge(width = 0.5), size = 0.3, na.rm = TRUE
-    )
-  }
-  base_plot(
-    table,
-    ggplot2::aes(.data$dose, .data$estimate, colour = .data$estimator, fill = .data$estimator)
-  ) +
-    layers +
-    estimator_scales() +
-    ggplot2::labs(
-      x = design$treatment$label, y = paste("Counterfactual mean of", outcome_text(design))
-    )
 }

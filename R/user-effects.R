@@ -43,16 +43,19 @@ counterfactual_means <- function(fit, level = 0.95) {
 #' that they had. For a straight line the difference is the shift times the slope, and under the log
 #' link the ratio is the exponential of that. It works for any polynomial or spline. A shift that
 #' takes over 5% of the doses outside their range gives a warning of class
-#' `proxicausal_extrapolation`.
+#' `proxicausal_extrapolation`. So does one that takes any below 0 when none is negative, or above 1
+#' when they are shares. A fit of data in parts gives a straight line's difference, or under the log
+#' link its ratio.
 #'
 #' `pipw` moves each row along the population's average curve. Except for the difference on a
-#' straight line, that also assumes that people at different doses would respond alike.
+#' straight line, that also assumes that people at different doses would respond alike. In a subgroup
+#' it is the same weighted regression on that subgroup's rows.
 #'
 #' @param fit A fit of class `proximal`, `proximal_dose` or `proximal_survival`.
 #' @param scale A string: `"difference"`, `"ratio"` or `"odds_ratio"`. Ratios need positive means,
 #'   and odds ratios need an outcome from 0 to 1.
 #' @param by A one-sided formula or a character vector, or `NULL`: the covariates, or functions of
-#'   them, whose combinations make the subgroups. It is not offered for a numeric dose.
+#'   them, whose combinations make the subgroups.
 #' @param level A number between 0 and 1: the confidence level.
 #' @param reference A single value, for a fit from [proximal_dose()]: the dose that the others are
 #'   compared with. The default is the first.
@@ -104,7 +107,7 @@ treatment_effect <- function(fit, scale = "difference", by = NULL, level = 0.95,
   )
   notes <- c(
     if (length(contrasts) > 1L) {
-      forced_equal_note(gather("estimate"), rep(estimators, each = length(compared$views)))
+      forced_equal_note(fit, gather("estimate"), rep(estimators, each = length(compared$views)))
     },
     small_subgroups_note(fit$design, unlist(lapply(contrasts, `[[`, "small"))),
     if (!is.null(shift)) average_curve_note(fit, scale), compared$notes
@@ -123,12 +126,16 @@ treatment_effect <- function(fit, scale = "difference", by = NULL, level = 0.95,
 group_contrasts <- function(rows, fit, compared, scale) {
   design <- compared$design
   estimators <- fit$settings$estimators
+  shift <- compared$keys[["shift"]]
+  if (!is.null(shift) && !holds_rows(design)) {
+    return(shifts_along_slope(fit, shift, scale))
+  }
   means <- if (!is.null(rows)) {
     subgroup_means(design, fit$models, estimators, rows)
   } else if (identical(design$views, fit$design$views)) {
     fit$means
   } else {
-    check_use(fit, "new_dose")
+    check_use(fit, if (is.null(shift)) "new_dose" else "curved_shift")
     estimate_means(design, fit$models, view_queries(design, estimators))
   }
   labels <- rep(estimators, each = length(design$views))
@@ -141,6 +148,16 @@ group_contrasts <- function(rows, fit, compared, scale) {
     ),
     list(small = means[["small"]])
   )
+}
+
+# On a straight line a shift's effect is a multiple of the slope, which needs no rows.
+shifts_along_slope <- function(fit, shift, scale) {
+  if (!identical(fit_report(fit)$slope$scale, scale)) check_use(fit, "curved_shift")
+  slopes <- slope_estimates(fit)
+  estimate <- c(outer(shift, unname(slopes$estimate)))
+  std_error <- c(outer(abs(shift), slopes$std_error))
+  if (scale == "ratio") estimate <- exp(estimate)
+  list(estimate = estimate, std_error = if (scale == "ratio") estimate * std_error else std_error)
 }
 
 average_curve_note <- function(fit, scale) {

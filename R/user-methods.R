@@ -4,6 +4,12 @@
 #' with broom, modelsummary and `mice::pool()`. Fits work with sandwich and lmtest too.
 #' [proxicausal-package] explains the estimators' names, and the words *bridge* and *root*.
 #'
+#' @section Pooling over imputations:
+#' `mice::pool()` takes a list of fits, or of tables such as those of [treatment_effect()]. Ratios
+#' are pooled as logarithms, and the column `component` says so. To see them as ratios, use
+#' `summary(pooled, exponentiate = TRUE)`. Default doses and times come from the data, so give `at`
+#' or `times`: there is a warning if the imputations' rows differ.
+#'
 #' @section Anderson-Rubin interval:
 #' `confint(fit, "por", method = "ar")` stays valid however weak the proxies are. It holds every
 #' value of the effect that a test does not reject. It needs a linear outcome bridge with no
@@ -26,7 +32,8 @@
 #' @param method A string: `"wald"`, or `"ar"` for the Anderson-Rubin interval.
 #' @param conf.int `TRUE` or `FALSE`: whether to add the interval.
 #' @param exponentiate `TRUE` or `FALSE`: whether to exponentiate the estimates and intervals of a
-#'   marginal model, or of a bridge with a log or logit link. It is refused for anything else.
+#'   marginal model, or of a bridge with a log or logit link. It is refused for anything else. A
+#'   bridge's coefficients are not ratios given the confounder, and a warning or message says so.
 #' @param vcov A covariance matrix of the estimates to use in place of their own, or `NULL`.
 #' @param ... What other packages pass to every model is ignored. Any other argument is an error.
 #'
@@ -102,6 +109,8 @@ tidy.proximal <- function(x, conf.int = TRUE, conf.level = NULL, component = "ef
   }
   estimates <- estimates_of(x, component)
   if (!is.null(vcov)) estimates <- with_vcov(estimates, vcov)
+  pooled <- results_being_pooled()
+  if (!is.null(pooled)) estimates <- estimates_to_pool(x, estimates, pooled)
   level <- check_level(conf.level %||% estimates$level, "conf.level")
   table <- tidy_estimates(estimates, check_flag(conf.int, "conf.int"), level)
   if (!check_flag(exponentiate, "exponentiate")) {
@@ -113,9 +122,22 @@ tidy.proximal <- function(x, conf.int = TRUE, conf.level = NULL, component = "ef
       "ratio, use `treatment_effect(fit, scale = \"ratio\")`."
     )
   }
+  if (component %in% names(bridge_sides)) caution_bridge_ratios(open_fit(x), component)
   scaled <- among(names(table), c("estimate", "conf.low", "conf.high"))
   table[scaled] <- exp(table[scaled])
   table
+}
+
+# A bridge is fitted to the proxies, so its coefficients are not those of a model in the confounder.
+# Under the logit link the gap can be larger than ordinary adjustment's bias.
+caution_bridge_ratios <- function(fit, name) {
+  odds <- name == "outcome_bridge" && fit$design$bridges[[name]]$link == "logit"
+  text <- paste0(
+    "These are the ", model_noun(name), "'s own coefficients. They are not ",
+    if (odds) "odds ", "ratios given the confounder, and can be far from those. For the treatment's ",
+    "effect in the population, use `treatment_effect(fit, scale = \"", if (odds) "odds_", "ratio\")`."
+  )
+  if (odds) caution("bridge_ratio", text) else mention("bridge_ratio", text)
 }
 
 # The sandwich package leaves out the estimates that have no standard error.

@@ -18,7 +18,5 @@ proxy_covariance.design_in_parts <- function(design, fit) {
   gram <- add_sums(design$parts$grams[arm %||% TRUE])
   at <- c(blocks$treatment_proxies, blocks$outcome_proxies)
   shared <- c(1L, if (is.null(arm)) blocks$treatment, blocks$covariates)
-  slopes <- qr.coef(qr(gram[shared, shared], tol = 1e-12), gram[shared, at, drop = FALSE])
-  slopes[is.na(slopes)] <- 0
-  gram[at, at] - gram[at, shared, drop = FALSE] %*% slopes
+  residual_covariance(gram, at, shared)
 }

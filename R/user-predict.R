@@ -42,6 +42,7 @@ predict.proximal <- function(object, newdata = NULL, type = "outcome_bridge", ..
   if (is.null(newdata)) {
     return(stats::napredict(fit$na.action, fitted_values(fit, type)))
   }
+  check_rows(fit$design, fit$fingerprint)
   in_core(predict_bridge(fitted_bridge(fit, type), fit$design, newdata))
 }
 

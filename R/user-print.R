@@ -41,7 +41,7 @@ print_fit <- function(fit, digits, summary = NULL) {
     if (length(shown) > 1L || !is.null(estimates$keys)) say(estimates$heading)
     print_estimates(estimates, digits, with_tests)
   }
-  print_notes(c(report$slope$notes, estimator_notes(fit, report, with_tests)))
+  print_notes(c(report$slope$notes, report$leading$notes, estimator_notes(fit, report, with_tests)))
   if (with_tests) print_diagnostics(fit, summary)
   print_conditions(fit$conditions)
 }

@@ -138,5 +138,6 @@ proximal <- function(formula, data, treatment_proxies, outcome_proxies, covariat
     read_binary_treatment(values, label, treated, if (flexible) "flexible")
   })
   design <- complete_design(input$design$treatment, input$design)
-  finish_fit(estimate_design(design, settings), input, request, "proximal")
+  origin <- new_origin(request, environment(), parent.frame())
+  finish_fit(estimate_design(design, settings), input, request, "proximal", origin)
 }

@@ -7,7 +7,7 @@ formula.proximal <- function(x, ...) {
   formula <- written_formula(fit)
   env <- new.env(parent = environment(formula) %||% globalenv())
   # `vcovCL(fit, cluster = ~id)` evaluates the call's `data` here, and then calls `model.frame()`.
-  data <- referenced_objects(fit$origin)$data
+  data <- origin_of(fit)$data
   if (is.symbol(fit$call$data) && !is.null(data)) env[[as.character(fit$call$data)]] <- data
   env$model.frame <- function(formula, data = NULL, ...) fitted_frame(fit, formula, data)
   environment(formula) <- env
@@ -18,7 +18,7 @@ formula.proximal <- function(x, ...) {
 # name, so in either case they must still hold what was fitted.
 fitted_frame <- function(fit, formula, found) {
   design <- open_fit(fit, "rows")$design
-  data <- referenced_objects(fit$origin)$data %||% found
+  data <- origin_of(fit)$data %||% found
   environment(formula) <- environment(written_formula(fit))
   frame <- stats::model.frame(formula, data, na.action = stats::na.pass)
   named <- among(all.vars(formula), names(data))

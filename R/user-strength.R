@@ -11,7 +11,13 @@
 #' ATE, the controls for the ATT, and the treated for the ATC. With `by_arm = TRUE` or a treatment
 #' with several levels, the figures are those of the weakest arm.
 #'
-#' @param fit A fit of class `proximal` or `proximal_dose`, with both kinds of proxy.
+#' With an offset, each row is weighted by its person-time, so a table of events and person-time
+#' gives the correlations of its people. The rows are taken for such a table if each is a different
+#' combination of the treatment, covariates and few-valued proxies. The F and the tests then count
+#' each unit of person-time as one person, and the printout says so.
+#'
+#' @param fit A fit of class `proximal`, `proximal_dose` or `proximal_survival`, with
+#'   both kinds of proxy.
 #'
 #' @return A list of class `proximal_strength`:
 #' * `partial_correlations`: a data frame with `treatment_proxy`, `outcome_proxy`, their
@@ -50,7 +56,7 @@ partial_correlations <- function(fit) {
   canonical <- fit$proxies$canonical
   at <- c(blocks$treatment_proxies, blocks$outcome_proxies)
   z <- seq_along(blocks$treatment_proxies)
-  covariance <- proxy_covariance(design, fit)
+  covariance <- canonical[["covariance"]] %||% proxy_covariance(design, fit)
   correlation <- c((covariance / sqrt(tcrossprod(diag(covariance))))[-z, z])
   df <- canonical$rows - canonical$shared - 1L
   labels <- design$columns$label[at]

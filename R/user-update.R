@@ -1,8 +1,13 @@
 #' Refit with changed arguments
 #'
 #' In a formula for the proxies, the covariates or a [bridge_model()], `.` stands for the terms that
-#' it had. Formulas that are not changed keep their environment. If the fit was made in a function,
-#' the arguments that are not changed, such as `data` and `subset`, mean what they meant there.
+#' it had. If the fit was made in a function, every argument that is not changed has the value that
+#' it had there, whether `data` is a data frame, a survey design or [partitions()].
+#'
+#' If it was made where `update()` is called, or at the top level, its arguments are evaluated
+#' again, as for [lm()]. So a column that you have added since can be used, and a message says if the
+#' fitted data have changed. A fit that was saved and read back finds its data by name, and warns if
+#' they are not those that it was fitted to.
 #'
 #' An `outcome_bridge` or `treatment_bridge` is replaced whole, so give its `link` or `by_arm` again
 #' in [bridge_model()].
@@ -20,109 +25,118 @@
 update.proximal <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name.
   fit <- open_fit(object)
   caller <- parent.frame()
-  call <- call_with_environments(fit, caller)
-  if (!missing(formula.)) call$formula <- stats::update(written_formula(fit), formula.)
-  changes <- match.call(expand.dots = FALSE)$...
+  changes <- as.list(match.call(expand.dots = FALSE)$...)
   if (length(changes) > 0L && !rlang::is_named(changes)) fail("Arguments to change must be named.")
   for (j in seq_along(changes)) {
-    name <- names(changes)[j]
-    value <- without_dots(fit, name, ...elt(j), eval(call[[name]], caller)) %||% changes[[j]]
-    if (!is.null(value) || name %in% names(call)) call[[name]] <- value
+    changes[j] <- list(without_dots(fit, names(changes)[j], ...elt(j), caller) %||% changes[[j]])
   }
+  if (!missing(formula.)) changes$formula <- stats::update(written_formula(fit), formula.)
+  kept <- without(names(fit$call)[-1L], names(changes))
+  call <- with_changes(own_call(fit, kept, caller), changes)
   if (!check_flag(evaluate, "evaluate")) {
     return(call)
   }
-  eval(call, with_local_names(fit, changes, caller))
+  class <- among(class(fit), fit_classes)
+  refit <- eval(`[[<-`(call, 1L, call("::", quote(proxicausal), as.name(class))), caller)
+  check_same_data(fit, refit, names(changes))
+  as_update_of(fit, refit, kept)
 }
 
-written_formula <- function(fit) referenced_objects(fit$origin)$formula %||% fit$formula
-
-# A formula that was typed in the call would take the environment of whoever evaluates that again.
-call_with_environments <- function(fit, caller) {
-  call <- fit$call
-  given <- referenced_objects(fit$origin)
-  if (identical(environment(written_formula(fit)), caller)) {
-    return(call)
-  }
-  for (name in among(formula_arguments, names(call))) {
-    if (is.object(call[[name]]) || !"~" %in% all.names(call[[name]])) next
-    call[[name]] <- given[[name]] %||% eval(call[[name]], with_constants(fit$design, caller))
+with_changes <- function(call, changes) {
+  for (name in names(changes)) {
+    if (!is.null(changes[[name]]) || name %in% names(call)) call[[name]] <- changes[[name]]
   }
   call
 }
 
-# The caller's environment, under the local objects that the fit's own call named. Otherwise a fit
-# made in a function would be refitted to any other data of the same name.
-with_local_names <- function(fit, changes, caller) {
-  home <- environment(written_formula(fit))
-  if (!made_out_of_sight(fit, home, caller)) {
-    return(caller)
+# A fit's call, in which the `kept` arguments mean for the caller what they meant for the fit.
+own_call <- function(fit, kept, caller) {
+  call <- fit$call
+  origin <- origin_of(fit)
+  for (name in kept) {
+    left_missing <- name %in% without(names(origin$homes), names(origin$arguments))
+    if (left_missing) call[[name]] <- NULL else call[name] <- list(own_argument(fit, name, caller))
   }
-  kept <- as.list(fit$call)[without(names(fit$call)[-1L], names(changes))]
-  kept <- kept[!vapply(kept, rlang::is_call, NA, "~")]
-  symbols <- without(unlist(lapply(kept, data_symbols)), unlist(lapply(changes, data_symbols)))
-  objects <- lapply(stats::setNames(nm = symbols), function(symbol) {
-    tryCatch(get0(symbol, home), error = function(error) NULL)
-  })
-  list2env(Filter(Negate(is.null), objects), parent = caller)
+  call
 }
 
-# Whether the fit was made in the frame `home`, which the caller cannot see.
-made_out_of_sight <- function(fit, home, caller) {
-  visible <- c(caller, rlang::env_parents(caller), globalenv())
-  data <- referenced_objects(fit$origin)$data
-  !is.null(data) && rlang::is_call(fit$call$formula, "~") &&
-    !any(vapply(visible, identical, NA, home)) &&
-    (!is.symbol(fit$call$data) || identical(get0(as.character(fit$call$data), home), data))
-}
-
-# An environment in which the names in a design's terms mean what they did.
-with_constants <- function(design, parent, except = NULL) {
-  objects <- lapply(unname(design$recipes), function(recipe) as.list(recipe$env, all.names = TRUE))
-  objects <- unlist(objects, recursive = FALSE)
-  list2env(as.list(objects[!names(objects) %in% except]), parent = parent)
-}
-
-# A new argument with the old terms in place of its dots, or `NULL` if it has none. Only a role's
-# or a bridge's `value` is evaluated.
-without_dots <- function(fit, name, value, old) {
-  if (name %in% names(bridge_sides)) {
-    with_old_bridge(fit, name, value, old)
-  } else if (name %in% formula_arguments) {
-    blocks <- c(name, if (name == "covariates") "offsets")
-    with_old_terms(fit$design, value, written_terms(fit$design, blocks))
+# An argument as it was written if that will do, and otherwise its value.
+own_argument <- function(fit, name, caller) {
+  written <- fit$call[[name]]
+  origin <- origin_of(fit)
+  home <- origin$homes[[name]]
+  if (!is.language(written) || identical(home, caller)) {
+    return(written)
+  }
+  if (is.null(home)) {
+    return(saved_argument(fit, name, caller))
+  }
+  if (!is_in_sight(home, caller)) {
+    return(origin$arguments[[name]])
+  }
+  if (name %in% quoted_arguments) {
+    rlang::new_quosure(written, home)
+  } else if (name == "data") {
+    written
+  } else {
+    eval(written, home)
   }
 }
 
-has_dot <- function(value) is_one_sided(value) && "." %in% all.vars(value)
+is_in_sight <- function(env, caller) {
+  any(vapply(c(caller, rlang::env_parents(caller), globalenv()), identical, NA, env))
+}
 
-# A formula with some `terms` in place of its dot, or `NULL` if it has none.
-with_old_terms <- function(design, value, terms) {
-  if (has_dot(value)) {
-    env <- with_constants(design, environment(value), all.vars(value))
-    stats::as.formula(call("~", replace_dot(value[[2L]], terms)), env)
+# A saved fit has lost its environments, but keeps the constants of its formulas.
+saved_argument <- function(fit, name, caller) {
+  written <- fit$call[[name]]
+  censoring <- if (name == "censoring") attr(fit$design$outcome$columns, "formula")
+  typed <- name %in% formula_arguments && !is.object(written) && "~" %in% all.names(written)
+  if (name == "formula" && !typed) {
+    return(fit$formula)
+  }
+  censoring %||% if (typed) eval(written, with_constants(fit$design, caller)) else written
+}
+
+# The refit, with its `kept` arguments as they were written, and where.
+as_update_of <- function(fit, refit, kept) {
+  kept <- among(kept, names(refit$call))
+  refit$call[c(1L, match(kept, names(refit$call)))] <- c(fit$call[[1L]], as.list(fit$call)[kept])
+  origin <- origin_of(refit)
+  # What was found by name for a saved fit belongs to no frame.
+  origin$homes[kept] <- origin_of(fit)$homes[kept] %||% list(emptyenv())
+  refit
+}
+
+# Say so if data that were found by name are not those that were fitted.
+check_same_data <- function(fit, refit, changed) {
+  origin <- origin_of(fit)
+  unchanged <- !is.null(origin) && identical(origin$arguments$data, origin_of(refit)$arguments$data)
+  same_rows <- !any(changed %in% c(formula_arguments, quoted_arguments, "na.action"))
+  if ("data" %in% changed || unchanged || same_data(fit$design, refit$design, same_rows)) {
+    return(invisible())
+  }
+  text <- "The data that `update()` found under the fit's name for them are not those that it fitted."
+  if (is.null(origin)) {
+    caution("changed_data", text, " A saved fit finds its data by name, so give `data`.")
+  } else {
+    mention("changed_data", text, " The new fit uses them as they are now.")
   }
 }
 
-# A bridge with the `old` one's terms in place of its dots, or `NULL` if it has none.
-with_old_bridge <- function(fit, name, value, old) {
-  bridge <- if (is_one_sided(value)) bridge_model(value) else value
-  if (!inherits(bridge, "bridge_model") || !any(vapply(bridge, has_dot, NA))) {
-    return(NULL)
+# Whether two designs agree in the rows and columns that they share, and if asked have the
+# `same_rows`. Of data in parts, only their count and the outcome's range are known.
+same_data <- function(old, new, same_rows) {
+  if (same_rows && !identical(list(old$n, old$row_names), list(new$n, new$row_names))) {
+    return(FALSE)
   }
-  old <- as_bridge_model(referenced_objects(fit$origin)[[name]] %||% old, name)
-  for (field in c("model", "instruments")) {
-    if (!is_one_sided(old[[field]]) || !has_dot(bridge[[field]])) next
-    bridge[[field]] <- with_old_terms(fit$design, bridge[[field]], list(old[[field]][[2L]]))
+  if (!holds_rows(old) || !holds_rows(new)) {
+    return(!same_rows || identical(range(old$outcome$values), range(new$outcome$values)))
   }
-  if (!is_one_sided(value)) {
-    return(bridge)
+  rows <- match(old$row_names, new$row_names, 0L)
+  plain <- function(design, rows) {
+    columns <- raw_columns(design)[among(names(raw_columns(old)), names(raw_columns(new)))]
+    lapply(take_rows(unlabelled_columns(columns), rows), as.vector)
   }
-  if (!identical(old[-1L], as_bridge_model(NULL, name)[-1L])) {
-    mention(
-      "replaced_bridge", "A bare formula gives `", name, "` its default `link`, `instruments` and ",
-      "`by_arm` again. To keep them, give them in `bridge_model()`."
-    )
-  }
-  bridge$model
+  isTRUE(all.equal(plain(old, rows > 0L), plain(new, rows), tolerance = 0))
 }

@@ -7,7 +7,7 @@
 covariate_balance(fit)
 }
 \arguments{
-\item{fit}{A fit of class \code{proximal} or \code{proximal_survival}, with a treatment bridge.}
+\item{fit}{A fit from any of the fitting functions, with a treatment bridge.}
 }
 \value{
 A data frame with \code{variable}, \code{role} (\code{"covariate"} or \code{"outcome_proxy"}), and the
@@ -16,6 +16,9 @@ standard deviation before weighting: the square root of the arms' mean variance,
 arm's for an ATT or ATC. Its attribute \code{effective_sample_size} is a data frame with \code{arm}, its
 \code{rows}, and Kish's \code{effective} size under the bridge and sampling weights together. \code{plot()}
 draws the \code{most} (30) columns that were least balanced.
+
+With several levels there is a column \code{dose} too. For a numeric dose, \code{before} and \code{after} are
+covariances with it, divided by both standard deviations before weighting.
 }
 \description{
 Compares the arms' means of the covariates and outcome proxies, before and after weighting by the
@@ -24,6 +27,10 @@ balance those very columns, and does so exactly unless the fit warned of no root
 solution). So good balance is no test of the proxies. The table shows how far apart the arms
 were, what the weights leave when there is no root, and what they cost in effective sample size.
 Treatment proxies are left out, because the weights are not meant to balance them.
+}
+\details{
+With several levels, each is compared with the first. For a numeric dose the table has each
+column's correlation with the dose, which the weights are fitted to remove.
 }
 \examples{
 fit <- proximal(y ~ a, simulate_proximal(2000),

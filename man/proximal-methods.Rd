@@ -73,7 +73,8 @@ level that a table was made with.}
 \item{conf.int}{\code{TRUE} or \code{FALSE}: whether to add the interval.}
 
 \item{exponentiate}{\code{TRUE} or \code{FALSE}: whether to exponentiate the estimates and intervals of a
-marginal model, or of a bridge with a log or logit link. It is refused for anything else.}
+marginal model, or of a bridge with a log or logit link. It is refused for anything else. A
+bridge's coefficients are not ratios given the confounder, and a warning or message says so.}
 
 \item{vcov}{A covariance matrix of the estimates to use in place of their own, or \code{NULL}.}
 
@@ -102,6 +103,14 @@ Fits, bootstraps, marginal models and tables of estimates all work with R's usua
 with broom, modelsummary and \code{mice::pool()}. Fits work with sandwich and lmtest too.
 \link{proxicausal-package} explains the estimators' names, and the words \emph{bridge} and \emph{root}.
 }
+\section{Pooling over imputations}{
+
+\code{mice::pool()} takes a list of fits, or of tables such as those of \code{\link[=treatment_effect]{treatment_effect()}}. Ratios
+are pooled as logarithms, and the column \code{component} says so. To see them as ratios, use
+\code{summary(pooled, exponentiate = TRUE)}. Default doses and times come from the data, so give \code{at}
+or \code{times}: there is a warning if the imputations' rows differ.
+}
+
 \section{Anderson-Rubin interval}{
 
 \code{confint(fit, "por", method = "ar")} stays valid however weak the proxies are. It holds every

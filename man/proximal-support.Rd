@@ -40,10 +40,11 @@ Methods for a single regression with a likelihood, such as \code{logLik()}, \cod
    \code{print()}, \code{summary()}, \code{coef()}, \code{vcov()}, \code{confint()} or \code{tidy()} \tab (always offered) \cr
    \code{counterfactual_means()} \tab a treatment with several levels; a numeric dose; a censored outcome \cr
    \code{treatment_effect()} \tab (always offered) \cr
-   \code{by} \tab a numeric dose; a censored outcome; data in parts \cr
+   \code{by} \tab a censored outcome; data in parts \cr
    \code{reference} \tab a binary treatment \cr
    A \code{reference} that is not in \code{at} \tab data in parts \cr
-   \code{shift} \tab a binary treatment; a treatment with several levels; data in parts \cr
+   \code{shift} \tab a binary treatment; a treatment with several levels \cr
+   A \code{shift} other than a straight line's difference, or its ratio under the log link \tab data in parts \cr
    \code{type} or \code{cause} \tab an uncensored outcome \cr
    \code{component = "slope"} \tab a binary treatment; a treatment with several levels \cr
    \code{component = "treatment_bridge"} or \code{"outcome_bridge"} \tab flexible bridges \cr
@@ -53,7 +54,8 @@ Methods for a single regression with a likelihood, such as \code{logLik()}, \cod
    \code{marginal_model()} \tab a treatment with several levels; a numeric dose; a censored outcome; flexible bridges; data in parts \cr
    \code{survival_curves()} \tab an uncensored outcome; data in parts \cr
    \code{additive_hazard()} \tab an uncensored outcome; data in parts; the jackknife (HC3) \cr
-   \code{predict()} on new data \tab a censored outcome; data in parts \cr
+   \code{predict()} on new data \tab a censored outcome \cr
+   \code{predict()} that needs dropped columns, or a function of an ATT's or ATC's treatment \tab data in parts \cr
    \code{predict()}, \code{fitted()}, \code{residuals()} or \code{augment()} \tab a censored outcome; data in parts \cr
    \code{weights()}, \code{model.frame()} or the plot of the weights \tab data in parts \cr
 }
@@ -63,7 +65,7 @@ Methods for a single regression with a likelihood, such as \code{logLik()}, \cod
 \tabular{ll}{
    this \tab is not offered for \cr
    \code{proxy_strength()} \tab (always offered) \cr
-   \code{covariate_balance()} \tab a treatment with several levels; a numeric dose \cr
+   \code{covariate_balance()} \tab (always offered) \cr
    \code{specification_tests()} \tab a censored outcome; data in parts \cr
    \code{proxy_sensitivity()} \tab data in parts \cr
    \code{violation_sensitivity()} \tab a censored outcome; data in parts \cr

@@ -30,6 +30,8 @@ double robustness. From \code{\link[=proximal_boot]{proximal_boot()}}, it counts
 \item \code{proxicausal_not_converged}: A model was not solved, and the estimators that need it are \code{NA}.
 If it ran out of iterations, raise \code{max_iterations} in \code{\link[=proximal_control]{proximal_control()}}. Otherwise try the
 identity link, a lower \code{rank} or fewer terms, or merge levels with few events.
+\item \code{proxicausal_stiff_pipw}: The outcome bridge is curved in a numeric dose, but \code{pipw} is a
+polynomial of the fit's \code{degree} and cannot follow that curve. Raise \code{degree}, or report \code{por}.
 \item \code{proxicausal_empty_set}: The Anderson-Rubin interval is \code{NA}, because the data reject every
 value of the effect. The outcome bridge has the wrong form, or a treatment proxy is invalid.
 Run \code{\link[=specification_tests]{specification_tests()}} and \code{\link[=proxy_sensitivity]{proxy_sensitivity()}}.
@@ -54,7 +56,8 @@ clusters, or when a subgroup lies in a single cluster and has no standard error.
 \item \code{proxicausal_few_lags}: Rows of a time series stay correlated for longer than the \code{lags} of
 \code{\link[=hac]{hac()}}, so intervals may be too narrow. Raise \code{lags}, or add covariates for trend and season.
 \item \code{proxicausal_extrapolation}: A dose in \code{at} is outside the data's range, or a \code{shift} takes
-over 5\% of the doses outside it. Only the model speaks for those doses. Ask for nearer ones.
+over 5\% of the doses outside it, or any past a limit such as 0. Only the model speaks for those
+doses. Ask for nearer ones.
 }
 }
 
@@ -81,6 +84,11 @@ inside. For a curve, use \code{times} at which each arm has had events and still
 mean is not positive. An odds ratio also needs means below 1. Report the difference.
 \item \code{proxicausal_point_mass}: Many rows share the outcome's value at a quantile, so that quantile
 has no standard error. Compare the arms at that value with \code{\link[=counterfactual_cdf]{counterfactual_cdf()}}.
+\item \code{proxicausal_split_pooling}: The results given to \code{mice::pool()} have different rows, so some
+rest on only some imputations. Default doses and times come from the data, so give \code{at} or
+\code{times}.
+\item \code{proxicausal_bridge_ratio}: A logit bridge's exponentiated coefficients were asked for. They are
+not odds ratios given the confounder. Use \code{\link[=treatment_effect]{treatment_effect()}} with \code{scale = "odds_ratio"}.
 \item \code{proxicausal_inestimable}: \code{predict()} gave \code{NA} for rows that need a column which the fit
 dropped as constant, empty or collinear. Predict for rows like those that were fitted.
 \item \code{proxicausal_refit}: Some refits of a sensitivity analysis gave warnings or failed. The
@@ -100,6 +108,15 @@ in the formula if categories are meant.
 \item \code{proxicausal_sparse_series}: The \code{lags} of \code{\link[=hac]{hac()}} count in a step, such as a day, that is much
 shorter than the usual gap between rows, so they reach few rows. Multiply \code{lags} by that gap,
 or give each row's period number as \code{time}.
+\item \code{proxicausal_time_codes}: The \code{time} of \code{\link[=hac]{hac()}} may be dates or periods written as numbers, in
+a calendar that the data do not settle. It was read as plain numbers, with a gap at each jump.
+If those gaps are not real, give dates, or number the periods in order.
+\item \code{proxicausal_outcome_copy}: A covariate or proxy reproduces the outcome, as a copy in other
+units does. Adjusting for it hides any effect, so take it out.
+\item \code{proxicausal_person_time_table}: The rows are cells of a table of events and person-time, and
+an estimator that weights them takes each cell for one person. Report \code{por}.
+\item \code{proxicausal_changed_data}: \code{\link[=update]{update()}} of a saved fit found its data by name, and they are not
+those that were fitted. Give the right ones as \code{data}.
 \item \code{proxicausal_unused_folds}: \code{\link[=proximal_control]{proximal_control()}} was given \code{folds} or \code{repeats}, but the fit's
 bridges are not flexible, so its estimates do not use them. Add \code{flexible = TRUE}, or leave
 them out.

@@ -99,7 +99,8 @@ A \strong{numeric} dose has these, and by default the first two.
 \itemize{
 \item \code{por} comes from an outcome bridge with a polynomial in the dose, or any model of your own.
 \item \code{pipw} is a polynomial regression on the outcome's own scale, weighted by a stabilised
-treatment bridge. If that bridge has no root, \code{pipw} is \code{NA}. Its intervals are too narrow when
+treatment bridge. If that bridge has no root, \code{pipw} is \code{NA}. It keeps to \code{degree} whatever the
+outcome bridge is, and warns if that bridge has other curves. Its intervals are too narrow when
 the dose depends strongly on the confounder, so heed the warning of extreme weights.
 \code{treatment_bridge = bridge_model(link = "identity")} gives linear weights, which need no search
 and vary less. They can be negative, and remove only the confounding that is linear in the
@@ -160,7 +161,8 @@ rates <- proximal_dose(events ~ dose, data,
 treatment_effect(rates, shift = 0.5, scale = "ratio")
 }
 \seealso{
-\code{\link[=treatment_effect]{treatment_effect()}} to raise everyone's dose or compare two; \code{\link[=proxy_strength]{proxy_strength()}},
+\code{\link[=treatment_effect]{treatment_effect()}} to raise everyone's dose, compare two or form subgroups;
+\code{\link[=covariate_balance]{covariate_balance()}}, \code{\link[=proxy_strength]{proxy_strength()}},
 \code{\link[=specification_tests]{specification_tests()}}, \code{\link[=proxy_sensitivity]{proxy_sensitivity()}}, \code{\link[=violation_sensitivity]{violation_sensitivity()}} and
 \code{\link[=proximal_boot]{proximal_boot()}}.
 }

@@ -7,7 +7,8 @@
 proxy_strength(fit)
 }
 \arguments{
-\item{fit}{A fit of class \code{proximal} or \code{proximal_dose}, with both kinds of proxy.}
+\item{fit}{A fit of class \code{proximal}, \code{proximal_dose} or \code{proximal_survival}, with
+both kinds of proxy.}
 }
 \value{
 A list of class \code{proximal_strength}:
@@ -36,6 +37,11 @@ for all of those and needs no strong proxies.
 Strength is measured on the rows where the fit uses the treatment proxies: all of them for the
 ATE, the controls for the ATT, and the treated for the ATC. With \code{by_arm = TRUE} or a treatment
 with several levels, the figures are those of the weakest arm.
+
+With an offset, each row is weighted by its person-time, so a table of events and person-time
+gives the correlations of its people. The rows are taken for such a table if each is a different
+combination of the treatment, covariates and few-valued proxies. The F and the tests then count
+each unit of person-time as one person, and the printout says so.
 }
 \examples{
 fit <- proximal(y ~ a, simulate_proximal(2000),

@@ -22,7 +22,7 @@ treatment_effect(
 and odds ratios need an outcome from 0 to 1.}
 
 \item{by}{A one-sided formula or a character vector, or \code{NULL}: the covariates, or functions of
-them, whose combinations make the subgroups. It is not offered for a numeric dose.}
+them, whose combinations make the subgroups.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 
@@ -56,10 +56,13 @@ it differ, refit with a term such as \code{outcome_bridge = ~ . + a:sex}, or wit
 that they had. For a straight line the difference is the shift times the slope, and under the log
 link the ratio is the exponential of that. It works for any polynomial or spline. A shift that
 takes over 5\% of the doses outside their range gives a warning of class
-\code{proxicausal_extrapolation}.
+\code{proxicausal_extrapolation}. So does one that takes any below 0 when none is negative, or above 1
+when they are shares. A fit of data in parts gives a straight line's difference, or under the log
+link its ratio.
 
 \code{pipw} moves each row along the population's average curve. Except for the difference on a
-straight line, that also assumes that people at different doses would respond alike.
+straight line, that also assumes that people at different doses would respond alike. In a subgroup
+it is the same weighted regression on that subgroup's rows.
 }
 
 \examples{

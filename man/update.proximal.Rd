@@ -20,10 +20,15 @@ A new fit, or its call.
 }
 \description{
 In a formula for the proxies, the covariates or a \code{\link[=bridge_model]{bridge_model()}}, \code{.} stands for the terms that
-it had. Formulas that are not changed keep their environment. If the fit was made in a function,
-the arguments that are not changed, such as \code{data} and \code{subset}, mean what they meant there.
+it had. If the fit was made in a function, every argument that is not changed has the value that
+it had there, whether \code{data} is a data frame, a survey design or \code{\link[=partitions]{partitions()}}.
 }
 \details{
+If it was made where \code{update()} is called, or at the top level, its arguments are evaluated
+again, as for \code{\link[=lm]{lm()}}. So a column that you have added since can be used, and a message says if the
+fitted data have changed. A fit that was saved and read back finds its data by name, and warns if
+they are not those that it was fitted to.
+
 An \code{outcome_bridge} or \code{treatment_bridge} is replaced whole, so give its \code{link} or \code{by_arm} again
 in \code{\link[=bridge_model]{bridge_model()}}.
 }

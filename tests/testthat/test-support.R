@@ -58,7 +58,7 @@ test_that("the crossing has every function that takes a fit, and every row of th
   expect_setequal(setdiff(fit_functions(), names(use_calls)), character())
   expect_setequal(
     setdiff(names(c(result_uses, checking_uses)), names(use_calls)),
-    c("new_dose", "outcome_coefficients")
+    c("new_dose", "outcome_coefficients", "curved_shift", "reduced_predict")
   )
   expect_setequal(unlist(lapply(uses, function(use) names(use$refused))), names(kind_nouns))
 })

@@ -47,6 +47,62 @@ test_that("a fit made in a function keeps that function's constants and data", {
 test_that("data that were changed where the fit was made are refitted, as by lm()", {
   fit <- proximal(y ~ a, data, ~z1, ~w1)
   data <- data[1:300, ]
-  expect_identical(nobs(update(fit)), 300L)
-  expect_identical((function(data) nobs(update(fit)))(data[1:200, ]), 200L)
+  expect_identical(nobs(suppressMessages(update(fit))), 300L)
+  expect_identical((function(data) nobs(suppressMessages(update(fit))))(data[1:200, ]), 200L)
+})
+
+test_that("every kind of data, and every argument, is the fit's own", {
+  skip_without_kinds()
+  own <- kinds_data()
+  other <- transform(own, y = y - 3 * a, time = rev(time))
+  forms <- list(
+    identity, function(data) survey::svydesign(~id, weights = ~wt, data = data),
+    function(data) partitions(split(data, data$id > 20), identity)
+  )
+  analyse <- function(formula, source, ...) proximal(formula, source, ~z1, ~w1, ...)
+  for (form in forms) {
+    source <- form(other)
+    formula <- x ~ a
+    fits <- c(
+      list(analyse(y ~ a, form(own), ~x, subset = x > -1)),
+      lapply(list(form(own)), proximal, formula = y ~ a, ~z1, ~w1, ~x, subset = x > -1)
+    )
+    for (fit in fits) {
+      again <- update(update(fit, estimators = "por"), estimators = c("por", "aipw"))
+      expect_close(coef(again), coef(fit)[c("por", "aipw")])
+      expect_identical(again$call$data, fit$call$data)
+    }
+  }
+})
+
+test_that("a loop's variable and a censoring model's constant stay as they were", {
+  skip_without_kinds()
+  own <- kinds_data()
+  analyse <- function() {
+    fits <- list()
+    for (k in 0:1) {
+      fits[[k + 1]] <- quietly(proximal_survival(
+        Surv(time, seen) ~ a, own, ~z1, ~w1, ~ I(x > k),
+        times = 1 + k, censoring = ~ I(z1 > k), subset = wt > 0.6 + k / 2
+      ))
+    }
+    fits[[1]]
+  }
+  fit <- analyse()
+  k <- 0.7
+  expect_identical(coef(quietly(update(fit, se_type = "HC3"))), coef(fit))
+  saved <- unserialize(serialize(fit, NULL))
+  expect_identical(coef(quietly(update(saved, times = 1, subset = wt > 0.6))), coef(fit))
+})
+
+test_that("data found by name that are not those fitted are remarked on", {
+  fit <- proximal(y ~ a, data, ~z1, ~w1)
+  saved <- unserialize(serialize(fit, NULL))
+  data$more <- rev(data$x)
+  expect_silent(update(saved, covariates = ~more))
+  expect_silent(update(fit, covariates = ~more))
+  data$y[7] <- 0
+  expect_warning(update(saved, covariates = ~more), class = "proxicausal_changed_data")
+  expect_message(update(fit, se_type = "HC3"), class = "proxicausal_changed_data")
+  expect_silent(update(saved, data = data))
 })

@@ -1,0 +1,59 @@
+# Rows with an offset stand for unequal amounts of person-time, and may be the cells of a table.
+
+# The outcome bridge's offsets, as a basis takes them to weight each row by its person-time.
+exposure_of <- function(design, store) {
+  at <- outcome_model(design)$offsets
+  if (length(at) > 0L) list(at = at, centre = typical_offset(store, at))
+}
+
+# About the log of the mean of exp(offset): that of a normal offset, but within 2 SDs of its mean.
+typical_offset <- function(store, at) {
+  if (length(at) == 0L) {
+    return(0)
+  }
+  variance <- max(0, sum(store$gram[at, at] * tcrossprod(store$scale[at])))
+  sum(store$centre[at]) + min(variance / 2, 2 * sqrt(variance))
+}
+
+exposure_weights <- function(design, exposure) {
+  exp(offset_values(design, exposure$at) - exposure$centre)
+}
+
+exposed_gram <- function(design, store, at, arm, mix = NULL) {
+  basis <- c(revise(stored_basis(store, at), mix = mix), list(exposure = exposure_of(design, store)))
+  design_gram(design, basis, arm)
+}
+
+# Whether the rows are the cells of a cross-tabulation: the proxies take few values, rows differ
+# that have the same treatment and covariates, and no two rows are the same. In a series or a panel,
+# whose rows are the units that were sampled, the treatment and covariates tell the rows apart.
+is_person_time_table <- function(design) {
+  if (length(outcome_model(design)$offsets) == 0L || !holds_rows(design)) {
+    return(FALSE)
+  }
+  variables <- function(roles) design$values[column_variables(design, unlist(design$blocks[roles]))]
+  proxies <- variables(c("treatment_proxies", "outcome_proxies"))
+  others <- c(design$values[design$treatment$label], variables("covariates"))
+  few_valued <- function(values) NROW(unique(values)) <= min(20L, design$n / 2)
+  length(proxies) > 0L && all(vapply(proxies, few_valued, NA)) &&
+    count_cells(others) <= design$n / 2 && count_cells(c(others, proxies)) == design$n
+}
+
+count_cells <- function(variables) {
+  columns <- unlist(lapply(variables, function(values) {
+    if (is.matrix(values)) asplit(values, 2L) else list(values)
+  }), recursive = FALSE)
+  max(Reduce(function(cells, values) {
+    joint <- cells + max(cells) * (match(values, unique(values)) - 1)
+    match(joint, unique(joint))
+  }, columns, 1))
+}
+
+# A table's total `person_time` and `events`, in one arm or in all, or `NULL` if it is no table.
+table_totals <- function(design, arm) {
+  if (is_person_time_table(design)) {
+    rows <- arm_weights(design, arm, weights = NULL) %||% TRUE
+    person_time <- exp(offset_values(design, outcome_model(design)$offsets))
+    list(person_time = sum(person_time[rows]), events = sum(design$outcome$values[rows]))
+  }
+}

@@ -1,0 +1,60 @@
+# Covariates and proxies that reproduce the outcome, as `covariates = ~ .` easily lets in.
+
+# A copy that was rounded leaves up to about this share of the outcome's variance.
+copy_share <- 1e-4
+
+outcome_copy_warning <- function(design, store, blocks) {
+  at <- unlist(blocks[measured_roles], use.names = FALSE)
+  terms <- linear_copies(design, store, at, blocks$treatment) %||% monotone_copies(design, at)
+  if (length(terms) > 0L) {
+    warning_record(
+      "outcome_copy",
+      paste0(
+        "The outcome ", ticked(design$outcome$label), " is reproduced by ", ticked(terms),
+        ", so the estimates can show no effect."
+      ),
+      "A copy of the outcome, or anything computed from it, cannot be a covariate or a proxy."
+    )
+  }
+}
+
+# The terms whose combination is the outcome. A precise predictor is no copy, and shows that by
+# leaving a residual that the treatment explains.
+linear_copies <- function(design, store, at, treatment) {
+  columns <- c(at, store$outcome)
+  gram <- store$gram[columns, columns, drop = FALSE]
+  found <- cpp_suspects(gram, copy_share)
+  if (!length(columns) %in% found$columns) {
+    return(NULL)
+  }
+  combination <- found$residuals[, length(found$columns)]
+  left <- sum(combination * (gram %*% combination))
+  explained <- sum((store$gram[treatment, columns, drop = FALSE] %*% combination)^2)
+  if (left < 1e-12 || total_rows(design) * explained < 10 * left) {
+    unique(design$columns$term[at[abs(combination[seq_along(at)]) > 0.02]])
+  }
+}
+
+# The variables that only rise, or only fall, with the outcome: its logarithm or its categories.
+# A few rows rule out nearly all others.
+monotone_copies <- function(design, at) {
+  if (!holds_rows(design) || design$n < 30L) {
+    return(NULL)
+  }
+  outcome <- design$outcome$values
+  spread <- seq.int(1L, design$n, by = max(1L, design$n %/% 200L))
+  ranked <- spread[sort.list(outcome[spread], method = "radix")]
+  labels <- column_variables(design, at)
+  labels[vapply(design$values[labels], function(values) {
+    some <- if (is.matrix(values)) 0 else .subset(values, ranked)
+    # A rare level could mark the most extreme outcomes by chance.
+    varies <- sum(some != some[1L]) >= 5L && sum(some != some[length(some)]) >= 5L
+    varies && (!is.unsorted(some) || !is.unsorted(-some)) && moves_with(unclass(values), outcome)
+  }, NA)]
+}
+
+moves_with <- function(values, outcome) {
+  ranked <- order(outcome)
+  steps <- diff(values[ranked])
+  all(steps[diff(outcome[ranked]) == 0] == 0) && (all(steps >= 0) || all(steps <= 0))
+}

@@ -1,0 +1,34 @@
+test_that("a column that reproduces the outcome is named", {
+  data <- transform(example_data(), y = 70 + 5 * y)
+  copies <- list(
+    2.2 * data$y, round(2.2 * data$y, 1), data$y - 5 * data$x, log(data$y), data$y > 75,
+    cut(data$y, 4), -rank(data$y)
+  )
+  for (copy in copies) {
+    data$copy <- copy
+    expect_caution(example_fit(data, covariates = ~ x + g + copy), "outcome_copy", "`copy`")
+  }
+  data$copy <- 2.2 * data$y
+  expect_caution(proximal(y ~ a, data, ~z1, ~ w1 + copy), "outcome_copy", "by `copy`,")
+  parts <- partitions(split(data, data$id > 20), identity)
+  expect_caution(proximal_dose(y ~ x, parts, ~z1, ~w1, ~copy), "outcome_copy", "by `copy`,")
+})
+
+test_that("a precise predictor of the outcome is no copy", {
+  data <- transform(example_data(), y = y + 1000 * x)
+  expect_silent(example_fit(data))
+  data$rare <- data$y == max(data$y)
+  kinds <- sapply(quietly(example_fit(data, covariates = ~ x + rare))$conditions, `[[`, "class")
+  expect_false("proxicausal_outcome_copy" %in% unlist(kinds))
+})
+
+test_that("a bridge's exponentiated coefficients are not passed off as ratios", {
+  data <- kinds_data()
+  exponentiated <- function(link, component = "outcome_bridge") {
+    fit <- proximal(event ~ a, data, ~z1, ~w1, outcome_bridge = bridge_model(link = link))
+    tidy(fit, component = component, exponentiate = TRUE)
+  }
+  expect_caution(exponentiated("logit"), "bridge_ratio", "not odds ratios given the confounder")
+  expect_message(exponentiated("log"), "not ratios given", class = "proxicausal_bridge_ratio")
+  expect_message(exponentiated("log", "treatment_bridge"), class = "proxicausal_bridge_ratio")
+})

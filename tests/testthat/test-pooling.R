@@ -1,0 +1,40 @@
+withr::local_options(warnPartialMatchDollar = FALSE)
+
+# Three copies of the data that differ in some cells, as imputations do.
+imputations <- function(column) {
+  lapply(1:3, function(j) {
+    data <- kinds_data()
+    data[[column]][1:60] <- withr::with_seed(j, sample(data[[column]], 60))
+    data
+  })
+}
+
+test_that("ratios are pooled as logarithms, and tested against 1", {
+  skip_if_not_installed("mice")
+  fits <- lapply(imputations("x"), function(data) proximal(event ~ a, data, ~z1, ~w1, ~ x + g))
+  for (scale in c("ratio", "odds_ratio")) {
+    tables <- quietly(lapply(fits, treatment_effect, scale, by = ~g))
+    logs <- sapply(tables, function(table) log(table$estimate))
+    errors <- sapply(tables, function(table) table$std.error / table$estimate)
+    pooled <- pooled_table(tables)
+    expect_identical(as.character(pooled$term), tidy(tables[[1]])$term)
+    expect_close(pooled$estimate, rowMeans(logs))
+    expect_close(pooled$std.error, sqrt(rowMeans(errors^2) + 4 / 3 * apply(logs, 1, var)))
+    expect_identical(as.character(unique(pooled$component)), "log ratio")
+    expect_identical(tidy(tables[[1]], exponentiate = FALSE)$estimate, tables[[1]]$estimate)
+  }
+})
+
+test_that("pooling warns when default doses differ, and only then", {
+  skip_if_not_installed("mice")
+  fit_each <- function(column, ...) {
+    lapply(imputations(column), function(data) {
+      proximal_dose(y ~ dose, data, ~z1, ~w1, ~x, estimators = "por", ...)
+    })
+  }
+  expect_caution(pool_quietly(fit_each("dose")), "split_pooling", "`at`")
+  for (fits in list(fit_each("x"), fit_each("dose", at = 0:1))) {
+    expect_silent(pooled <- pooled_table(fits))
+    expect_close(pooled$estimate, rowMeans(sapply(fits, coef)))
+  }
+})
