@@ -105,6 +105,7 @@ arm_moments <- function(design, fit) UseMethod("arm_moments", design$kind)
 arm_moments.design_in_memory <- function(design, fit) {
   check_rows(design, fit$fingerprint)
   arm <- design$treatment$arm
+  count <- length(design$treatment$arms)
   sampling <- row_weights(design)
   weights <- sampling * fitted_values(fit, "treatment_bridge")
   arm_means <- function(x, w) c(rowsum(w * x, arm) / rowsum(w, arm))
@@ -115,8 +116,10 @@ arm_moments.design_in_memory <- function(design, fit) {
     values <- values - mean(values)
     means <- arm_means(values, sampling)
     c(means, arm_means((values - means[arm])^2, sampling), arm_means(values, weights))
-  }, numeric(6L))
-  lapply(list(mean = 1:2, variance = 3:4, weighted = 5:6), function(j) moments[j, , drop = FALSE])
+  }, numeric(3L * count))
+  lapply(c(mean = 0L, variance = 1L, weighted = 2L), function(j) {
+    moments[j * count + seq_len(count), , drop = FALSE]
+  })
 }
 
 # `moments` are those of two arms, and `variances` those of all.
