@@ -50,7 +50,7 @@ test_that("a straight line's slope leads, at any doses", {
   expect_identical(tidy(single)$dose, rep(21, 3))
   expect_match(printed(single), "Effect on y per unit of a .*Mean outcome at each dose")
   for (model in c(~ . + a:x, ~ log(a) + w1 + x, ~ poly(a, 2) + w1 + x, ~ w1 + x)) {
-    curved <- dose_fit(outcome_bridge = model)
+    curved <- suppressWarnings(dose_fit(outcome_bridge = model), classes = "proxicausal_stiff_pipw")
     expect_no_match(printed(curved), "per unit")
     expect_refusal(coef(curved, component = "slope"), "no slope")
     expect_refusal(confint(curved, "por", method = "ar"), "straight lines")
@@ -251,7 +251,7 @@ test_that("the bootstrap gives the slope's draws", {
   expect_close(confint(boot, component = "slope"), quantile(slopes, c(0.025, 0.975), type = 6))
   # The Monte Carlo error of a standard error from 200 draws is 5%.
   expect_lt(abs(sd(slopes) / tidy(fit, component = "slope")$std.error - 1), 0.175)
-  expect_match(printed(boot), "per unit of a, with percentile intervals.*Means of y")
+  expect_match(printed(boot), "per unit of a, with percentile intervals.*Mean outcome at each dose")
   expect_refusal(coef(proximal_boot(dose_fit(at = 20), 2), component = "slope"), "two doses")
 })
 

@@ -91,7 +91,7 @@ test_that("doses are contrasted with any reference", {
   expect_close(treatment_effect(dose_fit(at = 1), reference = 0)[3:4], expected[3:4])
   expect_close(expected$estimate[1], coef(dose_fit(at = 1))[1] - coef(dose_fit(at = 0))[1])
   expect_refusal(treatment_effect(dose_fit(at = 1)), "no dose but")
-  expect_refusal(treatment_effect(dose_fit(), by = ~x), "not offered")
+  expect_refusal(treatment_effect(dose_fit(), by = ~x), "500 subgroups")
 })
 
 test_that("a numeric dose takes its own outcome model, and unequal proxies", {

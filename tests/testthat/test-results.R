@@ -20,6 +20,9 @@ test_that("mice pools each row of each result, on large-sample degrees of freedo
   others <- every_result(transform(data, w1 = w1 + sin(seq_along(w1)) / 3))
   for (pair in Map(list, results, others)) {
     tables <- lapply(pair, tidy)
+    if (identical(attr(pair[[1]], "scale"), "ratio")) {
+      tables <- lapply(tables, transform, estimate = log(estimate), std.error = std.error / estimate)
+    }
     pooled <- pooled_table(mice::as.mira(pair))
     pooled <- pooled[match(tables[[1]]$term, pooled$term), ]
     estimates <- sapply(tables, `[[`, "estimate")
@@ -60,7 +63,9 @@ test_that("an argument that would change the answer is honoured or refused", {
   expect_refusal(tidy(fit, vcov = "HC3"), "covariance matrix")
   expect_refusal(tidy(fit, exponentiate = TRUE), "scale = \"ratio\"")
   logit <- proximal(event ~ a, data, ~z1, ~w1, outcome_bridge = bridge_model(link = "logit"))
-  table <- tidy(logit, component = "outcome_bridge", exponentiate = TRUE)
+  table <- expect_caution(
+    tidy(logit, component = "outcome_bridge", exponentiate = TRUE), "bridge_ratio"
+  )
   expect_close(table$estimate, exp(coef(logit, "outcome_bridge")))
   expect_close(table[6:7], exp(confint(logit, component = "outcome_bridge")))
   for (result in results) {

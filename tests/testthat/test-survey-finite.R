@@ -56,7 +56,7 @@ test_that("strata and calibration gain nothing in a census", {
 
 test_that("units taken with certainty count, however that is declared", {
   data <- transform(clustered(), stratum = pmax(id, 36), count = ifelse(id > 36, 1, Inf))
-  totals <- rowsum(headline_influence(fit_por(data)), data$id)
+  totals <- rowsum(leading_influence(fit_por(data)), data$id)
   expected <- 36 * stats::var(totals[1:36]) + sum(totals[37:40]^2) * 40 / 39
   declared <- function(...) survey::svydesign(~id, strata = ~stratum, weights = ~wt, ...)
   expect_equal(variance_of(declared(fpc = ~count, data = data)), expected)
