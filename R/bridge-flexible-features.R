@@ -109,6 +109,10 @@ kernel_term <- function(block, inputs, centres, bandwidth = 2, penalty = 1) {
   list(block = block, inputs = inputs, centres = centres, bandwidth = bandwidth, penalty = penalty)
 }
 
+linear_map <- function(inputs) {
+  list(inputs = inputs, products = score_products(1L, integer(), 0L, 1), kernels = list())
+}
+
 # Each many-valued column gets its score and five bumps along it.
 additive_map <- function(inputs) {
   curved <- curved_inputs(inputs)

@@ -4,7 +4,7 @@
 #' @export
 fit_models.flexible_method <- function(method, stage, names) {
   design <- stage$design
-  splits <- with_own_seed(method$seed, draw_splits(design))
+  splits <- with_own_seed(method$seed, draw_splits(stage))
   estimators <- estimators_needing(names, flexible_estimators)
   work <- design$n * length(splits) * length(estimators)
   fit_all <- function(tick) {
@@ -19,17 +19,21 @@ fit_models.flexible_method <- function(method, stage, names) {
 
 fit_flexible_pair <- function(estimator, stage, splits, seed, progress) {
   design <- stage$design
+  control <- core_control(design$control)
   inputs <- flexible_inputs(stage, proximal = estimator == "pdr")
   bases <- core_bases(design, inputs)
   response <- list(
     outcome = design$outcome$values, arm = design$treatment$arm, weights = design$sampling$weights
   )
   # The stream is not that of the folds, so that the centres do not favour some of them.
-  map <- with_own_seed(-seed, feature_map(bases, response, core_control(design$control)))
-  fitted <- lapply(splits, fit_split, design, list(bases = bases, map = map), progress)
+  map <- with_own_seed(-seed, feature_map(bases, response, control))
+  line <- outcome_line(bases, map$inputs, response, control)
+  start <- if (!is.null(line)) line_values(line, bases, control)
+  fitted <- lapply(splits, fit_split, design, list(bases = bases, map = map), start, progress)
   names <- unlist(estimator_models[[estimator]])
   stats::setNames(lapply(names(names), function(role) {
-    new_flexible_bridge(names[[role]], role, inputs, map, lapply(fitted, `[[`, role))
+    own <- lapply(fitted, `[[`, role)
+    new_flexible_bridge(names[[role]], role, inputs, map, own, if (role == "h") line)
   }), names)
 }
 
@@ -37,14 +41,22 @@ fit_flexible_pair <- function(estimator, stage, splits, seed, progress) {
 bridged_arms <- function(design) without(1:2, design$target)
 
 # A function that gives an arm's problem, as the core takes it.
-arm_problems <- function(design, features, folds, progress = identity) {
+arm_problems <- function(design, features, folds, outcome, progress = identity) {
   count <- max(folds)
   cross <- cpp_flexible_cross(
-    features, design$outcome$values - mean(design$outcome$values), design$sampling$weights,
+    features, outcome - mean(outcome), design$sampling$weights,
     folds + count * (design$treatment$arm - 1L), 2L * count, progress, core_control(design$control)
   )
   target <- as.double(1:2 %in% (design$target %||% 1:2))
   function(arm) list(map = features$map, cross = cross, target = target, arm = arm)
+}
+
+# Each cell's symmetric matrix, from the core's lower triangles side by side.
+cell_grams <- function(cross) {
+  lapply(by_item(cross, seq_len(ncol(cross) / nrow(cross))), function(lower) {
+    upper <- upper.tri(lower)
+    replace(lower, upper, t(lower)[upper])
+  })
 }
 
 # The weighted residuals of the outcome bridge's equation (h) or the treatment bridge's (q). Each is
@@ -59,15 +71,17 @@ flexible_residuals <- function(design, role, arm, values) {
   sensitivity(weights, population, 1, own, values)
 }
 
-# Each of the two bridges in one split.
-fit_split <- function(folds, design, features, progress) {
+# Each of the two bridges in one split. `start` has the values of any line in each arm.
+fit_split <- function(folds, design, features, start, progress) {
   control <- core_control(design$control)
-  problem <- arm_problems(design, features, folds, progress)
+  outcome <- design$outcome$values
+  if (!is.null(start)) outcome <- outcome - start[cbind(seq_len(design$n), design$treatment$arm)]
+  problem <- arm_problems(design, features, folds, outcome, progress)
   arms <- bridged_arms(design)
   strengths <- lapply(arms, function(arm) cpp_flexible_tune(problem(arm), control))
   coefficients <- Map(function(arm, chosen) {
     solved <- cpp_flexible_solve(problem(arm), chosen, control)
-    solved$h[1L, ] <- solved$h[1L, ] + mean(design$outcome$values)
+    solved$h[1L, ] <- solved$h[1L, ] + mean(outcome)
     solved
   }, arms, strengths)
   # From here on, an item is one bridge in one arm.
@@ -75,6 +89,7 @@ fit_split <- function(folds, design, features, progress) {
   coefficients <- unlist(coefficients, recursive = FALSE)
   item_folds <- rep(list(folds), length(roles))
   values <- cpp_flexible_values(features, item_folds, do.call(cbind, coefficients), control)
+  if (!is.null(start)) values[, roles == "h"] <- values[, roles == "h"] + start[, arms]
   values <- lapply(seq_along(roles), function(j) values[, j])
   residuals <- Map(flexible_residuals, list(design), roles, rep(arms, each = 2L), values)
   gaps <- by_item(cpp_flexible_sums(features, item_folds, max(folds), residuals, control), roles)

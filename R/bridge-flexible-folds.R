@@ -1,6 +1,6 @@
 # Random splits of the rows into folds.
 
-# Codes from 1 for the groups of rows that must share a fold, or `NULL` if each row stands alone.
+# Codes from 1 for the groups of rows that should share a fold, or `NULL` if each row stands alone.
 fold_units <- function(sampling, count) UseMethod("fold_units")
 
 #' @export
@@ -15,7 +15,8 @@ fold_units.series_sampling <- function(sampling, count) {
 }
 
 # A list with each row's fold in each split.
-draw_splits <- function(design) {
+draw_splits <- function(stage) {
+  design <- stage$design
   count <- design$control$folds %||% 5L
   repeats <- design$control$repeats %||% if (design$n <= 20000L) 5L else 1L
   units <- fold_units(design$sampling, design$n)
@@ -27,11 +28,31 @@ draw_splits <- function(design) {
   # Units of the first row's arm, then those of both, then the other arm's are dealt in turn. So
   # every fold has both arms, whichever is called treated.
   kind <- holds[[3L - arm[1L]]] - holds[[arm[1L]]]
-  lapply(seq_len(repeats), function(split) {
+  splits <- lapply(seq_len(repeats), function(split) {
     folds <- integer(length(kind))
     folds[order(kind, sample.int(length(kind)))] <- rep_len(seq_len(count), length(kind))
     if (is.null(units)) folds else folds[units]
   })
+  if (is.null(units)) splits else spread_units(splits, units, stage)
+}
+
+# Deals among all the folds the rows of any unit without which some level could not be learned.
+spread_units <- function(splits, units, stage) {
+  design <- stage$design
+  inputs <- flexible_inputs(stage, proximal = FALSE)
+  always <- units_sharing_levels(
+    revise(design, columns = inputs$columns), inputs$bases[[1L]]$columns, units
+  )
+  Map(function(folds, confining) {
+    deal_rows(folds, which(units %in% c(always, confining)), units, design$treatment$arm)
+  }, splits, confining_units(splits, units, design, core_bases(design, inputs)))
+}
+
+# Deals each unit's `rows` in turn from its own fold on, an arm at a time.
+deal_rows <- function(folds, rows, units, arm) {
+  rows <- rows[order(units[rows], arm[rows] != arm[1L], sample.int(length(rows)))]
+  turn <- sequence(rle(units[rows])$lengths) - 1L
+  replace(folds, rows, (folds[rows] - 1L + turn) %% max(folds) + 1L)
 }
 
 check_fold_sizes <- function(design, sizes, count, by_row) {

@@ -1,6 +1,8 @@
-# A flexible bridge as the means and the user see it. Its `role` is "h" or "q".
-new_flexible_bridge <- function(name, role, inputs, map, splits) {
+# A flexible bridge as the means and the user see it. Its `role` is "h" or "q". An outcome bridge
+# may have a `line`, which is in its splits' values but not in their coefficients.
+new_flexible_bridge <- function(name, role, inputs, map, splits, line) {
   detail <- list(role = role, inputs = inputs, map = map, splits = splits)
+  detail$line <- line
   new_bridge("flexible", name, balanced = FALSE, detail = detail)
 }
 
@@ -15,14 +17,16 @@ new_split <- function(folds, arms, strengths, coefficients, values, directions) 
   )
 }
 
-# The models in each split, or `NULL` if they are not cross-fitted.
+# The models in each split, or `NULL` if they are not cross-fitted. They share a `memo`,
+# which lasts only as long as they do.
 model_splits <- function(models) {
   if (length(models) == 0L || !inherits(models[[1L]], "flexible_bridge")) {
     return(NULL)
   }
+  memo <- new.env(parent = emptyenv())
   lapply(seq_along(models[[1L]]$detail$splits), function(j) {
     lapply(models, function(model) {
-      revise(model, detail = revise(model$detail, splits = model$detail$splits[j]))
+      revise(model, detail = c(revise(model$detail, splits = model$detail$splits[j]), memo = memo))
     })
   })
 }
@@ -33,7 +37,8 @@ apply_bridge.flexible_bridge <- function(bridge, design, views) {
   split <- bridge$detail$splits[[1L]]
   structure(list(
     values = split$values, split = split, role = bridge$detail$role, design = design,
-    features = core_features(design, bridge$detail), control = core_control(design$control)
+    features = core_features(design, bridge$detail), control = core_control(design$control),
+    memo = bridge$detail$memo
   ), class = "applied_flexible")
 }
 
@@ -74,16 +79,33 @@ add_correction.applied_flexible <- function(applied, dependences, gradients, inf
   0L
 }
 
-# The cross-products are made again, because they would be most of a saved fit.
+# All the sums in one arm share its factorisations.
 directions_for <- function(applied, arms, gradients) {
-  problem <- arm_problems(applied$design, applied$features, applied$split$folds)
+  problem <- remembered_problems(applied)
   role <- applied$role
-  Map(function(arm, gradient) {
-    cpp_flexible_directions(
-      problem(arm), applied$split$strengths[[arm]], if (role == "h") gradient,
-      if (role == "q") gradient, applied$control
-    )[[role]]
-  }, arms, gradients)
+  for (arm in unique(arms)) {
+    own <- which(arms == arm)
+    joined <- do.call(cbind, gradients[own])
+    gradients[own] <- by_item(cpp_flexible_directions(
+      problem(arm), applied$split$strengths[[arm]], if (role == "h") joined,
+      if (role == "q") joined, applied$control
+    )[[role]], own)
+  }
+  gradients
+}
+
+# The cross-products are made again, because they would be most of a saved fit. The latest are kept
+# for the other bridge of the pair.
+remembered_problems <- function(applied) {
+  memo <- applied$memo
+  key <- list(applied$split$folds, applied$features$map)
+  if (!identical(memo$key, key)) {
+    memo$problem <- NULL
+    design <- applied$design
+    memo$problem <- arm_problems(design, applied$features, key[[1L]], design$outcome$values)
+    memo$key <- key
+  }
+  memo$problem
 }
 
 # Each row's value in its own arm, from a function that gives an arm's values on all rows.
@@ -122,11 +144,13 @@ predict_bridge.flexible_bridge <- function(bridge, design, newdata) {
     return(values)
   }
   features <- core_features(new$design, bridge$detail)
+  control <- core_control(design$control)
+  line <- bridge$detail$line
+  start <- if (is.null(line)) matrix(0, 1L, 2L) else line_values(line, features$bases, control)
   values[new$complete] <- in_own_arm(bridge, new$design, function(arm) {
     coefficients <- rowMeans(split_average(bridge, "coefficients", arm))
-    c(cpp_flexible_values(
-      features, list(rep(1L, new$design$n)), coefficients, core_control(design$control)
-    ))
+    start[, arm] +
+      c(cpp_flexible_values(features, list(rep(1L, new$design$n)), coefficients, control))
   })
   values
 }
