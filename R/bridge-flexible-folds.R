@@ -55,9 +55,40 @@ deal_rows <- function(folds, rows, units, arm) {
   replace(folds, rows, (folds[rows] - 1L + turn) %% max(folds) + 1L)
 }
 
+most_absorbed_share <- 0.25
+
+# With both arms, a unit's noise cancels or shows in its own effect. With one, a bridge that has
+# learned its level has absorbed the noise, which the variance then misses.
+absorbed_units_warning <- function(design, models) {
+  splits <- if (inherits(models[[1L]], "flexible_bridge")) models[[1L]]$detail$splits
+  units <- if (!is.null(splits)) fold_units(design$sampling, design$n)
+  if (is.null(units)) {
+    return(NULL)
+  }
+  one_arm <- !in_both_arms(units, design$treatment$arm)[units]
+  share <- mean(vapply(splits, function(split) {
+    spread <- units[split$folds != split$folds[match(units, units)]]
+    stats::weighted.mean(one_arm & units %in% spread, row_weights(design))
+  }, 0))
+  if (share > most_absorbed_share) {
+    nouns <- paste0(unit_noun(design$sampling), "s")
+    warning_record(
+      "small_sample",
+      paste0(
+        "The covariates single out ", nouns, " that lie in one arm, and hold ", round(100 * share),
+        "% of the rows, so intervals may be too narrow."
+      ),
+      "Use fewer covariates that are constant within ", nouns, ", or merge their levels.",
+      if (!is.null(design$sampling$cluster)) " If clusters are matched, make each set one cluster."
+    )
+  }
+}
+
+unit_noun <- function(sampling) if (is.null(sampling$cluster)) "period" else "cluster"
+
 check_fold_sizes <- function(design, sizes, count, by_row) {
   if (min(sizes) < count) {
-    unit <- if (by_row) "row" else if (is.null(design$sampling$cluster)) "period" else "cluster"
+    unit <- if (by_row) "row" else unit_noun(design$sampling)
     fail(
       "Flexible bridges need each arm in each of ", count, " folds, and ",
       describe_arm(design$treatment, which.min(sizes)), " has only ", counted(min(sizes), unit),

@@ -14,6 +14,9 @@ outcome_line <- function(bases, inputs, response, control) {
   if (length(own) == 0L) {
     return(NULL)
   }
+  outcome <- response$outcome - mean(response$outcome)
+  unit <- max(abs(outcome), .Machine$double.xmin)
+  response$outcome <- outcome / unit
   grams <- line_grams(bases[seq_along(bases) < 3L], inputs[own], response, control)
   fitted <- fit_line(grams, inputs[own])
   needed <- needs_line(grams, fitted, inputs[own])
@@ -21,7 +24,7 @@ outcome_line <- function(bases, inputs, response, control) {
     return(NULL)
   }
   coefficients <- matrix(0, length(inputs) + 1L, 2L)
-  coefficients[1L + own[needed], ] <- fitted$slopes[needed, ]
+  coefficients[1L + own[needed], ] <- unit * fitted$slopes[needed, ]
   list(map = linear_map(lapply(inputs, without_limits)), coefficients = coefficients)
 }
 
@@ -46,10 +49,9 @@ line_grams <- function(bases, inputs, response, control) {
   map$inputs <- c(lapply(inputs, without_limits), inputs[held])
   owner <- rep(seq_along(bases), vapply(bases, basis_width, 0L))
   again <- lapply(unique(owner[held]), function(j) basis_subset(bases[[j]], held[owner == j]))
-  outcome <- response$outcome - mean(response$outcome)
   cell_grams(cpp_flexible_cross(
-    list(bases = c(bases, again), map = map), outcome, response$weights, response$arm, 2L, identity,
-    control
+    list(bases = c(bases, again), map = map), response$outcome, response$weights, response$arm, 2L,
+    identity, control
   ))
 }
 

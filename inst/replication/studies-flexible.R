@@ -62,6 +62,44 @@ factor_proxies <- function(n) {
   data
 }
 
+# Each level of the factor `x1` has its own effect on the treatment and the outcome.
+with_fixed_effects <- function(level, u = rnorm(length(level)), noise = rnorm(length(level))) {
+  term <- 1.5 * rnorm(max(level))[level]
+  confounded_by(data.frame(x1 = factor(level)), u, term, noise)
+}
+
+# The treatment's effect varies between the clusters.
+cluster_dummies <- function(clusters, size) {
+  id <- rep(seq_len(clusters), each = size)
+  data <- with_fixed_effects(id)
+  data$y <- data$y + 0.3 * rnorm(clusters)[id] * data$a
+  flexible_covers(data, cluster = x1)
+}
+
+# Beside its stratum's effect, each cluster has its own share of the confounder and the noise.
+stratum_dummies <- function(strata, clusters, size) {
+  id <- rep(seq_len(strata * clusters), each = size)
+  shared <- function() 0.5 * rnorm(max(id))[id] + rnorm(length(id))
+  data <- with_fixed_effects((id - 1) %/% clusters + 1, shared(), shared())
+  data <- cbind(data, id, weight = runif(max(id), 1, 3)[id])
+  design <- survey::svydesign(~id, strata = ~x1, weights = ~weight, data = data)
+  table <- tidy(proximal(y ~ a, design, ~z, ~w, ~x1, estimators = "pdr", flexible = TRUE))
+  covers(table$term, table, 1)
+}
+
+period_dummies <- function(periods, days) {
+  persistent <- function() 0.8 * c(arima.sim(list(ar = 0.6), periods * days))
+  data <- with_fixed_effects(rep(seq_len(periods), each = days), persistent(), persistent())
+  flexible_covers(data, se_type = hac())
+}
+
+# The treatment follows the logarithm of a log-normal covariate, and the outcome a `shape` in it.
+skewed_covariate <- function(shape) {
+  x1 <- rlnorm(2000, sdlog = 1.5)
+  noise <- rnorm(2000) + shape(x1) - log(x1)
+  flexible_covers(confounded_by(data.frame(x1), rnorm(2000), log(x1), noise))
+}
+
 topics$flexible_options <- list(
   "ATT, curved confounder" = function() {
     flexible_covers(simulate_proximal(2000, "curved_confounder"), estimand = "ATT")
@@ -106,5 +144,19 @@ topics$flexible_options <- list(
     u <- rnorm(2000)
     flexible_covers(confounded_by(data, u, 1.2 * u * sin(1.5 * data$x1)))
   },
-  "Very weak proxy" = function() flexible_covers(design_v())
+  "Very weak proxy" = function() flexible_covers(design_v()),
+  "40 clusters of 50, a dummy for each" = function() cluster_dummies(40, 50),
+  "60 clusters of 10, a dummy for each" = function() cluster_dummies(60, 10),
+  "30 clusters of 40, curved in a cluster's covariate" = function() {
+    id <- rep(1:30, each = 40)
+    data <- data.frame(id, x1 = rnorm(30)[id])
+    noise <- 0.5 * rnorm(30)[id] + rnorm(1200)
+    flexible_covers(confounded_by(data, rnorm(1200), 2 * sin(1.5 * data$x1), noise), cluster = id)
+  },
+  "Survey, dummies for 20 strata of 2 clusters" = function() stratum_dummies(20, 2, 50),
+  "Survey, dummies for 15 strata of 3 clusters" = function() stratum_dummies(15, 3, 30),
+  "Series, dummies for 48 months of 30 days" = function() period_dummies(48, 30),
+  "Series, dummies for 20 years of 52 weeks" = function() period_dummies(20, 52),
+  "Straight line in a skewed covariate" = function() skewed_covariate(identity),
+  "Logarithm of a skewed covariate" = function() skewed_covariate(log)
 )
