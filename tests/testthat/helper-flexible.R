@@ -123,3 +123,25 @@ reference_flexible_mean <- function(features, splits, outcome, arm, target = 1, 
   averages <- lapply(1:4, function(j) Reduce(`+`, lapply(each, `[[`, j)) / length(splits))
   setNames(averages, c("estimate", "influence", "h", "q"))
 }
+
+# The effect of a `pdr` fit that has a line: that on what the line leaves, and the line's own.
+reference_lined_effect <- function(fit, columns, data, subgroup = TRUE) {
+  detail <- fit$models$outcome_bridge$detail
+  centres <- sapply(detail$map$inputs, `[[`, "centre")
+  scales <- sapply(detail$map$inputs, `[[`, "scale")
+  line <- cbind(1, scale(columns, centres, scales)) %*% detail$line$coefficients
+  features <- reference_features(columns, detail$map)
+  share <- rep_len(subgroup, nrow(data)) / sum(rep_len(subgroup, nrow(data)))
+  arms <- lapply(0:1, function(arm) {
+    own <- line[, arm + 1]
+    left <- reference_flexible_mean(
+      features, lapply(detail$splits, `[[`, "folds"), data$y - own, data$a == arm,
+      subgroup = subgroup
+    )
+    list(
+      estimate = left$estimate + sum(share * own),
+      influence = left$influence + share * (own - sum(share * own))
+    )
+  })
+  Map(`-`, arms[[2]], arms[[1]])
+}
