@@ -64,14 +64,12 @@ test_that("a fit with a line matches the reference, in subgroups too, and in any
 })
 
 test_that("a pair of bridges makes its cross-products once for each subgroup and split", {
-  skip_if_not_installed("testthat", "3.1.7")
   fit <- skewed_fit(skewed_data(300))
   made <- 0
-  original <- arm_problems
-  local_mocked_bindings(arm_problems = function(...) {
-    made <<- made + 1
-    original(...)
-  })
+  count <- function() made <<- made + 1
+  package <- asNamespace("proxicausal")
+  quietly(trace("arm_problems", as.call(list(count)), print = FALSE, where = package))
+  withr::defer(quietly(untrace("arm_problems", where = package)))
   quietly(treatment_effect(fit, by = ~ I(x > 1)))
-  expect_lte(made, 4)
+  expect_true(made %in% 1:4)
 })

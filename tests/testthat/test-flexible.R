@@ -216,6 +216,8 @@ test_that("sensitivity analyses refit with the same folds", {
 })
 
 test_that("linear vs flexible compares the two fits, and leaves the random numbers alone", {
+  kind <- RNGkind()[1]
+  withr::defer(RNGkind(kind))
   withr::local_seed(1, .rng_kind = "L'Ecuyer-CMRG")
   data <- simulate_proximal(1000, "interacting_covariates")
   linear <- proximal(y ~ a, data, ~z, ~w, ~ x1 + x2 + x3 + x4)
