@@ -1,6 +1,6 @@
 # The features of flexible bridges. A *map* is plain data from which the core builds them on any
-# rows. Each of its entries belongs to a block: 1 for the covariates, which both bridges share, 2 for
-# the outcome proxies and 3 for the treatment proxies.
+# rows. Each of its entries belongs to a block: 1 for the covariates, which both bridges share,
+# 2 for the outcome proxies and 3 for the treatment proxies.
 # * `inputs`: how each column becomes a linear feature and a normal score;
 # * `products`: a row for each product of two scores, or score alone, with its block and penalty;
 # * `kernels`: Gaussian kernels in the scores of some inputs, with a feature for each centre.
