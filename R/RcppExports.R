@@ -13,6 +13,10 @@ cpp_times <- function(basis, coefficients, control) {
     .Call(`_proxicausal_cpp_times`, basis, coefficients, control)
 }
 
+cpp_residual_gram <- function(gram, shared) {
+    .Call(`_proxicausal_cpp_residual_gram`, gram, shared)
+}
+
 cpp_suspects <- function(gram, threshold) {
     .Call(`_proxicausal_cpp_suspects`, gram, threshold)
 }

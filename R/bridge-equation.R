@@ -83,7 +83,7 @@ residual_form.treatment_equation <- function(equation, design) {
   } else if (!is.null(equation$arm)) {
     list(gain = arm == equation$arm, response = 1, curve = curve("exp", 1, sign))
   } else {
-    change <- basis_change(design, equation, 1L, 2L)
+    change <- basis_changes(design, equation, 1L, 2L)[[1L]]
     list(gain = sign, response = 0, curve = curve("exp", 1, sign), target = change)
   }
   if (equation$link == "identity") form$curve <- curve("identity")
@@ -112,21 +112,24 @@ start_slope.treatment_equation <- function(equation) {
   if (is.null(equation$arm) && equation$link == "logit") 1 else NaN
 }
 
-# The change in a pooled basis from one view to another, or `NULL` if there is none.
-basis_change <- function(design, basis, from, to) {
+# The change in a pooled basis from one view to each of some others, or `NULL` where there is none.
+basis_changes <- function(design, basis, from, to) {
   changed <- which(columns_using(design, basis$columns, varying_variables(design)))
   if (length(changed) == 0L) {
-    return(NULL)
+    return(vector("list", length(to)))
   }
-  before <- column_sources(design, basis$columns[changed], view_values(design, from))
-  after <- column_sources(design, basis$columns[changed], view_values(design, to))
+  at <- basis$columns[changed]
+  before <- column_sources(design, at, view_values(design, from))
   mix <- mix_of(basis)[changed, , drop = FALSE]
   # The mix takes the difference, so no column of it is ever made.
-  list(
-    rows = design$n, values = c(after$values, before$values), pick = c(after$pick, before$pick),
-    centre = rep(basis$centre[changed], 2L), scale = rep(basis$scale[changed], 2L),
+  shared <- list(
+    rows = design$n, centre = rep(basis$centre[changed], 2L), scale = rep(basis$scale[changed], 2L),
     mix = rbind(mix, -mix)
   )
+  lapply(to, function(view) {
+    after <- column_sources(design, at, view_values(design, view))
+    c(list(values = c(after$values, before$values), pick = c(after$pick, before$pick)), shared)
+  })
 }
 
 # An equation as the core takes it. In one arm's equation, every row has that arm's treatment.
@@ -159,11 +162,11 @@ build_system <- function(design, equation) {
 
 # A solved equation as the core takes it, in some `views`, or else as its rows are.
 core_bridge <- function(design, equation, views = NULL, inherited = NULL) {
-  changes <- lapply(views, function(view) basis_change(design, equation, NULL, view))
   c(core_system(design, equation), list(
     theta = equation$theta,
     bread = if (!is.null(equation$bread)) equation$bread / total_rows(design),
-    inherited = inherited, views = if (is.null(views)) list(NULL) else changes
+    inherited = inherited,
+    views = if (is.null(views)) list(NULL) else basis_changes(design, equation, NULL, views)
   ))
 }
 

@@ -46,7 +46,12 @@ new_dependence <- function(view, column, sensitivity, plain = FALSE) {
 # A derivative for each row, weights * (a * b - c * d), which is never stored. NULL stands for 1.
 sensitivity <- function(weights, a, b = NULL, c = 0, d = 0) list(weights, a, b, c, d)
 
-statuses <- function(bridge) vapply(bridge$equations, `[[`, "", "status")
+statuses <- function(bridge) {
+  found <- character()
+  for (equation in bridge$equations) found <- c(found, equation$status)
+  found
+}
+
 has_root <- function(bridge) all(statuses(bridge) == "root")
 has_values <- function(bridge) all(vapply(bridge$equations, is_usable, NA))
 at_closest_balance <- function(bridge) any(statuses(bridge) == "closest_balance")

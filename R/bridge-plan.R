@@ -19,11 +19,12 @@ model_plan <- function(design, name, blocks) {
     regression_plan(name, blocks)
   )
   arms <- fitted_arms(design, name)
-  if (!is.null(arms)) {
-    # Within an arm the treatment is constant, which only a model with no intercept can use.
-    for (side in c("model", "instruments")) {
-      if (1L %in% plan[[side]]) plan[[side]] <- without(plan[[side]], blocks$treatment)
-    }
+  if (is.null(arms)) {
+    return(plan)
+  }
+  # Within an arm the treatment is constant, which only a model with no intercept can use.
+  for (side in c("model", "instruments")) {
+    if (1L %in% plan[[side]]) plan[[side]] <- without(plan[[side]], blocks$treatment)
   }
   revise(plan, arms = arms, target = design$target)
 }

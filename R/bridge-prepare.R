@@ -2,10 +2,10 @@
 
 plan_equation <- function(stage, plan, arm) {
   design <- stage$design
-  shared <- plan$model %in% plan$instruments
-  spare <- plan$instruments[!plan$instruments %in% plan$model]
+  shared <- match(plan$model, plan$instruments, 0L) > 0L
+  spare <- without(plan$instruments, plan$model)
   basis <- stored_basis(stage$store, c(plan$model[shared], plan$model[!shared], spare))
-  centred <- 1L %in% plan$model[shared]
+  centred <- any(plan$model[shared] == 1L)
   precision <- if (plan$kind == "outcome") outcome_precision(stage, plan)
   if (!is.null(plan$weighting)) precision <- (precision %||% 1) * plan$weighting
   new_equation(
@@ -75,6 +75,7 @@ standard_references <- function(design, equation) {
     return(equation)
   }
   own <- positions_of(equation$sizes, "model")
+  own <- own[design$columns$pick[equation$columns[own]] > 0L]
   own <- own[lengths(design$columns$coding[equation$columns[own]]) == 0L]
   variables <- unlist(design$columns$variable[equation$columns[own]])
   for (variable in unique(variables)) {

@@ -82,7 +82,9 @@ solve_equation <- function(stage, equation, start) {
   if (solution$status == "closest_balance") {
     solution$unbalanced <- most_unbalanced(stage$design, equation, solution$moments, start$gram)
   }
-  do.call(revise, c(list(equation), solution[names(solution) != "moments"]))
+  solution$moments <- NULL
+  equation[names(solution)] <- solution
+  equation
 }
 
 # In the influence on `pipw` the outcome's mean cancels, and magnifies any error in the bread.

@@ -13,12 +13,16 @@ intercept_column <- function() {
   new_columns(list(1L), list(integer()), 0L, "(Intercept)", "(Intercept)", "1.0")
 }
 
-join_columns <- function(tables) do.call(Map, c(list(c), tables))
+join_columns <- function(tables) {
+  joined <- tables[[1L]]
+  for (table in tables[-1L]) for (j in seq_along(joined)) joined[[j]] <- c(joined[[j]], table[[j]])
+  joined
+}
 
-# The `design` with the columns of some terms, and their positions `at`.
+# The `design` with the columns of some terms, their positions `at`, and each term's `counts` of them.
 add_columns <- function(design, terms, intercept = TRUE) {
   if (length(terms) == 0L) {
-    return(list(design = design, at = integer()))
+    return(list(design = design, at = integer(), counts = integer()))
   }
   if (!intercept) terms <- code_without_intercept(terms, design$values)
   codes <- unlist(terms)
@@ -37,13 +41,13 @@ add_columns <- function(design, terms, intercept = TRUE) {
     places <- c(owner[plain], unique(owner[!plain]))
     new <- lapply(join_columns(c(list(new), unname(made))), `[`, order(rep(places, counts[places])))
   }
-  append_columns(design, new)
+  c(append_columns(design, new), list(counts = counts))
 }
 
 append_columns <- function(design, new) {
-  fresh <- !new$key %in% design$columns$key
-  columns <- join_columns(list(design$columns, lapply(new, `[`, fresh)))
-  list(design = revise(design, columns = columns), at = match(new$key, columns$key))
+  fresh <- match(new$key, design$columns$key, 0L) == 0L & !duplicated.default(new$key)
+  design$columns <- join_columns(list(design$columns, if (all(fresh)) new else lapply(new, `[`, fresh)))
+  list(design = design, at = match(new$key, design$columns$key))
 }
 
 # As in `model.matrix()`, the first factor takes every level when there is no intercept.
@@ -182,10 +186,13 @@ column_matrix <- function(design, at, values = design$values, count = design$n) 
 # Whether each of some columns has one of the named variables in it.
 columns_using <- function(design, at, labels) {
   variable <- design$columns$variable[at]
-  hits <- unlist(variable) %in% match(labels, names(design$values))
+  hits <- match(unlist(variable), match(labels, names(design$values)), 0L) > 0L
+  if (length(hits) == length(at)) {
+    return(hits)
+  }
   seq_along(at) %in% rep(seq_along(at), lengths(variable))[hits]
 }
 
 column_variables <- function(design, at) {
-  names(design$values)[unique(unlist(design$columns$variable[at]))]
+  names(design$values)[unique.default(as.integer(unlist(design$columns$variable[at])))]
 }

@@ -74,13 +74,13 @@ frame_design <- function(frame, roles, variance, settings, read_treatment) {
 }
 
 add_role_columns <- function(design, sets) {
+  roles <- c("treatment", measured_roles)
+  terms <- lapply(sets[roles], `[[`, "terms")
+  added <- add_columns(design, unlist(terms, recursive = FALSE, use.names = FALSE))
+  owner <- rep(rep(roles, lengths(terms)), added$counts)
   blocks <- list()
-  for (role in c("treatment", "covariates", "treatment_proxies", "outcome_proxies")) {
-    added <- add_columns(design, sets[[role]]$terms)
-    design <- added$design
-    blocks[[role]] <- added$at
-  }
-  added <- add_offset_columns(design, sets$covariates$offsets)
+  for (role in roles) blocks[[role]] <- added$at[owner == role]
+  added <- add_offset_columns(added$design, sets$covariates$offsets)
   if (length(added$at) > 0L) blocks$offsets <- added$at
   revise(added$design, blocks = blocks)
 }
@@ -135,8 +135,9 @@ raw_columns <- function(design) {
 
 # The labels of the variables that read a role's columns.
 role_variables <- function(design, role) {
-  reads <- unlist(design$inputs, use.names = FALSE) %in% unlist(design$roles[role])
-  unique(rep(names(design$inputs), lengths(design$inputs))[reads])
+  columns <- unlist(design$roles[role], use.names = FALSE)
+  reads <- match(unlist(design$inputs, use.names = FALSE), columns, 0L) > 0L
+  unique.default(rep(names(design$inputs), lengths(design$inputs))[reads])
 }
 
 measured_roles <- c("covariates", "treatment_proxies", "outcome_proxies")

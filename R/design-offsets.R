@@ -3,6 +3,9 @@
 
 # The `design` with a column for each offset, and their positions `at`.
 add_offset_columns <- function(design, labels) {
+  if (length(labels) == 0L) {
+    return(list(design = design, at = integer()))
+  }
   for (label in labels) {
     values <- design$values[[label]]
     if (!is.numeric(values) || is.matrix(values)) {
@@ -10,7 +13,7 @@ add_offset_columns <- function(design, labels) {
     }
     check_finite(values, label)
   }
-  add_columns(design, main_effects(as.character(labels)))
+  add_columns(design, main_effects(labels))
 }
 
 # Each row's sum of the offsets in some columns.

@@ -7,11 +7,13 @@ missing_levels <- function(design, numeric) {
   if (is.null(design$treatment$arm)) {
     return(list())
   }
+  labels <- names(design$values)[-1L]
+  labels <- labels[vapply(design$values[-1L], if (numeric) is_discrete else is.factor, NA)]
+  if (length(labels) == 0L) {
+    return(list())
+  }
   others <- role_variables(design, c("treatment", "treatment_proxies", "outcome_proxies"))
-  labels <- without(names(design$values)[-1L], others)
-  labels <- labels[vapply(design$values[labels], function(values) {
-    is.factor(values) || (numeric && is_two_valued(values))
-  }, NA)]
+  labels <- without(labels, others)
   gaps <- list()
   for (label in labels) gaps <- c(gaps, cell_gaps(design, label))
   members <- design$columns$variable[design$blocks$covariates]

@@ -6,17 +6,14 @@ weak_f <- 10
 # basis of the columns `at`, on all rows or on those of one `arm`.
 canonical_pairs <- function(design, screened, at, store, blocks, arm = NULL) {
   sizes <- screened$sizes
-  shared <- positions_of(sizes, "shared")
+  shared <- sizes[["shared"]]
   # The bridge's equations weight each row by its person-time, so the proxies' relation must too.
   exposure <- exposure_of(design, store)
   gram <- if (is.null(exposure)) screened$gram else exposed_gram(design, store, at, arm, screened$mix)
-  explained <- backsolve(
-    chol(gram[shared, shared]), gram[shared, -shared, drop = FALSE], transpose = TRUE
-  )
-  residual <- gram[-shared, -shared] - crossprod(explained)
+  residual <- cpp_residual_gram(gram, shared)
   w <- seq_len(sizes[["model"]])
-  whiten_w <- backsolve(chol(residual[w, w, drop = FALSE]), diag(length(w)))
-  whiten_z <- backsolve(chol(residual[-w, -w, drop = FALSE]), diag(sizes[["instruments"]]))
+  whiten_w <- whitener(residual[w, w, drop = FALSE])
+  whiten_z <- whitener(residual[-w, -w, drop = FALSE])
   pairs <- La.svd(crossprod(whiten_w, residual[w, -w, drop = FALSE] %*% whiten_z))
   # The coefficients come from residuals, but apply to the original columns. Variates of the
   # residuals would give ordinary regression.
@@ -28,7 +25,7 @@ canonical_pairs <- function(design, screened, at, store, blocks, arm = NULL) {
     unit_variates(coefficients, store$gram[block, block]) / store$scale[block]
   }
   canonical <- list(
-    correlation = pairs$d, shared = length(shared), arm = arm,
+    correlation = pairs$d, shared = shared, arm = arm,
     widths = unname(sizes[c("model", "instruments")]),
     rows = if (is.null(arm)) design$n else design$treatment$counts[arm],
     outcome_proxies = in_data_units(whiten_w %*% pairs$u, "model", blocks$outcome_proxies),
@@ -38,6 +35,14 @@ canonical_pairs <- function(design, screened, at, store, blocks, arm = NULL) {
   )
   check_distinct_proxies(design, canonical, blocks, store)
   if (is.null(exposure)) canonical else by_person_time(canonical, design, blocks, store)
+}
+
+# The matrix that takes columns with this covariance to uncorrelated ones of variance 1.
+whitener <- function(covariance) {
+  if (length(covariance) == 1L) {
+    return(1 / sqrt(covariance))
+  }
+  backsolve(chol(covariance), diag(ncol(covariance)))
 }
 
 # Canonical pairs with the `covariance` that `proxy_strength()` needs under the same weights. For a

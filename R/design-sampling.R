@@ -5,10 +5,10 @@
 # counts the independent units, if they are few enough to matter, and `df` is that of intervals.
 new_sampling <- function(kind, type, weights = NULL, weight_scale = NULL, cluster = NULL,
                          labels = list(), units = Inf, df = Inf, detail = NULL) {
-  structure(list(
+  `class<-`(list(
     type = type, weights = weights, weight_scale = weight_scale, cluster = cluster, labels = labels,
     units = units, df = df, detail = detail
-  ), class = paste0(kind, "_sampling"))
+  ), paste0(kind, "_sampling"))
 }
 
 # The sampling of a frame's rows, from the variance that was asked for and the columns that it read.

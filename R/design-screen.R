@@ -12,8 +12,11 @@ new_sizes <- function(shared, model, instruments) {
   c(shared = shared, model = model, instruments = instruments)
 }
 
-# The positions in a basis of some of those groups.
-positions_of <- function(sizes, ...) which(rep(names(sizes), sizes) %in% c(...))
+# The positions in a basis of one of those groups.
+positions_of <- function(sizes, group) {
+  before <- c(shared = 0L, model = sizes[[1L]], instruments = sizes[[1L]] + sizes[[2L]])
+  before[[group]] + seq_len(sizes[[group]])
+}
 
 model_positions <- function(sizes) seq_len(sizes[["shared"]] + sizes[["model"]])
 

@@ -3,10 +3,10 @@
 # count. `at` has the treatment in each of the design's views, of which some are `reported`.
 new_treatment <- function(kind, label, counts, arms = NULL, arm = NULL, at = arms,
                           reported = seq_along(at), polynomial = NULL) {
-  structure(list(
+  `class<-`(list(
     label = label, counts = counts, arms = arms, arm = arm, at = at, reported = reported,
     polynomial = polynomial
-  ), class = c(paste0(kind, "_treatment"), if (!is.null(arms)) "treatment_with_arms"))
+  ), c(paste0(kind, "_treatment"), if (!is.null(arms)) "treatment_with_arms"))
 }
 
 # The design with its views, and whatever else this kind of treatment needs.

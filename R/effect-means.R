@@ -21,10 +21,14 @@ models_of.dose_treatment <- function(treatment, estimator) {
 
 # Every view of every estimator, with the views varying fastest.
 view_queries <- function(design, estimators, group = NULL) {
-  unlist(lapply(estimators, function(estimator) {
+  queries <- list()
+  for (estimator in estimators) {
     models <- models_of(design$treatment, estimator)
-    lapply(seq_along(design$views), mean_query, models = models, group = group)
-  }), recursive = FALSE)
+    for (view in seq_along(design$views)) {
+      queries[[length(queries) + 1L]] <- mean_query(models, view, group = group)
+    }
+  }
+  queries
 }
 
 # Each mean's `estimate`, each row's `influence` on it, and the `effective_size` of its weights.
@@ -89,10 +93,12 @@ new_means <- function(sums, support, influence, saturated) {
 mean_columns <- function(design, models, queries) {
   views <- list()
   for (query in queries) {
-    for (name in c(query$h, query$q)) views[[name]] <- c(views[[name]], query$view)
+    for (name in c(query$h, query$q)) {
+      if (!any(views[[name]] == query$view)) views[[name]] <- c(views[[name]], query$view)
+    }
   }
   models <- models[among(names(models), names(views))]
-  views <- lapply(views, function(own) without(unique.default(own), design$target))
+  views <- lapply(views, without, design$target)
   applied <- apply_bridges(models, design, views)
   arms <- lapply(seq_along(design$treatment$arms), `==`, design$treatment$arm)
   values <- lapply(applied, `[[`, "values")
@@ -137,8 +143,8 @@ plain_mean <- function(query, outcome, values, arms, target) {
 within_group <- function(rows, group) if (is.null(group)) rows else (rows %||% TRUE) & group
 
 mean_support <- function(mean, fixed) {
-  fixed_alone <- identical(mean$from %in% fixed, TRUE)
-  if (is.null(mean$from)) "none" else if (fixed_alone) "estimate" else "full"
+  from <- mean$from
+  if (is.null(from)) "none" else if (length(from) == 1L && any(fixed == from)) "estimate" else "full"
 }
 
 # For each of the models with some `names`, how the means depend on it.

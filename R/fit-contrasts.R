@@ -39,7 +39,7 @@ reported_estimates <- function(fit, which = "leading", report = fit_report(fit))
     estimate, vcov,
     keys = if (length(contrasts$keys) > 1L) contrasts$keys, df = design$sampling$df,
     nobs = design$n, tested = contrasts$tested, logged = contrasts$scale == "ratio",
-    heading = contrasts$label
+    heading = contrasts$label()
   )
 }
 

@@ -7,12 +7,13 @@ quoted_arguments <- c("weights", "cluster", "subset")
 # they were written. `frame` is that of the fitting function, which was called from `home`.
 new_origin <- function(request, frame, home) {
   labels <- among(names(request$call), names(frame))
+  columns <- c(".", names(request$data))
   arguments <- list()
   for (name in labels) {
-    if (name %in% quoted_arguments) {
-      arguments[name] <- list(frozen(request[[name]]$quosure, request$data))
+    if (any(quoted_arguments == name)) {
+      arguments[name] <- list(frozen(request[[name]]$quosure, columns))
     } else if (!eval(call("missing", as.name(name)), frame)) {
-      arguments[name] <- list(frozen(frame[[name]], request$data))
+      arguments[name] <- list(frozen(frame[[name]], columns))
     }
   }
   homes <- rep(list(home), length(labels))
@@ -21,14 +22,14 @@ new_origin <- function(request, frame, home) {
 }
 
 # A formula or quosure with the values that its constants have now. A loop may change them later.
-frozen <- function(value, data) {
+frozen <- function(value, columns) {
   if (!is.call(value)) {
-    if (inherits(value, "bridge_model")) value[] <- lapply(value, frozen, data)
+    if (inherits(value, "bridge_model")) value[] <- lapply(value, frozen, columns)
     return(value)
   }
-  env <- environment(value)
-  constants <- without(all.vars(value), c(".", names(data)))
-  if (length(constants) > 0L && !is.null(env)) {
+  constants <- without(all.vars(value), columns)
+  env <- if (length(constants) > 0L) environment(value)
+  if (!is.null(env)) {
     environment(value) <- list2env(readable_objects(constants, env), parent = env)
   }
   value

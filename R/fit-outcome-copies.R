@@ -5,7 +5,8 @@ copy_share <- 1e-4
 
 outcome_copy_warning <- function(design, store, blocks) {
   at <- unlist(blocks[measured_roles], use.names = FALSE)
-  terms <- linear_copies(design, store, at, blocks$treatment) %||% monotone_copies(design, at)
+  terms <- linear_copies(design, store, at, blocks$treatment) %||%
+    monotone_copies(design, at[abs(store$gram[at, store$outcome]) > 0.2])
   if (length(terms) > 0L) {
     warning_record(
       "outcome_copy",
@@ -42,18 +43,19 @@ monotone_copies <- function(design, at) {
     return(NULL)
   }
   outcome <- design$outcome$values
-  spread <- seq.int(1L, design$n, by = max(1L, design$n %/% 200L))
-  ranked <- spread[sort.list(outcome[spread], method = "radix")]
+  steps <- outcome[2:30] - outcome[1:29]
   labels <- column_variables(design, at)
   labels[vapply(design$values[labels], function(values) {
-    some <- if (is.matrix(values)) 0 else .subset(values, ranked)
-    # A rare level could mark the most extreme outcomes by chance.
-    varies <- sum(some != some[1L]) >= 5L && sum(some != some[length(some)]) >= 5L
-    varies && (!is.unsorted(some) || !is.unsorted(-some)) && moves_with(unclass(values), outcome)
+    together <- (.subset(values, 2:30) - .subset(values, 1:29)) * steps
+    (all(together >= 0) || all(together <= 0)) && moves_with(unclass(values), outcome)
   }, NA)]
 }
 
 moves_with <- function(values, outcome) {
+  # A rare level could mark the most extreme outcomes by chance.
+  if (is.matrix(values) || sum(values != stats::median(values)) < 5L) {
+    return(FALSE)
+  }
   ranked <- order(outcome)
   steps <- diff(values[ranked])
   all(steps[diff(outcome[ranked]) == 0] == 0) && (all(steps >= 0) || all(steps <= 0))

@@ -18,12 +18,13 @@ new_report <- function(title, leading, effects = leading, slope = NULL,
 
 # Some estimates, each named by a `term` and by `keys`, of which the first is the estimator. Each is
 # the mean at position `plus`, less any at `minus`, on some `scale` and `per` some distance. Means
-# are in order of estimator, and then of view. Only effects are `tested` against zero.
+# are in order of estimator, and then of view. Only effects are `tested` against zero. The `label`
+# is kept as a function, so that a refit, which never shows it, does not write it.
 new_contrasts <- function(keys, label, term = keys$estimator, plus = NULL, minus = NULL,
                           scale = "difference", per = 1, tested = TRUE, notes = NULL) {
   list(
-    keys = keys, label = label, term = term, plus = plus, minus = minus, scale = scale, per = per,
-    tested = tested, notes = notes
+    keys = keys, label = function() label, term = term, plus = plus, minus = minus, scale = scale,
+    per = per, tested = tested, notes = notes
   )
 }
 

@@ -1,18 +1,22 @@
 missing_policy <- function(na_action) {
-  actions <- list(
-    na.omit = stats::na.omit, na.exclude = stats::na.exclude, na.fail = stats::na.fail,
-    na.pass = stats::na.pass
-  )
-  if (is.null(na_action)) na_action <- "na.pass"
-  if (rlang::is_string(na_action)) na_action <- actions[[na_action]]
-  found <- vapply(actions, identical, NA, na_action)
-  if (!any(found)) fail("`na.action` must be `na.omit`, `na.exclude` or `na.fail`.")
-  c("omit", "exclude", "fail", "fail")[found]
+  policies <- c(na.omit = "omit", na.exclude = "exclude", na.fail = "fail", na.pass = "fail")
+  name <- if (is.function(na_action)) {
+    Find(function(name) identical(getExportedValue("stats", name), na_action), names(policies))
+  } else {
+    na_action %||% "na.pass"
+  }
+  if (!is.character(name) || length(name) != 1L || is.na(policies[name])) {
+    fail("`na.action` must be `na.omit`, `na.exclude` or `na.fail`.")
+  }
+  policies[[name]]
 }
 
 rows_to_drop <- function(columns, weights, policy, bare) {
   # anyNA() of a classed vector would dispatch, and build a whole logical vector.
   incomplete <- vapply(columns, function(values) anyNA(unclass(values)), NA)
+  if (!any(incomplete) && is.null(weights)) {
+    return(list(rows = integer()))
+  }
   gaps <- lapply(columns[incomplete], missing_rows)
   missing <- Reduce(`|`, gaps, FALSE)
   records <- if (length(gaps) > 0L) missing_message(gaps, missing, policy)

@@ -24,8 +24,10 @@ read_roles <- function(request) {
   given <- lapply(request[c("weights", "cluster")], read_sampling_column, catalogue = catalogue)
   taken <- lapply(given, `[[`, "column")
   # A column that a term only reads may be the weights too, as the denominator of a rate is.
-  whole <- lapply(sets, function(set) names(set$expressions))
-  for (name in names(taken)) check_one_role(c(Map(among, columns, whole), taken[name]))
+  for (name in names(taken)[lengths(taken) > 0L]) {
+    whole <- lapply(sets, function(set) names(set$expressions))
+    check_one_role(c(Map(among, columns, whole), taken[name]))
+  }
   sets$covariates <- term_set(
     request$covariates, "covariates", env,
     dot = remaining_columns(

@@ -3,7 +3,7 @@
 
 # The variance that was asked for. Its class is `kind`, and `data` is the data frame to fit.
 new_variance <- function(kind, type, data = NULL, detail = NULL) {
-  structure(list(type = type, data = data, detail = detail), class = c(kind, "proximal_variance"))
+  `class<-`(list(type = type, data = data, detail = detail), c(kind, "proximal_variance"))
 }
 
 as_variance <- function(data, se_type) UseMethod("as_variance")

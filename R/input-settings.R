@@ -19,7 +19,7 @@ estimator_models <- list(
 )
 
 models_needed <- function(estimators) {
-  unique(unlist(estimator_models[estimators], use.names = FALSE))
+  unique.default(unlist(estimator_models[estimators], use.names = FALSE))
 }
 
 estimators_needing <- function(labels, estimators) {

@@ -51,16 +51,17 @@ data_symbols <- function(expression) {
 add_variables <- function(catalogue, set, name) {
   labels <- names(set$expressions)
   bare <- vapply(set$expressions, is.symbol, NA)
-  used <- labels %in% term_variables(set)
+  used <- match(labels, term_variables(set), 0L) > 0L
   clash <- c(
     among(labels[bare], c(names(catalogue$recipes), labels[!bare], "(Intercept)")),
-    among(labels[!bare], c(names(catalogue$data), names(catalogue$raw)))
+    if (!all(bare)) among(labels[!bare], c(names(catalogue$data), names(catalogue$raw)))
   )
   if (length(clash) > 0L) fail(ticked(clash), " is both a column and a term. Rename the column.")
 
   found <- find_columns(catalogue, labels[bare], set$env, name, required = TRUE)
-  catalogue$raw[labels[bare & used]] <- found[labels[bare & used]]
-  catalogue$inputs[labels[bare & used]] <- as.list(labels[bare & used])
+  columns <- labels[bare & used]
+  catalogue$raw[columns] <- found[columns]
+  catalogue$inputs[columns] <- as.vector(columns, "list")
   for (label in labels[!bare & used]) catalogue <- add_recipe(catalogue, label, set, name)
   catalogue
 }
@@ -108,8 +109,9 @@ find_columns <- function(catalogue, labels, env, name, required) {
   columns <- names(catalogue$data)
   repeated <- among(labels, catalogue$repeated)
   if (length(repeated) > 0L) fail("`data` has more than one column named ", ticked(repeated), ".")
-  found <- .subset(catalogue$data %||% list(), labels[labels %in% columns])
-  for (label in labels[!labels %in% columns]) {
+  known <- match(labels, columns, 0L) > 0L
+  found <- .subset(catalogue$data %||% list(), labels[known])
+  for (label in labels[!known]) {
     found[[label]] <- outside_column(catalogue, label, env, name, required)
   }
   found
@@ -137,7 +139,8 @@ outside_column <- function(catalogue, label, env, name, required) {
 }
 
 set_inputs <- function(catalogue, set) {
-  unique(unlist(catalogue$inputs[term_variables(set)], use.names = FALSE))
+  inputs <- unlist(catalogue$inputs[term_variables(set)], use.names = FALSE)
+  if (length(inputs) > 1L) unique.default(inputs) else inputs
 }
 
 # What a data frame that lacks a column shows of how its file was read, or `NULL`.

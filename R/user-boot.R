@@ -74,7 +74,7 @@ boot_replicate <- function(threads, design, settings, guess) {
 boot_heading <- function(fit, replicates) {
   design <- fit$design
   paste0(
-    fit_report(fit)$leading$label, population_text(fit), ": ",
+    fit_report(fit)$leading$label(), population_text(fit), ": ",
     counted(replicates, "bootstrap replicate"),
     if (!is.null(design$sampling$cluster)) " by cluster",
     if (inherits(design$sampling, "series_sampling")) " by blocks of time",

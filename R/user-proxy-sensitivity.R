@@ -46,9 +46,9 @@ proxy_sensitivity <- function(fit, treatment_proxies = NULL, outcome_proxies = N
   }, z_sets[pairs$z], w_sets[pairs$w]))
   refits_result(
     fit, table, "proximal_proxy_sensitivity",
-    paste0(effects$label, ", by choice of proxies"),
+    paste0(effects$label(), ", by choice of proxies"),
     c(effects$notes, refit_notes(proxy_pair_labels(table), table$note)), level,
-    label = effects$label
+    label = effects$label()
   )
 }
 

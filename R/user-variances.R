@@ -2,7 +2,8 @@
 #'
 #' How the rows were sampled changes a fit's variance, and with it every standard error, interval,
 #' test and plot that follows from the fit. Only the weights change an estimate, except that a
-#' flexible fit keeps clusters and stretches of time whole in its folds.
+#' flexible fit keeps clusters and stretches of time whole in its folds, unless a level could then
+#' not be learned.
 #'
 #' | The rows are | Give | Intervals |
 #' | --- | --- | --- |

@@ -62,8 +62,8 @@ violation_sensitivity <- function(fit, proxy_on_outcome = NULL, treatment_on_pro
   )
   refits_result(
     fit, table, "proximal_violation_sensitivity",
-    paste0(effects$label, ", under assumed violations"), notes, level,
-    tipping_points = tipping, label = sub(" (of|per) ", "\n\\1 ", effects$label)
+    paste0(effects$label(), ", under assumed violations"), notes, level,
+    tipping_points = tipping, label = sub(" (of|per) ", "\n\\1 ", effects$label())
   )
 }
 

@@ -2,9 +2,10 @@
 
 slim_environment <- function(expression, env, except = NULL, seen = list()) {
   slim <- new.env(parent = globalenv())
-  called <- setdiff(all.names(expression), all.vars(expression))
-  for (symbol in setdiff(all.names(expression), setdiff(except, called))) {
-    mode <- if (symbol %in% called) "function" else "any"
+  symbols <- unique.default(all.names(expression))
+  called <- without(symbols, all.vars(expression))
+  for (symbol in without(symbols, c("~", without(except, called)))) {
+    mode <- if (any(called == symbol)) "function" else "any"
     # An argument of the caller that was left missing cannot be read, and is not needed.
     object <- tryCatch(get0(symbol, env, mode), error = function(error) NULL)
     if (!is.null(object) && !identical(object, get0(symbol, baseenv()))) {

@@ -67,9 +67,9 @@ the keys that differ between files, unless \code{read} is given.
 \section{What the fit gives}{
 
 It holds no rows. It gives its estimates, \code{\link[=counterfactual_means]{counterfactual_means()}}, the ratios of
-\code{\link[=treatment_effect]{treatment_effect()}}, the coefficients of its models, \code{\link[=proxy_strength]{proxy_strength()}}, \code{\link[=covariate_balance]{covariate_balance()}}
-and its warnings. A call that needs the rows says so. Flexible bridges, efficient instruments,
-\code{hac()}, censored outcomes and \code{pipw} for a numeric dose are not offered.
+\code{\link[=treatment_effect]{treatment_effect()}}, the coefficients of its models, \code{\link[=proxy_strength]{proxy_strength()}}, \code{\link[=covariate_balance]{covariate_balance()}},
+\code{predict()} on new data and its warnings. A numeric dose has its plot, and a straight line the
+effect of a \code{shift}. \link{proximal-support} lists the calls and options that are not offered.
 }
 
 \examples{

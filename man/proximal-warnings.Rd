@@ -50,7 +50,8 @@ if the warning names it. For a subgroup that lacks an arm, merge it with another
 \item \code{proxicausal_small_sample}: There are too few clusters, too short a series, or too few rows in
 an arm or a subgroup, for the intervals to cover as often as they claim. Use \code{se_type = "HC3"},
 and merge small subgroups. The bootstrap is no remedy. If it still warns, or the rows are a
-series, read the intervals as too narrow. \link{proximal-variances} gives the limits.
+series, read the intervals as too narrow. \link{proximal-variances} gives the limits. A flexible fit
+also gives it when covariates single out clusters or periods that lie in one arm.
 \item \code{proxicausal_few_clusters}: The same warning has this class too when there are under ten
 clusters, or when a subgroup lies in a single cluster and has no standard error.
 \item \code{proxicausal_few_lags}: Rows of a time series stay correlated for longer than the \code{lags} of

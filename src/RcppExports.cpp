@@ -47,6 +47,17 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_residual_gram
+Rcpp::NumericMatrix cpp_residual_gram(SEXP gram, const int shared);
+RcppExport SEXP _proxicausal_cpp_residual_gram(SEXP gramSEXP, SEXP sharedSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type gram(gramSEXP);
+    Rcpp::traits::input_parameter< const int >::type shared(sharedSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_residual_gram(gram, shared));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_suspects
 Rcpp::List cpp_suspects(SEXP gram, const double threshold);
 RcppExport SEXP _proxicausal_cpp_suspects(SEXP gramSEXP, SEXP thresholdSEXP) {
@@ -485,6 +496,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_proxicausal_cpp_standardise", (DL_FUNC) &_proxicausal_cpp_standardise, 3},
     {"_proxicausal_cpp_gram", (DL_FUNC) &_proxicausal_cpp_gram, 3},
     {"_proxicausal_cpp_times", (DL_FUNC) &_proxicausal_cpp_times, 3},
+    {"_proxicausal_cpp_residual_gram", (DL_FUNC) &_proxicausal_cpp_residual_gram, 2},
     {"_proxicausal_cpp_suspects", (DL_FUNC) &_proxicausal_cpp_suspects, 2},
     {"_proxicausal_cpp_sandwich", (DL_FUNC) &_proxicausal_cpp_sandwich, 3},
     {"_proxicausal_cpp_largest_products", (DL_FUNC) &_proxicausal_cpp_largest_products, 3},

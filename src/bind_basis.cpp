@@ -32,6 +32,15 @@ Rcpp::NumericMatrix cpp_times(SEXP basis, SEXP coefficients, SEXP control) {
   return core::to_matrix(columns.times(core::as_context(control), right));
 }
 
+// A threaded BLAS takes longer to start than this takes, and its threads then compete with ours.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_residual_gram(SEXP gram, const int shared) {
+  const core::Matrix cross = core::map_matrix(gram);
+  core::require(cross.rows() == cross.cols() && shared > 0 && shared < cross.cols(),
+                "cross-product");
+  return core::to_matrix(core::residual_gram(cross, shared));
+}
+
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_suspects(SEXP gram, const double threshold) {
   const core::Matrix cross = core::map_matrix(gram);

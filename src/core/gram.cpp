@@ -1,5 +1,6 @@
 #include "gram.h"
 
+#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 
@@ -55,6 +56,13 @@ Standardised standardise(const Context& context, const Index rows,
   result.gram = factors.asDiagonal() * cross * factors.asDiagonal();
   result.gram(0, 0) = 1.0;
   return result;
+}
+
+Matrix residual_gram(const Matrix& gram, const Index shared) {
+  const Index rest = gram.cols() - shared;
+  const Eigen::LLT<Matrix> factor(gram.topLeftCorner(shared, shared));
+  const Matrix explained = factor.matrixL().solve(gram.topRightCorner(shared, rest));
+  return gram.bottomRightCorner(rest, rest) - explained.transpose() * explained;
 }
 
 // Cholesky in the given order, skipping small pivots: Eigen's decompositions would reorder the

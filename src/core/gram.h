@@ -21,6 +21,10 @@ struct Standardised {
 Standardised standardise(const Context& context, Index rows, const std::vector<Column>& columns,
                          const Column& weights);
 
+// The cross-product of the later columns' residuals, after regression on the first `shared`, which
+// must be independent.
+Matrix residual_gram(const Matrix& gram, Index shared);
+
 struct Suspects {
   std::vector<Index> columns;
   Matrix residuals;  // For each, the combination of columns that is its residual.

@@ -7,8 +7,13 @@ namespace {
 
 Slice term(const Mean& mean, const Rows rows) {
   const Slice h = mean.h.read(rows);
-  return mean.population.read(rows) * h +
-         mean.arm.read(rows) * mean.q.read(rows) * (mean.outcome.read(rows) - h);
+  Slice value = h;
+  mean.population.multiply(rows, value);
+  if (mean.arm.is(0.0)) return value;
+  Slice residual = mean.outcome.read(rows) - h;
+  mean.arm.multiply(rows, residual);
+  mean.q.multiply(rows, residual);
+  return value + residual;
 }
 
 Pass pass_over(const Means& means) {
