@@ -140,16 +140,18 @@ core_system <- function(design, equation) {
   }
   # The system that was solved is used again for the values, if nothing it came from has changed.
   key <- paste(equation$name, equation$arm)
-  source <- list(design, equation[unsolved_fields])
+  source <- list(design, equation[-solved_fields])
   if (!identical(workspace$systems[[key]]$source, source)) {
     workspace$systems[[key]] <- list(source = source, system = build_system(design, equation))
   }
   workspace$systems[[key]]$system
 }
 
-unsolved_fields <- setdiff(names(formals(new_equation)), c(
-  "status", "theta", "bread", "first_step", "imbalance", "at_bound", "unbalanced"
-))
+# The positions of what solving finds. Fields are in the order of the constructor's arguments.
+solved_fields <- match(
+  c("status", "theta", "bread", "first_step", "imbalance", "at_bound", "unbalanced"),
+  names(formals(new_equation))
+)
 
 build_system <- function(design, equation) {
   form <- residual_form(equation, design)

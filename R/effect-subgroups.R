@@ -33,11 +33,27 @@ subgroups <- function(design, by, taken) {
   list(rows = lapply(key[first], `==`, key), values = take_rows(values, first))
 }
 
-# Each estimator's means in a subgroup. Too small a one gets `NA`, or a `small` remark.
-subgroup_means <- function(design, models, estimators, rows) {
+# A function of each estimator's means in each of some `groups` of rows, and of those rows. Groups
+# that are estimated together share the work on the bridges, as far as memory allows.
+over_subgroups <- function(design, models, estimators, groups, use) {
+  width <- length(estimators) * length(design$views)
+  together <- if (is.null(models[["dose_response"]])) max(1, 2^23 %/% width %/% design$n) else 1
+  batches <- split(groups, (seq_along(groups) - 1L) %/% together)
+  unlist(lapply(unname(batches), function(batch) {
+    queries <- lapply(batch, view_queries, design = design, estimators = estimators)
+    own_models <- within_subgroup(design, models, batch[[1L]])
+    means <- estimate_means(design, own_models, unlist(queries, recursive = FALSE))
+    lapply(seq_along(batch), function(j) {
+      at <- (j - 1L) * width + seq_len(width)
+      own <- c(contrast_means(means, at), list(effective_size = means$effective_size[at]))
+      use(checked_subgroup(design, own, batch[[j]]), batch[[j]])
+    })
+  }), recursive = FALSE)
+}
+
+# A subgroup's means. Too small a one gets `NA`, or a `small` remark.
+checked_subgroup <- function(design, means, rows) {
   counts <- subgroup_counts(design, rows)
-  if (all(counts > 0L)) models <- within_subgroup(design, models, rows)
-  means <- estimate_means(design, models, view_queries(design, estimators, rows))
   units <- if (all(counts > 0L)) unit_sizes(design$sampling, design, rows)
   if (any(counts == 0L)) {
     caution(
@@ -73,7 +89,7 @@ subgroup_counts <- function(design, rows) {
 
 # A dose's `pipw` is a curve in the dose alone, so each subgroup needs its own.
 within_subgroup <- function(design, models, rows) {
-  if (!is.null(models[["dose_response"]])) {
+  if (!is.null(models[["dose_response"]]) && subgroup_counts(design, rows) > 0L) {
     stage <- new_stage(design, build_store(design, c(1L, design$blocks$treatment)))
     models$dose_response <- in_core(dose_response(stage, models$treatment_bridge, rows))
   }

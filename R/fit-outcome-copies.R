@@ -46,17 +46,22 @@ monotone_copies <- function(design, at) {
   steps <- outcome[2:30] - outcome[1:29]
   labels <- column_variables(design, at)
   labels[vapply(design$values[labels], function(values) {
-    together <- (.subset(values, 2:30) - .subset(values, 1:29)) * steps
-    (all(together >= 0) || all(together <= 0)) && moves_with(unclass(values), outcome)
+    in_step(.subset(values, 2:30) - .subset(values, 1:29), steps) &&
+      moves_with(unclass(values), outcome)
   }, NA)]
 }
 
 moves_with <- function(values, outcome) {
   # A rare level could mark the most extreme outcomes by chance.
-  if (is.matrix(values) || sum(values != stats::median(values)) < 5L) {
+  if (is.matrix(values) || min(sum(values > min(values)), sum(values < max(values))) < 5L) {
     return(FALSE)
   }
   ranked <- order(outcome)
-  steps <- diff(values[ranked])
-  all(steps[diff(outcome[ranked]) == 0] == 0) && (all(steps >= 0) || all(steps <= 0))
+  in_step(diff(values[ranked]), diff(outcome[ranked]))
+}
+
+# Whether some changes all go with the outcome's `steps`, or all against, and never without one.
+in_step <- function(changes, steps) {
+  together <- changes * steps
+  all(changes[steps == 0] == 0) && (all(together >= 0) || all(together <= 0))
 }

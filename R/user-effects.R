@@ -91,7 +91,7 @@ treatment_effect <- function(fit, scale = "difference", by = NULL, level = 0.95,
   if (length(reference) > 1L) fail("`reference` must be a single dose.")
   compared <- contrast_views(fit$design$treatment, fit$design, reference, shift)
   groups <- subgroups(fit$design, by, c("estimator", names(compared$keys)))
-  contrasts <- lapply(groups$rows, group_contrasts, fit, compared, scale)
+  contrasts <- group_contrasts(fit, compared, scale, if (!is.null(by)) groups$rows)
   gather <- function(field) matrix(unlist(lapply(contrasts, `[[`, field)), ncol = length(contrasts))
   estimators <- fit$settings$estimators
   # The results are in order of view, estimator and group, and are shown by estimator first.
@@ -122,22 +122,28 @@ treatment_effect <- function(fit, scale = "difference", by = NULL, level = 0.95,
   ), "proximal_effects", scale = scale)
 }
 
-# Each estimator's contrasts in the `rows` of a subgroup, or in everyone for `NULL`.
-group_contrasts <- function(rows, fit, compared, scale) {
+# Each estimator's contrasts in each of some `groups` of rows, or in everyone for `NULL`.
+group_contrasts <- function(fit, compared, scale, groups) {
   design <- compared$design
   estimators <- fit$settings$estimators
   shift <- compared$keys[["shift"]]
+  contrast <- function(means, rows = NULL) compare_means(fit, compared, scale, means, rows)
+  if (!is.null(groups)) {
+    return(over_subgroups(design, fit$models, estimators, groups, contrast))
+  }
   if (!is.null(shift) && !holds_rows(design)) {
-    return(shifts_along_slope(fit, shift, scale))
+    return(list(shifts_along_slope(fit, shift, scale)))
   }
-  means <- if (!is.null(rows)) {
-    subgroup_means(design, fit$models, estimators, rows)
-  } else if (identical(design$views, fit$design$views)) {
-    fit$means
-  } else {
-    check_use(fit, if (is.null(shift)) "new_dose" else "curved_shift")
-    estimate_means(design, fit$models, view_queries(design, estimators))
+  if (identical(design$views, fit$design$views)) {
+    return(list(contrast(fit$means)))
   }
+  check_use(fit, if (is.null(shift)) "new_dose" else "curved_shift")
+  list(contrast(estimate_means(design, fit$models, view_queries(design, estimators))))
+}
+
+compare_means <- function(fit, compared, scale, means, rows) {
+  design <- compared$design
+  estimators <- fit$settings$estimators
   labels <- rep(estimators, each = length(design$views))
   check_risks(fit, means$estimate, labels)
   if (scale != "difference") means <- without_eventless_arms(design, means, scale, rows)

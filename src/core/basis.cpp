@@ -35,7 +35,7 @@ const Matrix& Basis::load_inputs(const Context& context, const Rows rows, Scratc
 
 const Matrix& Basis::load(const Context& context, const Rows rows, Scratch& scratch) const {
   const Matrix& block = load_inputs(context, rows, scratch);
-  if (!mixed()) return block;
+  if (direct_ == inputs() && tail_.cols() == 0) return block;
   scratch.mixed.resize(rows.count, width());
   scratch.mixed.leftCols(direct_) = block.leftCols(direct_);
   for (Index j = 0; j < tail_.cols(); ++j) {

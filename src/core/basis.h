@@ -18,7 +18,6 @@ class Basis {
   Index rows() const { return rows_; }
   Index inputs() const { return static_cast<Index>(columns_.size()); }
   Index width() const { return direct_ + tail_.cols(); }
-  bool mixed() const { return direct_ < inputs() || tail_.cols() > 0; }
 
   // The basis on one block of rows. The result lives in `scratch`.
   const Matrix& load(const Context& context, Rows rows, Scratch& scratch) const;

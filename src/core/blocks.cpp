@@ -11,22 +11,19 @@ namespace {
 constexpr Index kChunkBlocks = 4;
 constexpr Index kBatchChunks = 64;
 constexpr Index kBatchDoubles = 1 << 20;
-// A smaller pass gains little from threads, and on a busy machine loses much waiting for them.
+// A pass over this many cells always gains from threads. One over the second number gains if the
+// machine is idle, but on a busy one loses much waiting for them.
 constexpr Index kCellsWorthThreads = 1000000;
-// Adding a cell into this many columns of a sum takes about as long as reading it.
-constexpr Index kSumsPerRead = 32;
+constexpr Index kCellsWorthIdleThreads = 300000;
 
 using Sums = std::vector<Matrix>;
 
 Index divide_up(const Index total, const Index size) { return (total + size - 1) / size; }
 
-int threads_for(const Context& context, const std::vector<Job>& jobs) {
+Index count_cells(const std::vector<Job>& jobs) {
   Index cells = 0;
-  for (const Job& job : jobs) {
-    const Pass& pass = job.pass;
-    cells += pass.rows / pass.stride * pass.width * (1 + pass.sum_cols / kSumsPerRead);
-  }
-  return cells < kCellsWorthThreads ? 1 : usable_threads(context.threads);
+  for (const Job& job : jobs) cells += job.pass.rows / job.pass.stride * job.pass.width;
+  return cells;
 }
 
 void clear(const std::vector<Job>& jobs, Sums& sums) {
@@ -58,7 +55,11 @@ Sums sum_together(const Context& context, const std::vector<Job>& jobs) {
   for (const Matrix& total : totals) doubles += total.size();
   const Pass& pass = jobs.front().pass;
   const Index chunks = divide_up(pass.rows, kChunkBlocks * kBlockRows * pass.stride);
-  const int threads = threads_for(context, jobs);
+  const Index cells = count_cells(jobs);
+  const bool large = cells >= kCellsWorthThreads * static_cast<Index>(jobs.size());
+  const bool tentative = !large && cells >= kCellsWorthIdleThreads && !busy_lately();
+  const int threads = large || tentative ? usable_threads(context.threads) : 1;
+  const BusyWatch watch(tentative && threads > 1);
   const Index affordable = kBatchDoubles / std::max<Index>(1, doubles);
   const Index batch = std::max<Index>(threads, std::min(kBatchChunks, affordable));
   std::vector<std::vector<Scratch>> scratch(threads, std::vector<Scratch>(jobs.size()));

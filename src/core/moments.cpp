@@ -73,25 +73,7 @@ Pass RowMoments::pass(const Index sum_rows, const Index sum_cols) const {
   return {system_.basis.rows(), system_.basis.inputs(), sum_rows, sum_cols, stride_};
 }
 
-// Loading each tile twice is quicker than storing a block that the nearest cache cannot hold.
-Point RowMoments::without_jacobian(const Vector& theta) const {
-  const Basis& basis = system_.basis;
-  const Matrix coefficients = layout().spread_model(theta);
-  const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix& sum) {
-    const Slice index = basis.inputs_times(context_, rows, coefficients, scratch);
-    scratch.products = system_.residual(rows, system_.curve.value(*context_.kernels, rows, index));
-    basis.add_input_products(context_, rows, scratch.products, scratch, sum);
-  };
-  const Matrix sum = sum_over_blocks(context_, pass(basis.width(), 1), task);
-  return {theta, layout().instrument_rows(sum - target_sum_) / rows_visited_, Matrix(), false};
-}
-
 Point RowMoments::at(const Vector& theta, const bool with_jacobian) const {
-  constexpr Index kWidestCachedBlock = 20;
-  // A mix may cancel most of its inputs' digits, so it must be applied before they are summed.
-  if (!with_jacobian && !system_.basis.mixed() && layout().width() > kWidestCachedBlock) {
-    return without_jacobian(theta);
-  }
   const Index width = layout().width();
   const Matrix coefficients = layout().spread_model(theta);
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix& sum) {

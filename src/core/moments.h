@@ -90,7 +90,6 @@ class RowMoments final : public Moments {
   }
 
  private:
-  Point without_jacobian(const Vector& theta) const;
   Pass pass(Index sum_rows, Index sum_cols) const;
 
   const Context& context_;

@@ -130,6 +130,8 @@ class Newton {
   bool line_search(const Vector& step, const double removable) {
     // Shared equations are a convex problem, where a short step is slow but never a dead end.
     const bool convex = problem_.equations() <= problem_.moments.layout().shared;
+    // The others can creep for many steps and still reach a root that no other search finds, so
+    // they are not given up any sooner.
     const double shortest = convex ? 1e-10 : 1e-3;
     const double before = merit(point_);
     // With spare equations the merit ends above zero, where rounding hides the last steps' gain.

@@ -8,6 +8,29 @@
 #endif
 
 namespace proxicausal {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+// Short work takes about a millisecond. A thread that has lost its core waits for several.
+constexpr std::chrono::milliseconds kSlowWork{3};
+constexpr std::chrono::milliseconds kPause{250};
+
+Clock::time_point& busy_until() {
+  static Clock::time_point time;
+  return time;
+}
+
+}  // namespace
+
+bool busy_lately() { return Clock::now() < busy_until(); }
+
+BusyWatch::BusyWatch(const bool on) : on_(on), start_(Clock::now()) {}
+
+BusyWatch::~BusyWatch() {
+  const Clock::time_point now = Clock::now();
+  if (on_ && now - start_ > kSlowWork) busy_until() = now + kPause;
+}
 
 int usable_threads([[maybe_unused]] const int allowed) {
 #ifdef _OPENMP

@@ -91,3 +91,17 @@ test_that("HC3 guards a leverage of 1", {
   expect_close(coef(fit), coef(rest))
   expect_close(standard_error(fit), standard_error(rest), 0.01)
 })
+
+test_that("a system is built again after any change but its solution", {
+  fit <- example_fit()
+  design <- with_workspace(fit$design)
+  equation <- fit$models$outcome_bridge$equations[[1]]
+  expect_identical(names(equation), names(formals(new_equation)))
+  expect_identical(core_system(design, equation)$response, design$outcome$values)
+  expect_identical(
+    core_system(design, revise(equation, precision = 2))$response, 2 * design$outcome$values
+  )
+  design$outcome$values <- rev(design$outcome$values)
+  expect_identical(core_system(design, equation)$response, design$outcome$values)
+  expect_null(fit$design$workspace)
+})
