@@ -19,7 +19,7 @@ join_columns <- function(tables) {
   joined
 }
 
-# The `design` with the columns of some terms, their positions `at`, and each term's `counts` of them.
+# The `design` with the columns of some terms, their positions `at`, and their `counts` by term.
 add_columns <- function(design, terms, intercept = TRUE) {
   if (length(terms) == 0L) {
     return(list(design = design, at = integer(), counts = integer()))
@@ -46,7 +46,8 @@ add_columns <- function(design, terms, intercept = TRUE) {
 
 append_columns <- function(design, new) {
   fresh <- match(new$key, design$columns$key, 0L) == 0L & !duplicated.default(new$key)
-  design$columns <- join_columns(list(design$columns, if (all(fresh)) new else lapply(new, `[`, fresh)))
+  added <- if (all(fresh)) new else lapply(new, `[`, fresh)
+  design$columns <- join_columns(list(design$columns, added))
   list(design = design, at = match(new$key, design$columns$key))
 }
 

@@ -20,8 +20,8 @@ exposure_weights <- function(design, exposure) {
 }
 
 exposed_gram <- function(design, store, at, arm, mix = NULL) {
-  basis <- c(revise(stored_basis(store, at), mix = mix), list(exposure = exposure_of(design, store)))
-  design_gram(design, basis, arm)
+  basis <- revise(stored_basis(store, at), mix = mix)
+  design_gram(design, c(basis, list(exposure = exposure_of(design, store))), arm)
 }
 
 # Whether the rows are the cells of a cross-tabulation: the proxies take few values, rows differ

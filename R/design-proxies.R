@@ -8,8 +8,8 @@ canonical_pairs <- function(design, screened, at, store, blocks, arm = NULL) {
   sizes <- screened$sizes
   shared <- sizes[["shared"]]
   # The bridge's equations weight each row by its person-time, so the proxies' relation must too.
-  exposure <- exposure_of(design, store)
-  gram <- if (is.null(exposure)) screened$gram else exposed_gram(design, store, at, arm, screened$mix)
+  exposed <- !is.null(exposure_of(design, store))
+  gram <- if (exposed) exposed_gram(design, store, at, arm, screened$mix) else screened$gram
   residual <- cpp_residual_gram(gram, shared)
   w <- seq_len(sizes[["model"]])
   whiten_w <- whitener(residual[w, w, drop = FALSE])
@@ -34,7 +34,7 @@ canonical_pairs <- function(design, screened, at, store, blocks, arm = NULL) {
     )
   )
   check_distinct_proxies(design, canonical, blocks, store)
-  if (is.null(exposure)) canonical else by_person_time(canonical, design, blocks, store)
+  if (exposed) by_person_time(canonical, design, blocks, store) else canonical
 }
 
 # The matrix that takes columns with this covariance to uncorrelated ones of variance 1.

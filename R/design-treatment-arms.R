@@ -9,7 +9,8 @@ read_binary_treatment <- function(given, label, treated, kinds) {
     fail(
       "The treatment ", ticked(label), " has more than two levels: ", quoted(found$arms),
       ". Use `subset` to pick two",
-      advise(kinds, "several_arms", ", or `proximal_dose()` for several levels or a numeric dose"), "."
+      advise(kinds, "several_arms", ", or `proximal_dose()` for several levels or a numeric dose"),
+      "."
     )
   }
   if (!is.null(treated) && treated_position(found$arms, treated, label) == 1L) {

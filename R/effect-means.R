@@ -137,14 +137,17 @@ plain_mean <- function(query, outcome, values, arms, target) {
   }
   mean$from <- from
   mean$arm <- if (is.null(query$q)) 0 else within_group(arms[[view]], group)
-  if (is.null(query$centre)) mean else revise(mean, population = mean$arm * mean$q, h = query$centre)
+  if (is.null(query$centre)) {
+    return(mean)
+  }
+  revise(mean, population = mean$arm * mean$q, h = query$centre)
 }
 
 within_group <- function(rows, group) if (is.null(group)) rows else (rows %||% TRUE) & group
 
 mean_support <- function(mean, fixed) {
-  from <- mean$from
-  if (is.null(from)) "none" else if (length(from) == 1L && any(fixed == from)) "estimate" else "full"
+  fixed_alone <- length(mean$from) == 1L && any(fixed == mean$from)
+  if (is.null(mean$from)) "none" else if (fixed_alone) "estimate" else "full"
 }
 
 # For each of the models with some `names`, how the means depend on it.

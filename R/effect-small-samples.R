@@ -109,8 +109,8 @@ small_sample_remedy <- function(sampling) {
     HC0 = "Use `se_type = \"HC3\"`, the jackknife.",
     HAC = "`hac()` has no correction for this, so read the intervals as too narrow.",
     survey = paste(
-      "Compare with the jackknife (`se_type` \"HC3\") in a fit to the design's data frame, with its",
-      "`weights` and any `cluster`. That ignores the strata, but allows for a small sample."
+      "Compare with the jackknife (`se_type` \"HC3\") in a fit to the design's data frame, with",
+      "its `weights` and any `cluster`. That ignores the strata, but allows for a small sample."
     ),
     "No other variance here does better, so read the intervals as too narrow."
   )

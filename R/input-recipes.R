@@ -7,7 +7,10 @@ new_recipe <- function(written, env, inputs, expression = written, context = NUL
 
 # A recipe that gives new rows the same basis, and can be saved.
 freeze_recipe <- function(recipe, values, context) {
-  expression <- stats::makepredictcall(values, recipe$written)
+  # `makepredictcall()` would give `scale(x, 1, 2)` its centre and scale a second time, by name.
+  written <- recipe$written
+  if (rlang::is_call(written, "scale")) written <- match.call(base::scale, written)
+  expression <- stats::makepredictcall(values, written)
   env <- slim_environment(call("c", expression, recipe$written), recipe$env, recipe$inputs)
   new_recipe(recipe$written, env, recipe$inputs, expression, context)
 }
@@ -68,7 +71,9 @@ draft_variable <- function(recipe, label, raw) {
     return(list(values = values, final = TRUE))
   }
   # A lag inside a basis is still taken on all rows.
-  arguments <- lapply(as.list(recipe$written), function(argument) if (is.call(argument)) attempt(argument))
+  arguments <- lapply(as.list(recipe$written), function(argument) {
+    if (is.call(argument)) attempt(argument)
+  })
   known <- arguments[lengths(arguments) > 0L]
   if (is.null(values)) {
     gaps <- lapply(if (length(known) > 0L) known else raw[recipe$inputs], missing_rows)

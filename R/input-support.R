@@ -5,7 +5,8 @@
 kind_nouns <- c(
   binary = "a binary treatment", levels = "a treatment with several levels",
   dose = "a numeric dose", uncensored = "an uncensored outcome", censored = "a censored outcome",
-  flexible = "flexible bridges", own_form = "a bridge with its own `model`, `instruments` or `link`",
+  flexible = "flexible bridges",
+  own_form = "a bridge with its own `model`, `instruments` or `link`",
   parts = "data in parts", clustered = "clustered rows", survey = "a survey design",
   series = "a time series", jackknife = "the jackknife (HC3)"
 )
@@ -95,7 +96,7 @@ fitting_uses <- list(
     censored = "Pick two levels with `subset`, and compare those.",
     flexible = "Flexible bridges need a binary treatment."
   ),
-  estimand = new_use("The ATT or ATC", beyond_two_arms("It needs a treated arm and a control arm.")),
+  estimand = new_use("The ATT or ATC", beyond_two_arms("It needs a treated arm and controls.")),
   doubly_robust = new_use("`pdr` or `aipw`", dose = "Use `por`, or `ordinary` for comparison."),
   single_bridge = new_use("`por` or `pipw`", flexible = paste(
     "An estimator that rests on one penalised bridge is biased. Use `estimators = \"pdr\"`, or",
@@ -107,7 +108,10 @@ fitting_uses <- list(
     dose = "That bridge cannot be changed, except for its `link`."
   ),
   by_arm = new_use("`by_arm`", dose = "Make the dose a factor, or interact it in `model`."),
-  outcome_link = new_use("An outcome bridge with the log or logit link", censored = one_set_of_weights),
+  outcome_link = new_use(
+    "An outcome bridge with the log or logit link",
+    censored = one_set_of_weights
+  ),
   efficient = new_use(
     "`instruments = \"efficient\"`",
     censored = one_set_of_weights, parts = "Efficient instruments need the rows in memory."
@@ -135,7 +139,10 @@ result_uses <- list(
     censored = "Fit a subgroup with `subset`, which gives it its own bridges and censoring model.",
     rows = TRUE
   ),
-  reference = new_use("`reference`", binary = "It is for a dose or several levels. Use `treated` when fitting."),
+  reference = new_use(
+    "`reference`",
+    binary = "It is for a dose or several levels. Use `treated` when fitting."
+  ),
   new_dose = new_use("A `reference` that is not in `at`", rows = TRUE),
   shift = new_use(
     "`shift`",
@@ -150,7 +157,7 @@ result_uses <- list(
     "`component = \"slope\"`",
     binary = "It needs a numeric dose.", levels = "It needs a numeric dose."
   ),
-  coefficients = new_use("`component = \"treatment_bridge\"` or `\"outcome_bridge\"`", flexible = paste(
+  coefficients = new_use("A bridge as the `component`", flexible = paste(
     "A flexible bridge has no coefficients to interpret: it has hundreds of penalised ones in each",
     "fold. Use `predict()` to see its values."
   )),

@@ -68,8 +68,8 @@
 #' * `proxicausal_split_pooling`: The results given to `mice::pool()` have different rows, so some
 #'   rest on only some imputations. Default doses and times come from the data, so give `at` or
 #'   `times`.
-#' * `proxicausal_bridge_ratio`: A logit bridge's exponentiated coefficients were asked for. They are
-#'   not odds ratios given the confounder. Use [treatment_effect()] with `scale = "odds_ratio"`.
+#' * `proxicausal_bridge_ratio`: A logit bridge's exponentiated coefficients were asked for. They
+#'   are not odds ratios given the confounder. [treatment_effect()] gives the population's.
 #' * `proxicausal_inestimable`: `predict()` gave `NA` for rows that need a column which the fit
 #'   dropped as constant, empty or collinear. Predict for rows like those that were fitted.
 #' * `proxicausal_refit`: Some refits of a sensitivity analysis gave warnings or failed. The

@@ -56,7 +56,8 @@ interpolated_means <- function(fit, doses) {
   bridge <- outcome_model(fit$design)
   straight <- !is.null(fit_report(fit)$slope)
   degree <- if (straight) 1L else treatment$polynomial$degree
-  if (bridge$link == "logit" || !(straight || is.null(bridge$model)) || length(treatment$at) <= degree) {
+  polynomial <- bridge$link != "logit" && (straight || is.null(bridge$model))
+  if (!polynomial || length(treatment$at) <= degree) {
     return(NULL)
   }
   powers <- function(at) outer((at - mean(treatment$at)) / diff(range(treatment$at)), 0:degree, `^`)
@@ -66,6 +67,8 @@ interpolated_means <- function(fit, doses) {
   known <- link_means(fit$means, if (logged) "ratio" else "difference", NULL)
   estimate <- c(known$estimate %*% shares)
   influence <- known$influence %*% shares
-  if (logged) estimate <- exp(estimate)
-  list(estimate = estimate, influence = if (logged) sweep(influence, 2L, estimate, `*`) else influence)
+  if (!logged) {
+    return(list(estimate = estimate, influence = influence))
+  }
+  list(estimate = exp(estimate), influence = sweep(influence, 2L, exp(estimate), `*`))
 }

@@ -48,8 +48,8 @@ counterfactual_means <- function(fit, level = 0.95) {
 #' link its ratio.
 #'
 #' `pipw` moves each row along the population's average curve. Except for the difference on a
-#' straight line, that also assumes that people at different doses would respond alike. In a subgroup
-#' it is the same weighted regression on that subgroup's rows.
+#' straight line, that also assumes that people at different doses would respond alike. In a
+#' subgroup it is the same weighted regression on that subgroup's rows.
 #'
 #' @param fit A fit of class `proximal`, `proximal_dose` or `proximal_survival`.
 #' @param scale A string: `"difference"`, `"ratio"` or `"odds_ratio"`. Ratios need positive means,

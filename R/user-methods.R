@@ -134,8 +134,9 @@ caution_bridge_ratios <- function(fit, name) {
   odds <- name == "outcome_bridge" && fit$design$bridges[[name]]$link == "logit"
   text <- paste0(
     "These are the ", model_noun(name), "'s own coefficients. They are not ",
-    if (odds) "odds ", "ratios given the confounder, and can be far from those. For the treatment's ",
-    "effect in the population, use `treatment_effect(fit, scale = \"", if (odds) "odds_", "ratio\")`."
+    if (odds) "odds ", "ratios given the confounder, and can be far from those. For the ",
+    "treatment's effect in the population, use `treatment_effect(fit, scale = \"",
+    if (odds) "odds_", "ratio\")`."
   )
   if (odds) caution("bridge_ratio", text) else mention("bridge_ratio", text)
 }

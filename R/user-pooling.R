@@ -18,8 +18,8 @@ estimates_to_pool <- function(x, estimates, pooled) {
   }
   revise(
     estimates,
-    estimate = log(estimates$estimate), std_error = estimates$std_error / unname(estimates$estimate),
-    ratio = FALSE, logged = TRUE,
+    estimate = log(estimates$estimate), ratio = FALSE, logged = TRUE,
+    std_error = estimates$std_error / unname(estimates$estimate),
     keys = c(
       estimates$keys[names(estimates$keys) != "component"],
       list(component = rep("log ratio", length(estimates$estimate)))

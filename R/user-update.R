@@ -5,9 +5,9 @@
 #' it had there, whether `data` is a data frame, a survey design or [partitions()].
 #'
 #' If it was made where `update()` is called, or at the top level, its arguments are evaluated
-#' again, as for [lm()]. So a column that you have added since can be used, and a message says if the
-#' fitted data have changed. A fit that was saved and read back finds its data by name, and warns if
-#' they are not those that it was fitted to.
+#' again, as for [lm()]. So a column that you have added since can be used, and a message says if
+#' the fitted data have changed. A fit that was saved and read back finds its data by name, and
+#' warns if they are not those that it was fitted to.
 #'
 #' An `outcome_bridge` or `treatment_bridge` is replaced whole, so give its `link` or `by_arm` again
 #' in [bridge_model()].
@@ -116,7 +116,7 @@ check_same_data <- function(fit, refit, changed) {
   if ("data" %in% changed || unchanged || same_data(fit$design, refit$design, same_rows)) {
     return(invisible())
   }
-  text <- "The data that `update()` found under the fit's name for them are not those that it fitted."
+  text <- "The data that `update()` found by name are not those that were fitted."
   if (is.null(origin)) {
     caution("changed_data", text, " A saved fit finds its data by name, so give `data`.")
   } else {

@@ -47,7 +47,7 @@ Methods for a single regression with a likelihood, such as \code{logLik()}, \cod
    A \code{shift} other than a straight line's difference, or its ratio under the log link \tab data in parts \cr
    \code{type} or \code{cause} \tab an uncensored outcome \cr
    \code{component = "slope"} \tab a binary treatment; a treatment with several levels \cr
-   \code{component = "treatment_bridge"} or \code{"outcome_bridge"} \tab flexible bridges \cr
+   A bridge as the \code{component} \tab flexible bridges \cr
    \code{component = "outcome_bridge"} \tab a censored outcome \cr
    \code{counterfactual_cdf()} \tab a treatment with several levels; a numeric dose; a censored outcome; flexible bridges; data in parts \cr
    \code{quantile_effect()} \tab a treatment with several levels; a numeric dose; a censored outcome; flexible bridges; data in parts \cr

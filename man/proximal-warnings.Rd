@@ -88,8 +88,8 @@ has no standard error. Compare the arms at that value with \code{\link[=counterf
 \item \code{proxicausal_split_pooling}: The results given to \code{mice::pool()} have different rows, so some
 rest on only some imputations. Default doses and times come from the data, so give \code{at} or
 \code{times}.
-\item \code{proxicausal_bridge_ratio}: A logit bridge's exponentiated coefficients were asked for. They are
-not odds ratios given the confounder. Use \code{\link[=treatment_effect]{treatment_effect()}} with \code{scale = "odds_ratio"}.
+\item \code{proxicausal_bridge_ratio}: A logit bridge's exponentiated coefficients were asked for. They
+are not odds ratios given the confounder. \code{\link[=treatment_effect]{treatment_effect()}} gives the population's.
 \item \code{proxicausal_inestimable}: \code{predict()} gave \code{NA} for rows that need a column which the fit
 dropped as constant, empty or collinear. Predict for rows like those that were fitted.
 \item \code{proxicausal_refit}: Some refits of a sensitivity analysis gave warnings or failed. The

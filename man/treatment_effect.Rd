@@ -61,8 +61,8 @@ when they are shares. A fit of data in parts gives a straight line's difference,
 link its ratio.
 
 \code{pipw} moves each row along the population's average curve. Except for the difference on a
-straight line, that also assumes that people at different doses would respond alike. In a subgroup
-it is the same weighted regression on that subgroup's rows.
+straight line, that also assumes that people at different doses would respond alike. In a
+subgroup it is the same weighted regression on that subgroup's rows.
 }
 
 \examples{

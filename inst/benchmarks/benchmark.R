@@ -87,7 +87,7 @@ times <- median_times(
 )
 rows$limit <- result(
   "1,000,000 rows, 67 covariates, all four against one crossprod()", "s", times,
-  times[[1]] / times[[2]], 7
+  times[[1]] / times[[2]], 6
 )
 rm(wide, columns)
 invisible(gc())

@@ -54,6 +54,14 @@ fit_rhc <- function() {
 fit <- fit_rhc()
 on_rhc <- median_times(list(fit = fit_rhc, hazard = function() additive_hazard(fit)), 5)
 
+# A band's cost grows with the square of the number of times.
+daily <- workloads$workload("main")$data[1:500, ]
+event <- rexp(500, exp(0.1 * daily$y) / 600)
+daily$days <- pmin(event, rexp(500, 0.3 / 365))
+daily$died <- daily$days == event
+fit <- proximal_survival(Surv(days, died) ~ a, daily, ~z, ~w, ~ x1 + x2, times = 1:365)
+every_day <- median_times(list(function() suppressWarnings(survival_curves(fit))), 5)
+
 table <- rbind(
   result(
     "Survival, 1,000,000 rows, 20 covariates, ten times: against proximal()", large[["censored"]],
@@ -63,7 +71,8 @@ table <- rbind(
     paste0(c("That fit", "Both arms' curves from it", "Its plot"), ": against 100,000 rows"),
     large[-1], large[-1] / small[-1]
   ),
-  result(c("RHC survival at rank 1, five times", "RHC additive hazard"), on_rhc)
+  result(c("RHC survival at rank 1, five times", "RHC additive hazard"), on_rhc),
+  result("Both arms' curves and bands at 365 times, 500 rows", every_day)
 )
 print(table[c("work", "proxicausal", "ratio", "met")], row.names = FALSE)
 write.csv(table, file.path(here, "survival.csv"), row.names = FALSE)

@@ -73,7 +73,7 @@ cluster_dummies <- function(clusters, size) {
   id <- rep(seq_len(clusters), each = size)
   data <- with_fixed_effects(id)
   data$y <- data$y + 0.3 * rnorm(clusters)[id] * data$a
-  flexible_covers(data, cluster = x1)
+  flexible_covers(data, cluster = "x1")
 }
 
 # Beside its stratum's effect, each cluster has its own share of the confounder and the noise.

@@ -95,7 +95,9 @@ test_that("a dose in parts has the shifts, plot and predictions of the fit in me
   splines <- both(outcome_bridge = ~ splines::ns(dose, knots = 0) + w1 + x + g)
   expect_identical(nrow(plot(splines[[1]])$data), 10L)
   for (fits in list(lines, rates, curves)) same(fits, function(fit) plot(fit)$data[estimate_names])
-  for (fits in list(lines, rates, curves, splines)) same(fits, function(fit) predict(fit, data[1:9, ]))
+  for (fits in list(lines, rates, curves, splines)) {
+    same(fits, function(fit) predict(fit, data[1:9, ]))
+  }
   for (type in c("outcome_bridge", "treatment_bridge")) {
     treated <- lapply(list(parts, data), example_fit, estimand = "ATT")
     same(treated, function(fit) predict(fit, data[1:9, ], type))

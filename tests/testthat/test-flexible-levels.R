@@ -4,7 +4,7 @@ level_data <- function(level, seed = 1) {
   n <- length(level)
   shift <- qnorm(ppoints(max(level)))[sample.int(max(level))][level]
   data <- data.frame(level = factor(level), u = rnorm(n), x = rnorm(n))
-  data <- transform(data, z = u + 0.5 * rnorm(n), w = u + 0.5 * rnorm(n))
+  for (proxy in c("z", "w")) data[[proxy]] <- data$u + 0.5 * rnorm(n)
   data$a <- rbinom(n, 1, plogis(0.5 * data$u + 0.7 * shift))
   data$y <- data$a + data$u + 3 * shift + rnorm(n)
   data

@@ -2,9 +2,10 @@
 skewed_data <- function(n = 1000) {
   withr::local_seed(1)
   data <- data.frame(x = rlnorm(n, sdlog = 1.5), u = rnorm(n))
-  data <- transform(data, z = u + 0.5 * rnorm(n), w = u + 0.5 * rnorm(n))
+  for (proxy in c("z", "w")) data[[proxy]] <- data$u + 0.5 * rnorm(n)
   data$a <- rbinom(n, 1, plogis(0.5 * data$u + 0.4 * log(data$x)))
-  transform(data, y = a + u + rnorm(n))
+  data$y <- data$a + data$u + rnorm(n)
+  data
 }
 
 skewed_fit <- function(data, ..., estimators = "pdr") {

@@ -107,3 +107,13 @@ test_that("a column takes no role from being read by the weights", {
   few$wt <- data$wt
   expect_same_fit(small_fit(few, ~., weights = few$wt), small_fit(data, ~x, weights = wt))
 })
+
+test_that("scale() with its numbers unnamed serves new rows and parts", {
+  data <- example_data()
+  covariates <- ~ scale(x, 1, 2)
+  expected <- example_fit(data, covariates = ~x)
+  for (source in list(data, partitions(split(data, data$id > 20), identity))) {
+    fit <- example_fit(source, covariates = covariates)
+    expect_close(predict(fit, data[1:3, ]), predict(expected, data[1:3, ]))
+  }
+})

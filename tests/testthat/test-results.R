@@ -21,7 +21,9 @@ test_that("mice pools each row of each result, on large-sample degrees of freedo
   for (pair in Map(list, results, others)) {
     tables <- lapply(pair, tidy)
     if (identical(attr(pair[[1]], "scale"), "ratio")) {
-      tables <- lapply(tables, transform, estimate = log(estimate), std.error = std.error / estimate)
+      tables <- lapply(tables, function(table) {
+        transform(table, estimate = log(estimate), std.error = std.error / estimate)
+      })
     }
     pooled <- pooled_table(mice::as.mira(pair))
     pooled <- pooled[match(tables[[1]]$term, pooled$term), ]
