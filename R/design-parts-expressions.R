@@ -237,8 +237,8 @@ check_order_unused <- function(compute, columns, values, name, label) {
 refuse_all_rows <- function(label) {
   fail(
     ticked(label),
-    " needs all the rows at once, and no part has them. Write its numbers out, as in ",
-    "`splines::ns(x, knots = c(40, 60))`, `poly(x, 2, raw = TRUE)`, `I((x - 50) / 10)` or ",
-    "`cut(x, c(0, 50, 100))`, or make it a column."
+    " needs all the rows at once, and no part has them. Compute it beforehand, as a column of the ",
+    "parts. Or, if it only takes numbers such as knots or a mean from the rows, write those out, ",
+    "as in `splines::ns(x, knots = c(40, 60))`, `poly(x, 2, raw = TRUE)` or `I((x - 50) / 10)`."
   )
 }

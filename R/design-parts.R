@@ -83,7 +83,8 @@ dropped_in_parts <- function(census) {
   blame <- paste0("`", printable(names(gaps)), "` (", counted(gaps), ")")[gaps > 0]
   message_record(
     "dropped_rows", "Dropped ", counted(count("dropped")), " of ",
-    counted(count("dropped") + count("kept"), "row"), " with missing values or no weight",
+    counted(count("dropped") + count("kept"), "row"), " with missing values",
+    if (sum(unlist(lapply(census, `[[`, "weight"))) > 0) " or no weight",
     if (length(blame) > 0L) paste0(": ", enumerate(blame, 3L)), "."
   )
 }

@@ -24,9 +24,10 @@ exposed_gram <- function(design, store, at, arm, mix = NULL) {
   design_gram(design, c(basis, list(exposure = exposure_of(design, store))), arm)
 }
 
-# Whether the rows are the cells of a cross-tabulation: the proxies take few values, rows differ
-# that have the same treatment and covariates, and no two rows are the same. In a series or a panel,
-# whose rows are the units that were sampled, the treatment and covariates tell the rows apart.
+# Whether the rows are the cells of a cross-tabulation. Its proxies take few values, and vary among
+# rows with the same treatment and covariates, which they do not in a series or a panel. Most
+# combinations of them all have the same number of rows: one, or one for each level of a variable
+# that the model leaves out. People would fall among them unevenly.
 is_person_time_table <- function(design) {
   if (length(outcome_model(design)$offsets) == 0L || !holds_rows(design)) {
     return(FALSE)
@@ -35,18 +36,21 @@ is_person_time_table <- function(design) {
   proxies <- variables(c("treatment_proxies", "outcome_proxies"))
   others <- c(design$values[design$treatment$label], variables("covariates"))
   few_valued <- function(values) NROW(unique(values)) <= min(20L, design$n / 2)
-  length(proxies) > 0L && all(vapply(proxies, few_valued, NA)) &&
-    count_cells(others) <= design$n / 2 && count_cells(c(others, proxies)) == design$n
+  if (length(proxies) == 0L || !all(vapply(proxies, few_valued, NA))) {
+    return(FALSE)
+  }
+  rows <- tabulate(cell_codes(c(others, proxies)))
+  max(cell_codes(others)) <= length(rows) / 2 && mean(rows == max(rows)) >= 0.5
 }
 
-count_cells <- function(variables) {
+cell_codes <- function(variables) {
   columns <- unlist(lapply(variables, function(values) {
     if (is.matrix(values)) asplit(values, 2L) else list(values)
   }), recursive = FALSE)
-  max(Reduce(function(cells, values) {
+  Reduce(function(cells, values) {
     joint <- cells + max(cells) * (match(values, unique(values)) - 1)
     match(joint, unique(joint))
-  }, columns, 1))
+  }, columns, 1)
 }
 
 # A table's total `person_time` and `events`, in one arm or in all, or `NULL` if it is no table.

@@ -88,15 +88,17 @@ pick_parameters <- function(labels, parm) {
   at
 }
 
-# Percentile intervals come with no test.
-estimates_as_table <- function(estimates) {
-  table <- tidy_estimates(estimates)
-  shown <- c("term", estimate_names, if (is.null(estimates$draws)) "p.value")
-  result_table(table[among(shown, names(table))], NULL, estimates$heading, estimates$notes)
+# Terms for a reader. A default dose is in its term to every digit.
+shown_terms <- function(terms) {
+  long <- regexpr("(?<=:)-?[0-9]*[.][0-9]{8,}$", terms, perl = TRUE)
+  regmatches(terms, long) <- distinct_text(regmatches(terms, long), 4L)
+  terms
 }
 
 #' @export
 print.proximal_estimates <- function(x, digits = 3L, ...) {
-  print(estimates_as_table(x), digits = digits)
+  table <- tidy_estimates(x)[c("term", estimate_names, if (is.null(x$draws)) "p.value")]
+  table$term <- shown_terms(table$term)
+  print(result_table(table, NULL, x$heading, x$notes), digits = digits)
   invisible(x)
 }

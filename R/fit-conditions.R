@@ -8,7 +8,7 @@ fit_conditions <- function(fit, influence) {
   unsolved <- !all(vapply(fit$models, has_root, NA))
   c(
     dropped_columns_messages(fit, equations), overlap_warning(fit, equations),
-    if (unsolved) convergence_warnings(equations), weak_proxies_warning(fit),
+    if (unsolved) convergence_warnings(fit, equations), weak_proxies_warning(fit),
     if (unsolved) no_root_warning(fit), extreme_weights_warning(fit, c("pdr", "pipw")),
     extreme_weights_warning(fit, "aipw"), leverage_message(fit), small_sample_warning(fit),
     if (is_flexible(fit)) absorbed_units_warning(fit$design, fit$models),

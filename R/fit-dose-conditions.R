@@ -13,7 +13,7 @@ person_time_table_conditions <- function(fit) {
     if (length(weighted) > 0L) {
       warning_record(
         "person_time_table",
-        paste0("In a table, ", ticked(weighted), " takes each cell for one person, and is biased."),
+        paste0("Counting each cell of the table as one person biases ", ticked(weighted), "."),
         "Use `estimators = \"por\"`, or fit the people's own rows."
       )
     }

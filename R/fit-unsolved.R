@@ -54,7 +54,15 @@ separating_terms <- function(design, equations) {
   unique(design$columns$term[at[order(-size)][sort(size, TRUE) >= max(size) / 2]])
 }
 
-convergence_warnings <- function(equations) {
+# Ways to make a model smaller or plainer, of those that the fit allows.
+simpler_models <- function(fit) {
+  c(
+    if (is.null(offset_text(fit$design))) "the identity link",
+    if (can_lower_rank(fit)) "a lower `rank`", "fewer terms", "merging levels with few events"
+  )
+}
+
+convergence_warnings <- function(fit, equations) {
   unsolved <- Filter(function(equation) !is_usable(equation) && !is_separated(equation), equations)
   unsolved <- Filter(function(equation) {
     !inherits(equation$kind, "dose_equation") || equation$status == "iteration_limit"
@@ -71,7 +79,7 @@ convergence_warnings <- function(equations) {
       if (ran_out) {
         "Raise `max_iterations` in `proximal_control()`."
       } else {
-        "Try the identity link, a lower `rank`, fewer terms, or merging levels with few events."
+        paste0("Try ", enumerate(simpler_models(fit), last = "or"), ".")
       }
     )
   })))
@@ -80,7 +88,7 @@ convergence_warnings <- function(equations) {
 no_root_warning <- function(fit) {
   equations <- fit$models$treatment_bridge$equations
   if (inherits(equations[[1L]]$kind, "dose_equation")) {
-    return(dose_no_root_warning(equations[[1L]]))
+    return(dose_no_root_warning(fit, equations[[1L]]))
   }
   rootless <- Filter(function(equation) equation$status == "closest_balance", equations)
   if (length(rootless) == 0L) {
@@ -120,12 +128,16 @@ no_root_remedies <- function(fit) {
   )
 }
 
-dose_no_root_warning <- function(equation) {
+dose_no_root_warning <- function(fit, equation) {
+  remedies <- c(
+    if (fit$design$treatment$polynomial$degree > 1L) "a lower `degree`",
+    if (can_lower_rank(fit)) "a lower `rank`", "`por`, which needs no weights"
+  )
   if (!equation$status %in% c("root", "iteration_limit")) {
     warning_record(
       "no_root", "The search found no root of the treatment bridge, so `pipw` is NA.",
       "It found no weights that make the dose unrelated to the outcome proxies and covariates. ",
-      "Try a lower `degree` or `rank`, or `por`, which needs no weights."
+      "Try ", enumerate(remedies, last = "or"), "."
     )
   }
 }

@@ -179,7 +179,8 @@ result_uses <- list(
     "`predict()`, `fitted()`, `residuals()` or `augment()`", one_bridge_per_time,
     rows = TRUE
   ),
-  rows = new_use("`weights()`, `model.frame()` or the plot of the weights", rows = TRUE)
+  rows = new_use("`weights()` or `model.frame()`", rows = TRUE),
+  weights_plot = new_use("The plot of the weights in a `proximal()` fit", rows = TRUE)
 )
 
 checking_uses <- list(

@@ -26,6 +26,7 @@ shared_methods <- function() {
   register <- function(generics, classes, to = paste0(sub(".*::", "", generics), ".proximal")) {
     sprintf("S3method(%s,%s,%s)", generics, rep(classes, each = length(generics)), to)
   }
+  data_frame_generics <- c("formula", "model.frame")
   results <- c(fit_classes, estimate_classes, "proximal_table")
   of_fits_alone <- without(fit_generics, c("estimates_of", "print", "summary"))
   c(
@@ -36,8 +37,9 @@ shared_methods <- function() {
     register("plot", c(estimate_classes, "proximal_table"), "plot_estimates"),
     register("plot", "proximal_strength", "refuse_plot"),
     register(regression_generics, c(fit_classes, estimate_classes), "refuse_regression_method"),
+    register("stats::logLik", "proximal_table", "refuse_regression_method"),
     register(of_fits_alone, estimate_classes, "refuse_fit_method"),
-    register(c("predict", "fitted", "residuals"), "proximal_table", "refuse_fit_method")
+    register(without(of_fits_alone, data_frame_generics), "proximal_table", "refuse_fit_method")
   )
 }
 
@@ -69,5 +71,12 @@ standard_error_table <- function(model, ...) {
 
 summarise_estimates <- function(object, ...) {
   check_no_dots(..., .ignored = passed_to_all)
-  estimates_as_table(estimates_of(object))
+  summary <- list(result = object, coefficients = tidy(object))
+  structure(summary, class = "summary.proximal_estimates")
+}
+
+#' @export
+print.summary.proximal_estimates <- function(x, ...) {
+  print(x$result, ...)
+  invisible(x)
 }

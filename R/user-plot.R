@@ -6,7 +6,7 @@ plot.proximal <- function(x, type = "estimates", level = 0.95, ...) {
   check_no_dots(...)
   switch(check_choice(type, "type", c("estimates", "weights", "balance")),
     estimates = estimates_plot(x, level),
-    weights = weights_plot(open_fit(x, "rows")),
+    weights = weights_plot(open_fit(x, "weights_plot")),
     balance = plot(covariate_balance(x))
   )
 }
@@ -46,10 +46,10 @@ plot_estimates <- function(x, level = NULL, ...) {
   if (is.data.frame(x) && !all(estimate_names %in% names(x))) refuse_plot()
   estimates <- estimates_of(x)
   table <- estimate_columns(estimates, level %||% estimates$level)
-  table$term <- in_order(names(estimates$estimate), downward = TRUE)
+  table$term <- in_order(shown_terms(names(estimates$estimate)), downward = TRUE)
   heading <- paste(strwrap(estimates$heading %||% attr(x, "heading"), 60L), collapse = "\n")
   base_plot(table, ggplot2::aes(.data$estimate, .data$term)) +
-    (if (estimates$tested) null_line(at = as.numeric(estimates$ratio))) +
+    (if (estimates$tested && is.null(estimates$draws)) null_line(at = as.numeric(estimates$ratio))) +
     ggplot2::geom_pointrange(
       ggplot2::aes(xmin = .data$conf.low, xmax = .data$conf.high),
       colour = arm_colours[2L], size = 0.3, na.rm = TRUE

@@ -1,10 +1,10 @@
 # In the formulas given to `update()`, a dot stands for the old terms.
 
 # An environment in which the names in a design's terms mean what they did.
-with_constants <- function(design, parent, except = NULL) {
+with_constants <- function(design, parent) {
   objects <- lapply(unname(design$recipes), function(recipe) as.list(recipe$env, all.names = TRUE))
   objects <- unlist(objects, recursive = FALSE)
-  list2env(as.list(objects[!names(objects) %in% except]), parent = parent)
+  list2env(as.list(objects), parent = parent)
 }
 
 # A new argument with the old terms in place of its dots, or `NULL` if it has none. Only a role's
@@ -12,20 +12,50 @@ with_constants <- function(design, parent, except = NULL) {
 without_dots <- function(fit, name, value, caller) {
   if (name %in% names(bridge_sides)) {
     with_old_bridge(fit, name, value, eval(own_argument(fit, name, caller), caller))
-  } else if (name %in% formula_arguments) {
+  } else if (name %in% formula_arguments && has_dot(value)) {
     blocks <- c(name, if (name == "covariates") "offsets")
-    with_old_terms(fit$design, value, written_terms(fit$design, blocks))
+    with_old_terms(fit, value, written_terms(fit$design, blocks), origin_of(fit)$arguments[[name]])
   }
+}
+
+# The fit's main formula, changed by a `new` one.
+updated_formula <- function(fit, new) {
+  new <- stats::as.formula(new)
+  old <- written_formula(fit)
+  dotted <- vapply(as.list(new)[-1L], function(side) "." %in% all.vars(side), NA)
+  kept <- as.list(old)[-1L][if (length(dotted) == 1L) c(TRUE, dotted) else dotted]
+  `environment<-`(stats::update(old, new), joint_environment(fit, new, kept, old))
 }
 
 has_dot <- function(value) is_one_sided(value) && "." %in% all.vars(value)
 
-# A formula with some `terms` in place of its dot, or `NULL` if it has none.
-with_old_terms <- function(design, value, terms) {
-  if (has_dot(value)) {
-    env <- with_constants(design, environment(value), all.vars(value))
-    stats::as.formula(call("~", replace_dot(value[[2L]], terms)), env)
+# A formula with some `terms` of an `old` one in place of its dot.
+with_old_terms <- function(fit, value, terms, old) {
+  env <- joint_environment(fit, value, terms, old)
+  stats::as.formula(call("~", replace_dot(value[[2L]], terms)), env)
+}
+
+# An environment in which the names of a `new` formula, and those of some `terms` of an `old` one,
+# each mean what they did where they were written.
+joint_environment <- function(fit, new, terms, old) {
+  home <- environment(if (inherits(old, "formula")) old else written_formula(fit))
+  if (is.null(origin_of(fit))) home <- with_constants(fit$design, home)
+  data <- origin_of(fit)$data
+  columns <- c(".", names(data), if (!is.null(fit$call$data)) names(raw_columns(fit$design)))
+  typed <- without(all.names(new), columns)
+  fresh <- readable_objects(typed, environment(new) %||% globalenv())
+  kept <- readable_objects(without(unlist(lapply(terms, all.names)), columns), home)
+  earlier <- readable_objects(typed, home)
+  # A fit with no `data`, as in `with()`, has its columns where it was made.
+  own <- if (is.null(fit$call$data)) Filter(function(value) NROW(value) >= fit$design$n, earlier)
+  fresh[names(own)] <- own
+  for (name in among(names(fresh), names(kept))) {
+    if (!same_object(fresh[[name]], kept[[name]])) {
+      fail(ticked(name), " has one value in the new terms and another in the old. Rename it.")
+    }
   }
+  earlier[c(names(fresh), names(kept))] <- c(fresh, kept)
+  list2env(earlier, parent = environment(new) %||% globalenv())
 }
 
 # A bridge with the `old` one's terms in place of its dots, or `NULL` if it has none.
@@ -37,7 +67,7 @@ with_old_bridge <- function(fit, name, value, old) {
   old <- as_bridge_model(old, name)
   for (field in c("model", "instruments")) {
     if (!is_one_sided(old[[field]]) || !has_dot(bridge[[field]])) next
-    bridge[[field]] <- with_old_terms(fit$design, bridge[[field]], list(old[[field]][[2L]]))
+    bridge[[field]] <- with_old_terms(fit, bridge[[field]], list(old[[field]][[2L]]), old[[field]])
   }
   if (!is_one_sided(value)) {
     return(bridge)

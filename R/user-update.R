@@ -6,7 +6,9 @@
 #'
 #' If it was made where `update()` is called, or at the top level, its arguments are evaluated
 #' again, as for [lm()]. So a column that you have added since can be used, and a message says if
-#' the fitted data have changed. A fit that was saved and read back finds its data by name, and
+#' the fitted data or another argument have changed.
+#'
+#' A fit that was saved and read back finds its data by name, and
 #' warns if they are not those that it was fitted to.
 #'
 #' An `outcome_bridge` or `treatment_bridge` is replaced whole, so give its `link` or `by_arm` again
@@ -30,7 +32,7 @@ update.proximal <- function(object, formula., ..., evaluate = TRUE) { # nolint: 
   for (j in seq_along(changes)) {
     changes[j] <- list(without_dots(fit, names(changes)[j], ...elt(j), caller) %||% changes[[j]])
   }
-  if (!missing(formula.)) changes$formula <- stats::update(written_formula(fit), formula.)
+  if (!missing(formula.)) changes$formula <- updated_formula(fit, formula.)
   kept <- without(names(fit$call)[-1L], names(changes))
   call <- with_changes(own_call(fit, kept, caller), changes)
   if (!check_flag(evaluate, "evaluate")) {
@@ -39,6 +41,7 @@ update.proximal <- function(object, formula., ..., evaluate = TRUE) { # nolint: 
   class <- among(class(fit), fit_classes)
   refit <- eval(`[[<-`(call, 1L, call("::", quote(proxicausal), as.name(class))), caller)
   check_same_data(fit, refit, names(changes))
+  check_same_arguments(fit, refit, without(kept, "data"))
   as_update_of(fit, refit, kept)
 }
 
@@ -106,37 +109,4 @@ as_update_of <- function(fit, refit, kept) {
   # What was found by name for a saved fit belongs to no frame.
   origin$homes[kept] <- origin_of(fit)$homes[kept] %||% list(emptyenv())
   refit
-}
-
-# Say so if data that were found by name are not those that were fitted.
-check_same_data <- function(fit, refit, changed) {
-  origin <- origin_of(fit)
-  unchanged <- !is.null(origin) && identical(origin$arguments$data, origin_of(refit)$arguments$data)
-  same_rows <- !any(changed %in% c(formula_arguments, quoted_arguments, "na.action"))
-  if ("data" %in% changed || unchanged || same_data(fit$design, refit$design, same_rows)) {
-    return(invisible())
-  }
-  text <- "The data that `update()` found by name are not those that were fitted."
-  if (is.null(origin)) {
-    caution("changed_data", text, " A saved fit finds its data by name, so give `data`.")
-  } else {
-    mention("changed_data", text, " The new fit uses them as they are now.")
-  }
-}
-
-# Whether two designs agree in the rows and columns that they share, and if asked have the
-# `same_rows`. Of data in parts, only their count and the outcome's range are known.
-same_data <- function(old, new, same_rows) {
-  if (same_rows && !identical(list(old$n, old$row_names), list(new$n, new$row_names))) {
-    return(FALSE)
-  }
-  if (!holds_rows(old) || !holds_rows(new)) {
-    return(!same_rows || identical(range(old$outcome$values), range(new$outcome$values)))
-  }
-  rows <- match(old$row_names, new$row_names, 0L)
-  plain <- function(design, rows) {
-    columns <- raw_columns(design)[among(names(raw_columns(old)), names(raw_columns(new)))]
-    lapply(take_rows(unlabelled_columns(columns), rows), as.vector)
-  }
-  isTRUE(all.equal(plain(old, rows > 0L), plain(new, rows), tolerance = 0))
 }

@@ -57,7 +57,8 @@ Methods for a single regression with a likelihood, such as \code{logLik()}, \cod
    \code{predict()} on new data \tab a censored outcome \cr
    \code{predict()} that needs dropped columns, or a function of an ATT's or ATC's treatment \tab data in parts \cr
    \code{predict()}, \code{fitted()}, \code{residuals()} or \code{augment()} \tab a censored outcome; data in parts \cr
-   \code{weights()}, \code{model.frame()} or the plot of the weights \tab data in parts \cr
+   \code{weights()} or \code{model.frame()} \tab data in parts \cr
+   The plot of the weights in a \code{proximal()} fit \tab data in parts \cr
 }
 }
 

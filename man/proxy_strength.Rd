@@ -39,8 +39,9 @@ ATE, the controls for the ATT, and the treated for the ATC. With \code{by_arm = 
 with several levels, the figures are those of the weakest arm.
 
 With an offset, each row is weighted by its person-time, so a table of events and person-time
-gives the correlations of its people. The rows are taken for such a table if each is a different
-combination of the treatment, covariates and few-valued proxies. The F and the tests then count
+gives the correlations of its people. The rows are taken for such a table if the proxies take
+few values, and most combinations of them with the treatment and covariates have the same number
+of rows. The F and the tests then count
 each unit of person-time as one person, and the printout says so.
 }
 \examples{

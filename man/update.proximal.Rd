@@ -26,7 +26,9 @@ it had there, whether \code{data} is a data frame, a survey design or \code{\lin
 \details{
 If it was made where \code{update()} is called, or at the top level, its arguments are evaluated
 again, as for \code{\link[=lm]{lm()}}. So a column that you have added since can be used, and a message says if
-the fitted data have changed. A fit that was saved and read back finds its data by name, and
+the fitted data or another argument have changed.
+
+A fit that was saved and read back finds its data by name, and
 warns if they are not those that it was fitted to.
 
 An \code{outcome_bridge} or \code{treatment_bridge} is replaced whole, so give its \code{link} or \code{by_arm} again

@@ -43,7 +43,8 @@ std::vector<Relied> all_relied(const core::Context& context, const Rcpp::List& a
   std::vector<Relied> result;
   for (R_xlen_t j = 0; j < applied.size(); ++j) {
     for (SEXP system : Rcpp::List(core::field(applied[j], "systems"))) {
-      result.push_back(as_relied(context, system, core::field(applied[j], "values"), sums[j]));
+      result.push_back(
+          as_relied(context, system, core::field(applied[j], "values"), VECTOR_ELT(sums, j)));
       core::require(result.back().bridge.rows() == result.front().bridge.rows(), "rows");
     }
   }
@@ -70,7 +71,7 @@ Rcpp::List cpp_values(const Rcpp::List& bridges, SEXP control) {
   for (SEXP bridge : bridges) solved.push_back(core::as_bridge(context, bridge));
   std::vector<core::Job> jobs;
   for (const core::Bridge& bridge : solved) {
-    const Rcpp::List own = values[static_cast<R_xlen_t>(jobs.size())];
+    const Rcpp::List own(VECTOR_ELT(values, static_cast<R_xlen_t>(jobs.size())));
     core::require(bridge.views() == own.size() && bridge.rows() == solved.front().rows(), "view");
     std::vector<double*> columns;
     for (SEXP column : own) columns.push_back(REAL(column));

@@ -50,3 +50,10 @@ test_that("person-time in days does not hide weak proxies, and weights are not f
   expect_gt(proxy_strength(fit)$f_statistic, 10)
   expect_caution(rate_fit(tabulated(cohort()), c("por", "pipw")), "person_time_table", "`pipw`")
 })
+
+test_that("a table is still one when the model leaves out one of its variables", {
+  people <- transform(cohort(), site = seq_along(dose) %% 2)
+  table <- aggregate(cbind(events, years) ~ dose + z + z2 + w + sex + site, people, sum)
+  fit <- expect_caution(rate_fit(table, c("por", "pipw")), "person_time_table")
+  expect_close(proxy_strength(fit)$f_statistic, proxy_strength(rate_fit(people))$f_statistic)
+})

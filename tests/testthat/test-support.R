@@ -30,7 +30,8 @@ standard_methods <- alist(
 other_calls <- alist(
   treatment_effect(fit, "ratio"), treatment_effect(fit, reference = 0.123),
   tidy(fit, component = "outcome_bridge"), predict(fit, type = "treatment_bridge"),
-  sandwich::estfun(fit), sandwich::bread(fit), sandwich::vcovCL(fit), sandwich::vcovOPG(fit),
+  plot(fit, type = "weights"), sandwich::estfun(fit), sandwich::bread(fit),
+  sandwich::vcovCL(fit), sandwich::vcovOPG(fit),
   sandwich::vcovHC(fit, "HC0"), sandwich::vcovHC(fit, "HC1"), sandwich::vcovBS(fit, R = 2),
   sandwich::NeweyWest(fit), sandwich::vcovHAC(fit), lmtest::coeftest(fit), lmtest::coefci(fit)
 )
@@ -58,7 +59,7 @@ test_that("the crossing has every function that takes a fit, and every row of th
   expect_setequal(setdiff(fit_functions(), names(use_calls)), character())
   expect_setequal(
     setdiff(names(c(result_uses, checking_uses)), names(use_calls)),
-    c("new_dose", "outcome_coefficients", "curved_shift", "reduced_predict")
+    c("new_dose", "outcome_coefficients", "curved_shift", "reduced_predict", "weights_plot")
   )
   expect_setequal(unlist(lapply(uses, function(use) names(use$refused))), names(kind_nouns))
 })
@@ -190,7 +191,7 @@ test_that("fitted values, vcovHC() and summaries give what they should", {
   }
   expect_refusal(sandwich::vcovOPG(fit), "needs a likelihood")
   model <- marginal_model(fit, y ~ a)
-  expect_equal(summary(model)$std.error, unname(standard_error(model)))
+  expect_equal(coef(summary(model))$std.error, unname(standard_error(model)))
   expect_identical(printed(summary(model)), printed(model))
 })
 

@@ -106,3 +106,21 @@ test_that("data found by name that are not those fitted are remarked on", {
   expect_message(update(fit, se_type = "HC3"), class = "proxicausal_changed_data")
   expect_silent(update(saved, data = data))
 })
+
+test_that("new terms take their names from where they were written, and old terms from theirs", {
+  limit <- 0
+  above <- function(limit) update(fit, I(y > limit) ~ .)
+  expect_same_fit(above(1), proximal(I(y > 1) ~ a, data, ~z1, ~w1, ~ x + g))
+  old <- (function(limit) proximal(y ~ a, data, ~z1, ~w1, ~ I(x > limit)))(0.5)
+  expect_refusal(update(old, covariates = ~ . + I(wt > limit)), "`limit` has one value")
+  inside <- with(data, proximal(y ~ a, NULL, ~z1, ~w1, ~x))
+  g <- "another object"
+  expect_same_fit(update(inside, covariates = ~ . + g), fit)
+})
+
+test_that("an argument that a loop has since changed is remarked on", {
+  fits <- list()
+  for (level in c("p", "q")) fits[[level]] <- proximal(y ~ a, data, ~z1, ~w1, subset = g != level)
+  expect_message(update(fits$p, estimators = "por"), "`subset`", class = "proxicausal_changed_data")
+  expect_silent(update(fits$q, estimators = "por"))
+})
