@@ -24,11 +24,8 @@ column_dependences <- function(sensitivities) {
 }
 
 # An earlier `bridge` whose values enter a later outcome equation: as its "weights", or, from the
-# design's column `at`, as its "response" or as a "column" of its model or instruments. Weights
-# may be used on some `rows` alone.
-new_feed <- function(bridge, enters, at = NULL, rows = NULL) {
-  list(bridge = bridge, enters = enters, at = at, rows = rows)
-}
+# design's column `at`, as its "response" or as a "column" of its model or instruments.
+new_feed <- function(bridge, enters, at = NULL) list(bridge = bridge, enters = enters, at = at)
 
 # Each row's change to an outcome equation's moments, through the models that feed it.
 inherited_moments <- function(design, equation, feeds) {
@@ -54,7 +51,7 @@ moment_derivatives <- function(design, equation, feed, rows) {
   residual <- switch(feed$enters,
     response = -rows$gain,
     column = rows$slope * sum(basis[model_positions(equation$sizes)] * equation$theta),
-    weights = unweighted_residuals(design, equation) * (feed$rows %||% 1)
+    weights = unweighted_residuals(design, equation)
   )
   list(residual = residual, basis = basis)
 }

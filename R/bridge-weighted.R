@@ -1,8 +1,8 @@
 # A regression weighted by a treatment bridge: a marginal structural model, or `pipw` for a dose.
-# Its `detail` is that bridge, and one that is fitted in a subgroup has those `rows`.
+# Its `detail` is that bridge.
 
-weighted_regression <- function(stage, weights, name, at, link, rows = NULL) {
-  values <- bridge_values(weights, stage$design) * (rows %||% 1)
+weighted_regression <- function(stage, weights, name, at, link) {
+  values <- bridge_values(weights, stage$design)
   equation <- fit_equation(stage, new_plan(name, "outcome", link, at, weighting = values))
   if (equation$status != "root") {
     fail(
@@ -10,15 +10,11 @@ weighted_regression <- function(stage, weights, name, at, link, rows = NULL) {
       "Use fewer terms."
     )
   }
-  kind <- c("weighted", "parametric")
-  bridge <- new_bridge(kind, name, list(equation), weights$fixed, detail = weights)
-  bridge$rows <- rows
-  bridge
+  new_bridge(c("weighted", "parametric"), name, list(equation), weights$fixed, detail = weights)
 }
 
 weights_error <- function(bridge, design) {
-  feed <- new_feed(bridge$detail, "weights", rows = bridge[["rows"]])
-  inherited_moments(design, bridge$equations[[1L]], list(feed))
+  inherited_moments(design, bridge$equations[[1L]], list(new_feed(bridge$detail, "weights")))
 }
 
 #' @export
@@ -46,10 +42,8 @@ derived_models.default <- function(treatment, stage, models) NULL
 #' @export
 derived_models.dose_treatment <- function(treatment, stage, models) {
   weights <- models$treatment_bridge
-  if (!is.null(weights) && has_root(weights)) list(dose_response = dose_response(stage, weights))
-}
-
-dose_response <- function(stage, weights, rows = NULL) {
-  at <- c(1L, stage$design$blocks$treatment)
-  weighted_regression(stage, weights, "dose_response", at, "identity", rows)
+  if (!is.null(weights) && has_root(weights)) {
+    at <- c(1L, stage$design$blocks$treatment)
+    list(dose_response = weighted_regression(stage, weights, "dose_response", at, "identity"))
+  }
 }

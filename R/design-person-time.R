@@ -27,7 +27,7 @@ exposed_gram <- function(design, store, at, arm, mix = NULL) {
 # Whether the rows are the cells of a cross-tabulation. Its proxies take few values, and vary among
 # rows with the same treatment and covariates, which they do not in a series or a panel. Most
 # combinations of them all have the same number of rows: one, or one for each level of a variable
-# that the model leaves out. People would fall among them unevenly.
+# that the model leaves out. People would fall among them unevenly, or leave nearly all empty.
 is_person_time_table <- function(design) {
   if (length(outcome_model(design)$offsets) == 0L || !holds_rows(design)) {
     return(FALSE)
@@ -40,7 +40,9 @@ is_person_time_table <- function(design) {
     return(FALSE)
   }
   rows <- tabulate(cell_codes(c(others, proxies)))
-  max(cell_codes(others)) <= length(rows) / 2 && mean(rows == max(rows)) >= 0.5
+  groups <- max(cell_codes(others))
+  possible <- groups * prod(vapply(proxies, function(values) NROW(unique(values)), 0))
+  groups <= length(rows) / 2 && length(rows) >= possible / 5 && mean(rows == max(rows)) >= 0.5
 }
 
 cell_codes <- function(variables) {

@@ -32,3 +32,20 @@ census_vcov <- function(stage, influence) {
   count <- length(stage$shares)
   crossprod(sqrt(stage$shares) * rowsum(influence, stage$units)) * count / max(1, count - 1)
 }
+
+# One squared total is a poor estimate for a large unit that was sure to be sampled, and is too
+# small, since the influences sum to zero. So no variance is left below that of the design with all
+# its stages, where those allow one. Correlations are kept.
+at_least_design_variance <- function(vcov, sampling, influence) {
+  whole <- sampling$detail$stage[["every_stage"]]
+  if (is.null(whole)) {
+    return(vcov)
+  }
+  sampling$detail$design <- whole
+  least <- tryCatch(
+    diag(as.matrix(suppressWarnings(total_vcov(sampling, influence)))),
+    proxicausal_error = function(error) 0
+  )
+  own <- diag(as.matrix(vcov))
+  vcov * tcrossprod(ifelse(own > 0 & least > own, sqrt(least / own), 1))
+}

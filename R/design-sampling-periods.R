@@ -11,7 +11,8 @@ read_period_codes <- function(numbers, label) {
   }
   code <- split_period_code(numbers)
   clock <- if (!is.null(code)) period_clock(code)
-  if (is.null(clock) && (!is.null(code) || is_long_date_code(numbers))) {
+  doubtful <- !is.null(code) || is_long_date_code(numbers) || is_odd_code(numbers)
+  if (is.null(clock) && doubtful) {
     caution(
       "time_codes", "The time ", ticked(label), " may be dates or periods written as numbers, ",
       "such as 20203 for a third term. It was read as plain numbers, with a gap wherever they ",
@@ -36,6 +37,18 @@ is_long_date_code <- function(numbers) {
   })
   if (all(abs(1e4 * numbers - round(1e4 * numbers)) < 1e-4)) days$decimal <- round(1e4 * numbers)
   any(vapply(days, function(day) length(unique(day)) > 1L && is_day_code(day), NA))
+}
+
+# Terms counted in tens, such as 202030, or months or weeks with no leading zero, which put 202010
+# straight after 20209.
+is_odd_code <- function(numbers) {
+  long <- numbers >= 1e5
+  years <- numbers %/% ifelse(long, 100, 10)
+  if (any(numbers != round(numbers)) || !has_full_years(list(year = years))) {
+    return(FALSE)
+  }
+  unpadded <- any(long) && !all(long) && all(numbers[long] %% 100 %in% 10:53)
+  unpadded || (all(long & numbers %% 10 == 0) && !is.null(split_period_code(numbers / 10)))
 }
 
 # The `year` and `period` of numbers that could be codes, and the period's `digits`.

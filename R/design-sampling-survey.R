@@ -95,7 +95,10 @@ read_sampling.survey_variance <- function(variance, frame, columns) {
     )
   }
   stage <- if (replicated) read_replicates(domain, rows) else read_first_stage(domain, rows)
-  if (!replicated && !is.null(stage$shares)) domain <- first_stage_only(domain)
+  if (!replicated && !is.null(stage$shares)) {
+    if (ncol(domain$cluster) > 1L) stage$every_stage <- domain
+    domain <- first_stage_only(domain)
+  }
   sampling <- weighted_sampling(
     "survey", variance$type, frame, columns,
     cluster = if (!replicated && anyDuplicated(stage$units) > 0L) stage$units,
@@ -147,7 +150,8 @@ sampling_vcov.survey_sampling <- function(sampling, influence, control) {
     influence <- influence[, known, drop = FALSE]
     stage <- sampling$detail$stage
     census <- if (is.null(stage$shares)) 0 else census_vcov(stage, influence)
-    vcov[known, known] <- suppressWarnings(total_vcov(sampling, influence)) + census
+    found <- suppressWarnings(total_vcov(sampling, influence)) + census
+    vcov[known, known] <- at_least_design_variance(found, sampling, influence)
   }
   vcov
 }

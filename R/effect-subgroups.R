@@ -37,16 +37,15 @@ subgroups <- function(design, by, taken) {
 # that are estimated together share the work on the bridges, as far as memory allows.
 over_subgroups <- function(design, models, estimators, groups, use) {
   width <- length(estimators) * length(design$views)
-  together <- if (is.null(models[["dose_response"]])) max(1, 2^23 %/% width %/% design$n) else 1
+  together <- max(1, 2^23 %/% width %/% design$n)
   batches <- split(groups, (seq_along(groups) - 1L) %/% together)
   unlist(lapply(unname(batches), function(batch) {
     queries <- lapply(batch, view_queries, design = design, estimators = estimators)
-    own_models <- within_subgroup(design, models, batch[[1L]])
-    means <- estimate_means(design, own_models, unlist(queries, recursive = FALSE))
+    means <- estimate_means(design, models, unlist(queries, recursive = FALSE))
     lapply(seq_along(batch), function(j) {
       at <- (j - 1L) * width + seq_len(width)
       own <- c(contrast_means(means, at), list(effective_size = means$effective_size[at]))
-      use(checked_subgroup(design, own, batch[[j]]), batch[[j]])
+      use(own, batch[[j]])
     })
   }), recursive = FALSE)
 }
@@ -85,15 +84,6 @@ subgroup_counts <- function(design, rows) {
     return(tabulate(treatment$arm[rows], length(treatment$arms)))
   }
   sum(rows) * (length(unique(design$values[[treatment$label]][rows])) > treatment$polynomial$degree)
-}
-
-# A dose's `pipw` is a curve in the dose alone, so each subgroup needs its own.
-within_subgroup <- function(design, models, rows) {
-  if (!is.null(models[["dose_response"]]) && subgroup_counts(design, rows) > 0L) {
-    stage <- new_stage(design, build_store(design, c(1L, design$blocks$treatment)))
-    models$dose_response <- in_core(dose_response(stage, models$treatment_bridge, rows))
-  }
-  models
 }
 
 # Say which estimators their bridge makes equal in every subgroup, from a column for each.

@@ -19,8 +19,8 @@ outcome_copy_warning <- function(design, store, blocks) {
   }
 }
 
-# The terms whose combination is the outcome. A precise predictor is no copy, and shows that by
-# leaving a residual that the treatment explains.
+# The terms whose combination is the outcome. A precise predictor is no copy. It leaves a residual
+# that the treatment explains, or that is small only beside a few huge outcomes.
 linear_copies <- function(design, store, at, treatment) {
   columns <- c(at, store$outcome)
   gram <- store$gram[columns, columns, drop = FALSE]
@@ -31,24 +31,32 @@ linear_copies <- function(design, store, at, treatment) {
   combination <- found$residuals[, length(found$columns)]
   left <- sum(combination * (gram %*% combination))
   explained <- sum((store$gram[treatment, columns, drop = FALSE] %*% combination)^2)
-  if (left < 1e-12 || total_rows(design) * explained < 10 * left) {
+  residual <- sqrt(max(0, left)) * store$scale[store$outcome]
+  rounding <- residual < 0.02 * stats::IQR(design$outcome$values)
+  if (left < 1e-12 || (rounding && total_rows(design) * explained < 10 * left)) {
     unique(design$columns$term[at[abs(combination[seq_along(at)]) > 0.02]])
   }
 }
 
-# The variables that only rise, or only fall, with the outcome: its logarithm or its categories.
-# A few rows rule out nearly all others.
+# The variables that only rise, or only fall, with the outcome: its logarithm, its categories, or a
+# score of which it is the category. A few rows rule out nearly all others.
 monotone_copies <- function(design, at) {
   if (!holds_rows(design) || design$n < 30L) {
     return(NULL)
   }
   outcome <- design$outcome$values
-  steps <- outcome[2:30] - outcome[1:29]
+  first <- outcome[1:30]
   labels <- column_variables(design, at)
   labels[vapply(design$values[labels], function(values) {
-    in_step(.subset(values, 2:30) - .subset(values, 1:29), steps) &&
-      moves_with(unclass(values), outcome)
+    few <- by_outcome(values[1:30], first)
+    in_step(few[-1L] - few[-30L], first[-1L] - first[-30L]) &&
+      moves_with(by_outcome(values, outcome), outcome)
   }, NA)]
+}
+
+# Levels have no order of their own, so each takes the outcome of its first row.
+by_outcome <- function(values, outcome) {
+  if (is.factor(values)) outcome[match(unclass(values), unclass(values))] else values
 }
 
 moves_with <- function(values, outcome) {
@@ -56,12 +64,14 @@ moves_with <- function(values, outcome) {
   if (is.matrix(values) || min(sum(values > min(values)), sum(values < max(values))) < 5L) {
     return(FALSE)
   }
-  ranked <- order(outcome)
+  ranked <- order(outcome, if (stats::cov(values, outcome) > 0) values else -values)
   in_step(diff(values[ranked]), diff(outcome[ranked]))
 }
 
-# Whether some changes all go with the outcome's `steps`, or all against, and never without one.
+# Whether some changes all go with the outcome's `steps`, or all against, with one of the two a
+# function of the other.
 in_step <- function(changes, steps) {
   together <- changes * steps
-  all(changes[steps == 0] == 0) && (all(together >= 0) || all(together <= 0))
+  (all(together >= 0) || all(together <= 0)) &&
+    (all(changes[steps == 0] == 0) || all(steps[changes == 0] == 0))
 }

@@ -74,7 +74,8 @@
 #'   dropped as constant, empty or collinear. Predict for rows like those that were fitted.
 #' * `proxicausal_refit`: Some refits of a sensitivity analysis gave warnings or failed. The
 #'   result's `note` column says which. The warning also has the class of each of theirs, and
-#'   `proxicausal_failed` if one ended in an error. Do not read those rows as evidence.
+#'   `proxicausal_failed` if one ended in an error. Do not read those rows as evidence. A dose's
+#'   `pipw` is refitted in each subgroup, and gives this warning too.
 #' * `proxicausal_failed_replicates`: Some samples of a bootstrap or a simulation study gave no
 #'   estimate, and were left out. If they are many, the rest mislead: simplify the model.
 #'

@@ -49,7 +49,7 @@ counterfactual_means <- function(fit, level = 0.95) {
 #'
 #' `pipw` moves each row along the population's average curve. Except for the difference on a
 #' straight line, that also assumes that people at different doses would respond alike. In a
-#' subgroup it is the same weighted regression on that subgroup's rows.
+#' subgroup its weights and its curve are fitted again, on that subgroup's rows.
 #'
 #' @param fit A fit of class `proximal`, `proximal_dose` or `proximal_survival`.
 #' @param scale A string: `"difference"`, `"ratio"` or `"odds_ratio"`. Ratios need positive means,
@@ -129,7 +129,9 @@ group_contrasts <- function(fit, compared, scale, groups) {
   shift <- compared$keys[["shift"]]
   contrast <- function(means, rows = NULL) compare_means(fit, compared, scale, means, rows)
   if (!is.null(groups)) {
-    return(over_subgroups(design, fit$models, estimators, groups, contrast))
+    return(over_subgroups(design, fit$models, estimators, groups, function(means, rows) {
+      contrast(checked_subgroup(design, with_own_weights(fit, design, means, rows), rows), rows)
+    }))
   }
   if (!is.null(shift) && !holds_rows(design)) {
     return(list(shifts_along_slope(fit, shift, scale)))

@@ -47,9 +47,10 @@ plot_estimates <- function(x, level = NULL, ...) {
   estimates <- estimates_of(x)
   table <- estimate_columns(estimates, level %||% estimates$level)
   table$term <- in_order(shown_terms(names(estimates$estimate)), downward = TRUE)
+  tested <- estimates$tested && is.null(estimates$draws)
   heading <- paste(strwrap(estimates$heading %||% attr(x, "heading"), 60L), collapse = "\n")
   base_plot(table, ggplot2::aes(.data$estimate, .data$term)) +
-    (if (estimates$tested && is.null(estimates$draws)) null_line(at = as.numeric(estimates$ratio))) +
+    (if (tested) null_line(at = as.numeric(estimates$ratio))) +
     ggplot2::geom_pointrange(
       ggplot2::aes(xmin = .data$conf.low, xmax = .data$conf.high),
       colour = arm_colours[2L], size = 0.3, na.rm = TRUE

@@ -94,7 +94,8 @@ are not odds ratios given the confounder. \code{\link[=treatment_effect]{treatme
 dropped as constant, empty or collinear. Predict for rows like those that were fitted.
 \item \code{proxicausal_refit}: Some refits of a sensitivity analysis gave warnings or failed. The
 result's \code{note} column says which. The warning also has the class of each of theirs, and
-\code{proxicausal_failed} if one ended in an error. Do not read those rows as evidence.
+\code{proxicausal_failed} if one ended in an error. Do not read those rows as evidence. A dose's
+\code{pipw} is refitted in each subgroup, and gives this warning too.
 \item \code{proxicausal_failed_replicates}: Some samples of a bootstrap or a simulation study gave no
 estimate, and were left out. If they are many, the rest mislead: simplify the model.
 }

@@ -62,7 +62,7 @@ link its ratio.
 
 \code{pipw} moves each row along the population's average curve. Except for the difference on a
 straight line, that also assumes that people at different doses would respond alike. In a
-subgroup it is the same weighted regression on that subgroup's rows.
+subgroup its weights and its curve are fitted again, on that subgroup's rows.
 }
 
 \examples{

@@ -3,29 +3,43 @@ fit_dose <- function(data, ..., formula = y ~ dose) {
   proximal_dose(formula, data, ~z1, ~w1, ~ x + g, ...)
 }
 
-test_that("a dose's subgroups match stacked equations", {
-  fit <- fit_dose(data, outcome_bridge = ~ . + dose:g, weights = wt, at = 0:1)
+test_that("a dose's `por` in a subgroup matches stacked equations", {
+  fit <- fit_dose(data, outcome_bridge = ~ . + dose:g, weights = wt, at = 0:1, estimators = "por")
   effects <- treatment_effect(fit, by = ~ I(g == "p"))
-  w <- model.matrix(~ w1 + x + g, data)
-  z <- model.matrix(~ z1 + x + g, data)
-  h <- function(dose) cbind(w, dose * model.matrix(~g, data))
-  m <- cbind(z, data$dose * model.matrix(~g, data))
-  powers <- outer(data$dose, 0:2, `^`)
-  expand <- function(columns) cbind(powers, columns[, -1], data$dose * columns[, -1])
-  q <- function(p) c(exp(expand(z) %*% p$t))
-  own <- data$g == "p"
+  h <- function(dose) cbind(model.matrix(~ w1 + x + g, data), dose * model.matrix(~g, data))
+  m <- cbind(model.matrix(~ z1 + x + g, data), data$dose * model.matrix(~g, data))
   reference <- stacked_fit(list(
     b = block(8, function(p) c(data$y - h(data$dose) %*% p$b) * m),
-    por = block(1, function(p) own * (c((h(1) - h(0)) %*% p$b) - p$por)),
-    dose = block(1, function(p) data$dose - p$dose),
-    t = block(11, function(p) {
-      q(p) * expand(w) - cbind(powers, w[, -1], p$dose * w[, -1])
-    }),
-    pipw = block(2, function(p) own * q(p) * c(data$y - powers[, 1:2] %*% p$pipw) * powers[, 1:2])
+    por = block(1, function(p) (data$g == "p") * (c((h(1) - h(0)) %*% p$b) - p$por))
   ), data$wt)
-  found <- effects[effects[[2]], ]
-  expect_close(found$estimate, c(reference$estimate$por, reference$estimate$pipw[2]))
-  expect_close(found$std.error^2, c(reference$vcov("por"), reference$vcov("pipw")[2, 2]))
+  expect_close(effects[2, 4:5], c(reference$estimate$por, sqrt(reference$vcov("por"))))
+})
+
+test_that("a dose's `pipw` in a subgroup is that of a fit to its rows", {
+  options <- list(list(), list(weights = "wt"), list(cluster = "id", se_type = "HC3"))
+  for (option in options) {
+    fit <- function(data) quietly(do.call(fit_dose, c(list(data, at = 0:1), option)))
+    for (shift in list(NULL, c(0.1, 0.2))) {
+      effects <- quietly(treatment_effect(fit(data), by = ~ I(g == "p"), shift = shift))
+      alone <- treatment_effect(fit(data[data$g != "p", ]), shift = shift)
+      expect_close(
+        effects[effects$estimator == "pipw" & !effects[[2]], c("estimate", "std.error")],
+        alone[alone$estimator == "pipw", c("estimate", "std.error")]
+      )
+    }
+  }
+})
+
+test_that("confounding in one subgroup alone is not taken for a difference in effects", {
+  withr::local_seed(1)
+  n <- 10000
+  u <- rnorm(n)
+  data <- data.frame(m = rbinom(n, 1, 0.5), z = u + rnorm(n), w = u + rnorm(n))
+  data$dose <- 0.4 * data$m * u + rnorm(n)
+  data$y <- data$dose + 2 * u + rnorm(n)
+  fit <- proximal_dose(y ~ dose, data, ~z, ~w, ~m, at = 0:1, estimators = "pipw")
+  effects <- treatment_effect(fit, by = ~m)
+  expect_lt(max(abs(effects$estimate - 1) / effects$std.error), 3)
 })
 
 test_that("a dose's subgroups are candid", {

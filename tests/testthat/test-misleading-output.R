@@ -2,12 +2,14 @@ test_that("a column that reproduces the outcome is named", {
   data <- transform(example_data(), y = 70 + 5 * y)
   copies <- list(
     2.2 * data$y, round(2.2 * data$y, 1), data$y - 5 * data$x, log(data$y), data$y > 75,
-    cut(data$y, 4), -rank(data$y)
+    cut(data$y, 4), c("low", "middle", "high")[cut(data$y, 3)], -rank(data$y)
   )
   for (copy in copies) {
     data$copy <- copy
     expect_caution(example_fit(data, covariates = ~ x + g + copy), "outcome_copy", "`copy`")
   }
+  admitted <- transform(data, copy = pmax(0, round(y - 75)), y = round(y - 75) > 0)
+  expect_caution(example_fit(admitted, covariates = ~copy), "outcome_copy", "`copy`")
   data$copy <- 2.2 * data$y
   expect_caution(proximal(y ~ a, data, ~z1, ~ w1 + copy), "outcome_copy", "by `copy`,")
   parts <- partitions(split(data, data$id > 20), identity)
@@ -18,8 +20,9 @@ test_that("a precise predictor of the outcome is no copy", {
   data <- transform(example_data(), y = y + 1000 * x)
   expect_silent(example_fit(data))
   data$rare <- data$y == max(data$y)
-  kinds <- sapply(quietly(example_fit(data, covariates = ~ x + rare))$conditions, `[[`, "class")
-  expect_false("proxicausal_outcome_copy" %in% unlist(kinds))
+  expect_no_match(printed(quietly(example_fit(data, covariates = ~ x + rare))), "reproduced")
+  skewed <- transform(example_data(), x = exp(3.5 * x), y = exp(3.5 * x) + wt)
+  expect_no_match(printed(quietly(example_fit(skewed))), "reproduced")
 })
 
 test_that("a bridge's exponentiated coefficients are not passed off as ratios", {

@@ -57,3 +57,11 @@ test_that("a table is still one when the model leaves out one of its variables",
   fit <- expect_caution(rate_fit(table, c("por", "pipw")), "person_time_table")
   expect_close(proxy_strength(fit)$f_statistic, proxy_strength(rate_fit(people))$f_statistic)
 })
+
+test_that("a few people with finely scored proxies are no table", {
+  people <- withr::with_seed(1, transform(
+    cohort()[1:80, ],
+    z = sample(0:15, 80, TRUE), w = sample(0:15, 80, TRUE)
+  ))
+  expect_no_match(printed(quietly(rate_fit(people))), "cells of a table")
+})

@@ -175,3 +175,13 @@ test_that("codes that leave the calendar in doubt warn, and are read as plain nu
     expect_equal(vcov(fit), vcov(plain))
   }
 })
+
+test_that("terms in tens and unpadded months are doubtful codes, and a counter in tens is not", {
+  period <- 0:47
+  doubtful <- list(
+    200000 + 100 * (period %/% 4) + 10 * (period %% 4 + 1),
+    as.numeric(paste0(2000 + period %/% 12, period %% 12 + 1))
+  )
+  for (time in doubtful) expect_warning(time_grid(time, "t"), class = "proxicausal_time_codes")
+  expect_silent(time_grid(200000 + 10 * period, "t"))
+})

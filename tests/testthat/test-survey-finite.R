@@ -162,3 +162,27 @@ test_that("rows outside a calibrated design's subset play no part", {
   expect_identical(unname(is.na(predict(fit))), seq_along(inside) == 3)
   expect_equal(vcov(fit), vcov(fit_por(design, subset = inside[-3])))
 })
+
+test_that("a large unit taken with certainty keeps the variance of the sampling within it", {
+  skip_if_not_installed("survey")
+  raised <- vapply(1:8, function(seed) {
+    data <- transform(example_data(600, seed), row = 1:600, unit = c(rep(0, 300), rep(1:30, 10)))
+    data <- transform(
+      data,
+      stratum = unit > 0, units = ifelse(unit > 0, 300, 1), people = ifelse(unit > 0, 100, 30000)
+    )
+    design <- survey::svydesign(
+      ~ unit + row,
+      strata = ~stratum, fpc = ~ units + people, data = data
+    )
+    fit <- quietly(proximal(y ~ a, design, ~z1, ~w1, estimators = "por"))
+    # Two-stage least squares, with each row's contribution per unit of its weight.
+    z <- cbind(1, data$a, data$z1)
+    w <- cbind(1, data$a, data$w1)
+    bread <- solve(crossprod(z, weights(design) * w))
+    residual <- c(data$y - w %*% bread %*% crossprod(z, weights(design) * data$y))
+    standard_error(fit) / survey::SE(survey::svytotal(residual * z %*% bread[2, ], design))
+  }, 0)
+  expect_gt(min(raised), 1 - 1e-8)
+  expect_lt(median(raised), 1.2)
+})

@@ -44,12 +44,15 @@ survey_iv <- function(design, finite = TRUE) {
   bread <- solve(crossprod(instruments, weights * model))
   slopes <- bread %*% crossprod(instruments, weights * data$api00)
   scores <- c(data$api00 - model %*% slopes) * instruments %*% bread[2L, ]
+  staged <- finite && NCOL(design$cluster) > 1L
+  least <- if (staged) stats::vcov(survey::svytotal(scores, design))
   withr::local_options(survey.ultimate.cluster = TRUE)
   if (!is.null(design$cluster)) {
     design$cluster[[1L]] <- match(design$cluster[[1L]], unique(design$cluster[[1L]]))
   }
   variance <- stats::vcov(survey::svytotal(scores, design))
-  c(slopes[2L], variance + finite * census_term(design, weights * scores), survey::degf(design))
+  variance <- max(variance + finite * census_term(design, weights * scores), least)
+  c(slopes[2L], variance, survey::degf(design))
 }
 
 por_of <- function(fit) c(coef(fit)[["por"]], vcov(fit)["por", "por"], df.residual(fit))
