@@ -64,8 +64,9 @@ moves_with <- function(values, outcome) {
   if (is.matrix(values) || min(sum(values > min(values)), sum(values < max(values))) < 5L) {
     return(FALSE)
   }
-  ranked <- order(outcome, if (stats::cov(values, outcome) > 0) values else -values)
-  in_step(diff(values[ranked]), diff(outcome[ranked]))
+  if (stats::cov(values, outcome) < 0) values <- -values
+  ranked <- order(outcome, values)
+  !is.unsorted(values[ranked]) && in_step(diff(values[ranked]), diff(outcome[ranked]))
 }
 
 # Whether some changes all go with the outcome's `steps`, or all against, with one of the two a

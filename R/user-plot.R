@@ -48,7 +48,7 @@ plot_estimates <- function(x, level = NULL, ...) {
   table <- estimate_columns(estimates, level %||% estimates$level)
   table$term <- in_order(shown_terms(names(estimates$estimate)), downward = TRUE)
   tested <- estimates$tested && is.null(estimates$draws)
-  heading <- paste(strwrap(estimates$heading %||% attr(x, "heading"), 60L), collapse = "\n")
+  heading <- axis_title(estimates$heading %||% attr(x, "heading"))
   base_plot(table, ggplot2::aes(.data$estimate, .data$term)) +
     (if (tested) null_line(at = as.numeric(estimates$ratio))) +
     ggplot2::geom_pointrange(

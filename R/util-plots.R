@@ -35,6 +35,8 @@ in_order <- function(values, downward = FALSE) {
   factor(values, if (downward) rev(unique(values)) else unique(values))
 }
 
+axis_title <- function(text) paste(strwrap(text, 55L), collapse = "\n")
+
 null_line <- function(horizontal = FALSE, at = 0) {
   if (horizontal) {
     return(ggplot2::geom_hline(yintercept = at, linetype = "dashed", colour = "grey50"))

@@ -1,6 +1,5 @@
 # Times fits of data in parts of a million rows, with 20 covariates and all four estimators. It
-# needs
-# callr, nanoparquet, 5 GB of disk, Linux, and about ten minutes.
+# needs callr, nanoparquet, 5 GB of disk, Linux, and about ten minutes.
 #
 #   Rscript inst/benchmarks/parts.R
 #

@@ -35,3 +35,13 @@ test_that("a bridge's exponentiated coefficients are not passed off as ratios", 
   expect_message(exponentiated("log"), "not ratios given", class = "proxicausal_bridge_ratio")
   expect_message(exponentiated("log", "treatment_bridge"), class = "proxicausal_bridge_ratio")
 })
+
+test_that("no ordinary covariate is taken for a copy of a binary outcome, in any order of rows", {
+  for (seed in 1:10) {
+    data <- transform(kinds_data(200, seed), score = round(y + dose), flag = y + dose > 1)
+    for (rows in list(1:200, order(data$event), order(data$score))) {
+      fit <- quietly(proximal(event ~ a, data[rows, ], ~z1, ~w1, ~ x + score + flag + g))
+      expect_no_match(printed(fit), "reproduced")
+    }
+  }
+})
