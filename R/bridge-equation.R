@@ -52,7 +52,9 @@ fitted_arm.default <- function(equation) equation$arm
 fitted_arm.propensity_equation <- function(equation) NULL
 
 fitted_rows <- function(design, equation) {
-  arm_weights(design, fitted_arm(equation), equation$excluded, weights = NULL)
+  if (!is.null(equation$arm) || length(equation$excluded) > 0L) {
+    arm_weights(design, fitted_arm(equation), equation$excluded, weights = NULL)
+  }
 }
 
 equation_response <- function(design, equation) {

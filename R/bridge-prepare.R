@@ -47,7 +47,7 @@ link_precision <- function(link, mean) if (link == "log") 1 / mean
 # Replace groups of proxy columns by their leading variates. Each of `groups` has its `columns`,
 # and the `role` whose coefficients apply.
 reduce_proxies <- function(equation, groups, proxies) {
-  groups <- groups[vapply(groups, function(group) length(group$columns) > proxies$rank, NA)]
+  groups <- groups[lengths(lapply(groups, `[[`, "columns")) > proxies$rank]
   if (length(groups) == 0L) {
     return(equation)
   }

@@ -161,7 +161,7 @@ column_sources <- function(design, at, values = design$values, count = design$n)
   pick <- columns$pick[at]
   made <- lengths(columns$coding[at]) > 0L
   if (!any(made)) {
-    return(list(rows = count, values = values[unlist(variable)], pick = pick))
+    return(list(rows = count, values = values[unlist(variable, use.names = FALSE)], pick = pick))
   }
   sources <- values[vapply(variable, `[`, 0L, 1L)]
   terms <- paste(variable[made], columns$coding[at][made])

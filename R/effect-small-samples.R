@@ -30,8 +30,10 @@ effective_rows <- function(design, means, rows = TRUE) {
     weights <- row_weights(design) * rows
     sizes <- vapply(seq_along(sizes), function(arm) kish_size(weights[treatment$arm == arm]), 0)
   }
-  weighted <- matrix(means$effective_size, length(sizes))
-  vapply(seq_along(sizes), function(arm) min(sizes[arm], weighted[arm, ], na.rm = TRUE), 0)
+  weighted <- means$effective_size
+  owner <- rep_len(seq_along(sizes), length(weighted))
+  for (arm in seq_along(sizes)) sizes[arm] <- min(sizes[arm], weighted[owner == arm], na.rm = TRUE)
+  sizes
 }
 
 # The `count` of the clusters of some rows, and their effective number in `all` and in the `arms`.
@@ -90,6 +92,9 @@ unit_sizes.survey_sampling <- function(sampling, design, rows) {
 small_sample_text <- function(design, effective, rows = TRUE) {
   least <- least_sizes(design$sampling)
   units <- unit_sizes(design$sampling, design, rows)
+  if (is.null(units) && isTRUE(all(effective >= least[["rows"]]))) {
+    return(NULL)
+  }
   of_arm <- function(sizes) paste0("the rows", count_text(design$treatment, which.min(sizes)))
   of_units <- function(count) counted(round(count), units$noun)
   below <- function(sizes, limit) any(sizes < least[[limit]] - 1e-8)

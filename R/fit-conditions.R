@@ -5,7 +5,7 @@ dropped_reason <- ": constant, empty, or collinear with earlier columns."
 # `influence` is each row's on the estimates that the fit leads with.
 fit_conditions <- function(fit, influence) {
   equations <- unlist(lapply(unname(fit$models), `[[`, "equations"), recursive = FALSE)
-  unsolved <- !all(vapply(fit$models, has_root, NA))
+  unsolved <- !has_root(list(equations = equations))
   c(
     dropped_columns_messages(fit, equations), overlap_warning(fit, equations),
     if (unsolved) convergence_warnings(fit, equations), weak_proxies_warning(fit),

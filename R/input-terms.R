@@ -34,9 +34,9 @@ named_terms <- function(labels, name, env) {
 }
 
 main_effects <- function(labels) {
-  coding <- rep(1L, length(labels))
-  names(coding) <- labels
-  lapply(seq_along(coding), function(j) coding[j])
+  terms <- vector("list", length(labels))
+  for (j in seq_along(labels)) terms[[j]] <- `names<-`(1L, labels[j])
+  terms
 }
 
 formula_terms <- function(right, name, env, takes_offsets = FALSE) {

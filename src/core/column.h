@@ -32,7 +32,10 @@ class Column {
     if (real_ != nullptr) return Eigen::Map<const Slice>(real_ + rows.start, rows.count);
     if (integer_ == nullptr) return Slice::Constant(rows.count, constant_);
     Slice values(rows.count);
-    load(portable_kernels(), rows, {0.0, 1.0}, values.data());
+    // Whole numbers convert exactly, so the choice of kernels changes nothing.
+    static const Kernels& kernels =
+        avx2_kernels() != nullptr ? *avx2_kernels() : portable_kernels();
+    load(kernels, rows, {0.0, 1.0}, values.data());
     return values;
   }
 

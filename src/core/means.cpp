@@ -41,9 +41,12 @@ Matrix Means::sums(const Context& context) const {
     const Slice weight = weights.read(block);
     for (Index j = 0; j < sum.rows(); ++j) {
       const Mean& mean = each[j];
-      const Slice balancing = weight * mean.arm.read(block) * mean.q.read(block);
       sum(j, 0) += (weight * term(mean, block)).sum();
       sum(j, 1) += (weight * mean.population.read(block)).sum();
+      if (mean.arm.is(0.0)) continue;
+      Slice balancing = weight;
+      mean.arm.multiply(block, balancing);
+      mean.q.multiply(block, balancing);
       sum(j, 2) += balancing.sum();
       sum(j, 3) += balancing.square().sum();
     }
