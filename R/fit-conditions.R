@@ -129,7 +129,7 @@ extreme_weights_remedy <- function(fit) {
     HC0 = "Try `se_type = \"HC3\"`.",
     HC3 = advise(fit_kinds(fit), "proximal_boot", "Check them against `proximal_boot()`.")
   )
-  paste(c(variance, advise_flexible(fit, "For steadier weights")), collapse = " ")
+  paste(c(variance, advise_flexible(fit, "For steadier weights,")), collapse = " ")
 }
 
 leverage_message <- function(fit) {

@@ -19,12 +19,12 @@ splits_note <- function(fit) {
   )
 }
 
-# A sentence that advises flexible bridges for some `reason`, or `NULL` if they would be refused.
-advise_flexible <- function(fit, reason) {
+# Advice to use flexible bridges, after a `lead` of some words, or `NULL` if they would be refused.
+advise_flexible <- function(fit, lead) {
   by_default <- !is.null(fit$call) && is.null(fit$call$estimators)
   kept <- by_default || all(fit$settings$estimators %in% flexible_estimators)
   advise(
-    fit_kinds(fit), "flexible", reason, ", use `flexible = TRUE",
+    fit_kinds(fit), "flexible", lead, " use `flexible = TRUE",
     if (!kept) ", estimators = \"pdr\"", "`."
   )
 }
@@ -38,9 +38,8 @@ has_flexible_test <- function(fit) {
 linear_note <- function(fit) {
   if (length(fit$design$bridges) > 0L && has_flexible_test(fit)) {
     form <- if (all(has_default_model(fit$design))) "linear" else "of a fixed form"
-    paste0(
-      "The bridges are ", form, ", which summary() tests.", advise_flexible(fit, " To learn curves")
-    )
+    advice <- advise_flexible(fit, ", or") %||% "."
+    paste0("The bridges are ", form, ": check that with summary()", advice)
   }
 }
 
@@ -51,7 +50,7 @@ check_folds_used <- function(fit) {
     caution(
       "unused_folds", "`folds` and `repeats` are for flexible bridges, and do not change this fit.",
       if (has_flexible_test(fit)) " They apply only to the test linear vs flexible.",
-      advise_flexible(fit, " To cross-fit the bridges")
+      advise_flexible(fit, " To cross-fit the bridges,")
     )
   }
 }

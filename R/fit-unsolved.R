@@ -114,7 +114,7 @@ no_root_warning <- function(fit) {
       "A standardised proxy coefficient reached its bound of 10. "
     },
     "Try ", enumerate(no_root_remedies(fit), last = "or"), ".",
-    advise_flexible(fit, " For bridges that always have a solution")
+    advise_flexible(fit, " For bridges that always have a solution,")
   )
 }
 

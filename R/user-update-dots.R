@@ -13,9 +13,12 @@ without_dots <- function(fit, name, value, caller) {
   if (name %in% names(bridge_sides)) {
     with_old_bridge(fit, name, value, eval(own_argument(fit, name, caller), caller))
   } else if (name %in% formula_arguments && has_dot(value)) {
-    blocks <- c(name, if (name == "covariates") "offsets")
-    with_old_terms(fit, value, written_terms(fit$design, blocks), origin_of(fit)$arguments[[name]])
+    with_old_terms(fit, value, role_terms(fit, name), origin_of(fit)$arguments[[name]])
   }
+}
+
+role_terms <- function(fit, role) {
+  written_terms(fit$design, c(role, if (role == "covariates") "offsets"))
 }
 
 # The fit's main formula, changed by a `new` one.

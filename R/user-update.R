@@ -90,13 +90,17 @@ is_in_sight <- function(env, caller) {
   any(vapply(c(caller, rlang::env_parents(caller), globalenv()), identical, NA, env))
 }
 
-# A saved fit has lost its environments, but keeps the constants of its formulas.
+# A saved fit has lost its environments, but keeps the terms and constants of its formulas.
 saved_argument <- function(fit, name, caller) {
   written <- fit$call[[name]]
   censoring <- if (name == "censoring") attr(fit$design$outcome$columns, "formula")
   typed <- name %in% formula_arguments && !is.object(written) && "~" %in% all.names(written)
   if (name == "formula" && !typed) {
     return(fit$formula)
+  }
+  if (name %in% measured_roles && !typed && !is.object(written)) {
+    terms <- join_calls("+", role_terms(fit, name))
+    return(stats::as.formula(call("~", terms), with_constants(fit$design, caller)))
   }
   censoring %||% if (typed) eval(written, with_constants(fit$design, caller)) else written
 }

@@ -124,3 +124,12 @@ test_that("an argument that a loop has since changed is remarked on", {
   expect_message(update(fits$p, estimators = "por"), "`subset`", class = "proxicausal_changed_data")
   expect_silent(update(fits$q, estimators = "por"))
 })
+
+test_that("a saved fit keeps roles that were passed by name", {
+  analyse <- function(proxy, adjusted) proximal(y ~ a, data, proxy, ~w1, adjusted)
+  proxy <- "z2"
+  adjusted <- ~wt
+  for (fit in list(analyse("z1", ~ g / I(x > 0)), analyse(~z1, NULL))) {
+    expect_same_fit(update(unserialize(serialize(fit, NULL))), fit)
+  }
+})
