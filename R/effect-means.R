@@ -123,9 +123,9 @@ plain_mean <- function(query, outcome, values, arms, target) {
   mean <- list(
     outcome = query$outcome %||% outcome, population = population, arm = population, h = 0, q = 1,
     view = view, from = character(),
-    plain = is.null(query$outcome) && is.null(group) && length(from) == 2L
+    plain = all(is.null(query$outcome), is.null(group), length(from) == 2L)
   )
-  if (!is.null(target) && view == target) {
+  if (any(target == view)) {
     return(mean)
   }
   for (role in names(from)) {

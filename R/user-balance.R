@@ -160,6 +160,7 @@ plot.proximal_balance <- function(x, most = 30L, ...) {
     label = in_order(label, downward = TRUE), difference = c(shown$before, shown$after),
     stage = in_order(rep(c("Before weighting", "After weighting"), each = nrow(shown)))
   )
+  title <- axis_title(attr(x, "heading"))
   base_plot(
     table, ggplot2::aes(.data$difference, .data$label, colour = .data$stage, shape = .data$stage)
   ) +
@@ -168,7 +169,7 @@ plot.proximal_balance <- function(x, most = 30L, ...) {
     ggplot2::geom_point(size = 2) +
     ggplot2::scale_colour_manual(NULL, values = arm_colours) +
     ggplot2::scale_shape_manual(NULL, values = c(1L, 16L)) +
-    ggplot2::labs(x = axis_title(attr(x, "heading")), y = NULL, caption = if (nrow(shown) < nrow(x)) {
+    ggplot2::labs(x = title, y = NULL, caption = if (nrow(shown) < nrow(x)) {
       paste("The", nrow(shown), "least balanced of", nrow(x), "columns, outcome proxies first.")
     })
 }

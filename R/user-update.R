@@ -93,16 +93,20 @@ is_in_sight <- function(env, caller) {
 # A saved fit has lost its environments, but keeps the terms and constants of its formulas.
 saved_argument <- function(fit, name, caller) {
   written <- fit$call[[name]]
-  censoring <- if (name == "censoring") attr(fit$design$outcome$columns, "formula")
-  typed <- name %in% formula_arguments && !is.object(written) && "~" %in% all.names(written)
-  if (name == "formula" && !typed) {
-    return(fit$formula)
+  env <- with_constants(fit$design, caller)
+  if (name == "censoring") {
+    attr(fit$design$outcome$columns, "formula") %||% written
+  } else if (is.object(written) || !name %in% formula_arguments) {
+    written
+  } else if ("~" %in% all.names(written)) {
+    eval(written, env)
+  } else if (name %in% measured_roles) {
+    stats::as.formula(call("~", join_calls("+", role_terms(fit, name))), env)
+  } else if (name == "formula") {
+    fit$formula
+  } else {
+    written
   }
-  if (name %in% measured_roles && !typed && !is.object(written)) {
-    terms <- join_calls("+", role_terms(fit, name))
-    return(stats::as.formula(call("~", terms), with_constants(fit$design, caller)))
-  }
-  censoring %||% if (typed) eval(written, with_constants(fit$design, caller)) else written
 }
 
 # The refit, with its `kept` arguments as they were written, and where.
