@@ -54,9 +54,10 @@ monotone_copies <- function(design, at) {
   }, NA)]
 }
 
-# Levels have no order of their own, so each takes the outcome of its first row.
+# Levels have no order of their own, so each takes the outcome of its first row. Whole numbers
+# become doubles, because their differences and products could overflow.
 by_outcome <- function(values, outcome) {
-  if (is.factor(values)) outcome[match(unclass(values), unclass(values))] else values
+  if (is.factor(values)) outcome[match(unclass(values), unclass(values))] else unclass(values) + 0
 }
 
 moves_with <- function(values, outcome) {

@@ -45,3 +45,9 @@ test_that("no ordinary covariate is taken for a copy of a binary outcome, in any
     }
   }
 })
+
+test_that("whole numbers near the largest are compared with the outcome without overflow", {
+  data <- example_data()
+  data$large <- as.integer(2e9 * sin(seq_len(nrow(data))))
+  expect_no_warning(example_fit(data, covariates = ~ x + large))
+})
