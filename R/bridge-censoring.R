@@ -1,11 +1,16 @@
-# The censoring model: Kaplan-Meier within arms, or a Cox model stratified by arm. It gives each
+# The censoring model: Kaplan-Meier within arms, or a Cox model stratified by arm. It can give each
 # event one weight for every time and cause.
 
 # The `design` with its Cox coefficients, whether they `converged`, and the `model` that they give.
 fit_censoring <- function(design) {
   cox <- fit_censoring_cox(design)
   design <- revise(design, outcome = revise(design$outcome, coefficients = cox$coefficients))
-  list(design = design, converged = cox$converged, model = censoring_model(design))
+  list(design = design, converged = cox$converged, model = curve_censoring(design))
+}
+
+# A product limit needs no weights for its events.
+curve_censoring <- function(design) {
+  in_core(if (is_product_limit(design$outcome)) censoring_counts(design) else censoring_model(design))
 }
 
 # Its risk `sets` have a step for each time, before the last to report, at which rows of an arm are
@@ -15,11 +20,9 @@ censoring_model <- function(design) {
   outcome <- design$outcome
   model <- censoring_counts(design)
   model$columns <- cox_columns(outcome)
-  model$risk <- if (is.null(model$columns)) 1 else cox_risk(model$columns, outcome$coefficients)
-  model$mean_risk <- if (is.null(model$columns)) {
-    1
-  } else {
-    drop(sums_at_risk(model$sets, model$weights * model$risk)) / model$at_risk
+  model[c("risk", "mean_risk")] <- 1
+  if (!is.null(model$columns)) {
+    model <- with_risks(model, cox_risk(model$columns, outcome$coefficients))
   }
   # Breslow's hazard, lost / at_risk, would leave the weights too small under ties.
   model$hazards <- -log1p(-model$lost / model$at_risk) / model$mean_risk
@@ -36,7 +39,17 @@ censoring_counts <- function(design) {
   outcome <- design$outcome
   censored <- outcome$status == 0L & outcome$values < max(outcome$times)
   sets <- cpp_risk_sets(outcome$values, outcome$order, design$treatment$arm, censored)
-  weights <- row_weights(design)
+  risk_set_counts(sets, censored, row_weights(design))
+}
+
+with_risks <- function(model, risk) {
+  revise(
+    model,
+    risk = risk, mean_risk = drop(sums_at_risk(model$sets, model$weights * risk)) / model$at_risk
+  )
+}
+
+risk_set_counts <- function(sets, censored, weights) {
   list(
     sets = sets, censored = censored, weights = weights,
     at_risk = drop(sums_at_risk(sets, weights)), lost = drop(sums_leaving(sets, weights * censored))
@@ -53,6 +66,19 @@ while_at_risk <- function(model, values) drop(cpp_sums_while_at_risk(model$sets,
 uncensored_shares <- function(model) {
   arm <- rep(1:2, diff(c(0L, model$sets$ends)))
   exp(c(rowsum(log1p(-model$lost / model$at_risk), arm)))
+}
+
+# For some `rows`, their arm's Kaplan-Meier chance of not being censored before their own time.
+chances_of_follow_up <- function(model, rows) {
+  changes <- log1p(-model$lost / model$at_risk)
+  changes[!is.finite(changes)] <- 0
+  exp(while_at_risk(model, changes)[rows] - model$censored[rows] * changes[model$sets$steps[rows]])
+}
+
+# Each row's chance, under a Cox model, of not being censored before the last time to report.
+modelled_chances <- function(model, arm) {
+  totals <- rowsum(model$hazards, rep(1:2, diff(c(0L, model$sets$ends))))
+  exp(-model$risk * totals[arm])
 }
 
 # The model as the chain rule takes it. Its value in a row is the logarithm of the row's weight.

@@ -3,6 +3,7 @@
 complete_survival_design <- function(design, times, censoring, env) {
   check_linear_outcome_bridge(design$bridges$outcome_bridge)
   design <- at_times(design, times %||% default_times(design))
+  check_some_event(design$outcome)
   columns <- censoring_columns(design, censoring, env)
   revise(design, outcome = revise(design$outcome, columns = columns))
 }
@@ -13,16 +14,18 @@ check_linear_outcome_bridge <- function(bridge) {
 }
 
 at_times <- function(design, times) {
-  outcome <- design$outcome
-  times <- read_times(times, outcome)
+  times <- read_times(times, design$outcome)
   check_follow_up(design, max(times))
-  if (!any(outcome$status > 0L & outcome$values <= max(times))) {
+  revise(design, outcome = revise(design$outcome, times = times))
+}
+
+check_some_event <- function(outcome) {
+  if (!any(outcome$status > 0L & outcome$values <= max(outcome$times))) {
     fail(
-      ticked(outcome$label), " has no event by time ", value_labels(max(times), 4L),
+      ticked(outcome$label), " has no event by time ", value_labels(max(outcome$times), 4L),
       ". Check the status, or give later `times`."
     )
   }
-  revise(design, outcome = revise(outcome, times = times))
 }
 
 # Round times, up to where a tenth of each arm is still at risk.

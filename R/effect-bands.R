@@ -45,15 +45,13 @@ first_primes <- function(count) {
   primes
 }
 
-# The `std_error` of some estimates, and the `margin` of the band that each consecutive `count` of
-# them shares. `normals` are the `even_normals()` of that count.
-band_margins <- function(design, influence, count, level, normals = even_normals(count)) {
-  vcov <- design_vcov(design, influence)
+# The `std_error` of some estimates with this covariance, and the `critical` value of the band that
+# each consecutive `count` of them shares. `normals` are the `even_normals()` of that count.
+band_errors <- function(design, vcov, count, level, normals = even_normals(count)) {
   curves <- split(seq_len(ncol(vcov)), (seq_len(ncol(vcov)) - 1L) %/% count)
   critical <- vapply(curves, function(at) {
     own <- vcov[at, at, drop = FALSE]
     band_critical_value(own, level, design$sampling$df, design$control, normals)
   }, 0, USE.NAMES = FALSE)
-  std_error <- sqrt(diag(vcov, names = FALSE))
-  list(std_error = std_error, margin = rep(critical, each = count) * std_error)
+  list(std_error = sqrt(diag(vcov, names = FALSE)), critical = rep(critical, each = count))
 }

@@ -3,15 +3,17 @@
 # `estimate` is named by its terms, and `keys` are further columns that label them. Intervals have
 # `df` degrees of freedom, or are percentiles of some `draws`. A `ratio` has its interval from the
 # log scale. Estimates that are `tested` get a test of no effect. Only a logarithm is `logged`.
+# Estimates that lie from 0 to a `ceiling` have limits that do so too.
 new_estimates <- function(estimate, vcov = NULL, std_error = sqrt(diag(vcov)), keys = NULL,
                           df = Inf, nobs = NA_integer_, draws = NULL, ratio = FALSE, tested = TRUE,
-                          logged = FALSE, level = 0.95, heading = NULL, notes = NULL) {
+                          logged = FALSE, level = 0.95, heading = NULL, notes = NULL,
+                          ceiling = NULL) {
   names(estimate) <- make.unique(printable(names(estimate) %||% seq_along(estimate)))
   if (!is.null(vcov)) dimnames(vcov) <- list(names(estimate), names(estimate))
   structure(list(
     estimate = estimate, vcov = vcov, std_error = unname(std_error), keys = keys, df = df,
     nobs = nobs, draws = draws, ratio = ratio, tested = tested, logged = logged, level = level,
-    heading = heading, notes = notes
+    heading = heading, notes = notes, ceiling = ceiling
   ), class = "proximal_estimates")
 }
 
@@ -36,6 +38,9 @@ estimate_columns <- function(estimates, level = estimates$level) {
     t(apply(draws, 2L, stats::quantile, tails, na.rm = TRUE, type = 6L, names = FALSE))
   } else if (estimates$ratio) {
     estimate * exp(margins / estimate)
+  } else if (!is.null(estimates[["ceiling"]])) {
+    critical <- stats::qt(tails[2L], estimates$df)
+    bounded_limits(estimate, estimates$std_error, critical, estimates$ceiling)
   } else {
     estimate + margins
   }
@@ -43,6 +48,17 @@ estimate_columns <- function(estimates, level = estimates$level) {
     estimate = estimate, std.error = estimates$std_error, conf.low = limits[, 1L],
     conf.high = limits[, 2L]
   ))
+}
+
+# Wilson's limits for a share, in which one row counts for as much as the standard error implies.
+# Near 0 and 1 that would grow without limit, but no row can count for more than the standard error.
+bounded_limits <- function(estimate, std_error, critical, ceiling) {
+  share <- pmin(pmax(estimate / ceiling, 0), 1)
+  error <- std_error / ceiling
+  pull <- critical^2 * ifelse(error > 0, pmin(error^2 / (share * (1 - share)), error), 0)
+  reach <- sqrt((pull * (1 - 2 * share))^2 + 4 * (1 + pull) * (critical * error)^2)
+  limits <- (2 * share + pull + outer(reach, c(-1, 1))) / (2 * (1 + pull))
+  ceiling * pmin(pmax(limits, 0), 1)
 }
 
 # Those four columns for estimates that are `NA`.

@@ -5,7 +5,7 @@ outcome_model_names <- c("outcome_bridge", "outcome_regression")
 
 # The plain `means` of some queries, which come in pairs of arms, with what they were made from.
 # Each has its population's `size` and each row's `outcome_weight`. Weights that are not balanced
-# are `scaled` to their total.
+# are `scaled` to their total. An outcome bridge is `idle` if the treatment bridge balances it.
 linear_means <- function(design, models, queries) {
   columns <- mean_columns(design, models, queries)
   loadings <- matrix(0, design$n, length(queries))
@@ -20,10 +20,13 @@ linear_means <- function(design, models, queries) {
     weight <- sum_products(design, list(
       column_product(1 / size, mean$arm, mean$q), column_product(1 / size, loadings, pick = j)
     ))
-    c(
-      mean,
-      list(size = size, scaled = scaled, outcome_weight = weight, support = columns$support[j])
-    )
+    idle <- identical(mean$from, c(h = "outcome_bridge", q = "treatment_bridge")) &&
+      columns$support[j] == "full" && has_root(models$treatment_bridge) &&
+      max(abs(range(loadings[, j]))) < 1e-8
+    c(mean, list(
+      size = size, scaled = scaled, outcome_weight = weight, support = columns$support[j],
+      idle = idle
+    ))
   })
   list(
     design = design, models = models, queries = queries, applied = columns$applied, means = means,
@@ -31,20 +34,25 @@ linear_means <- function(design, models, queries) {
   )
 }
 
-# For each estimator, each combination of its two arms' means that a vector of `signs` gives.
-arm_combinations <- function(linear, signs) {
+# For each estimator and each vector of `signs`, the means that it combines, each with its `sign`
+# and its `position`.
+combined_means <- function(linear, signs) {
   cells <- expand.grid(signs = seq_along(signs), estimator = seq_len(length(linear$means) / 2L))
   Map(function(sign, estimator) {
     at <- 2L * (estimator - 1L) + which(sign != 0)
-    means <- Map(c, linear$means[at], sign = sign[sign != 0], position = at)
-    list(
-      means = means, support = vapply(means, `[[`, "", "support"),
-      outcome_weight = sum_products(linear$design, lapply(means, function(mean) {
-        column_product(mean$sign, mean$outcome_weight)
-      })),
-      population = (means[[1L]]$population %||% 1) / means[[1L]]$size
-    )
+    Map(c, linear$means[at], sign = sign[sign != 0], position = at)
   }, signs[cells$signs], cells$estimator)
+}
+
+# Those `means` as one weighted sum.
+new_combination <- function(means, design) {
+  list(
+    means = means,
+    outcome_weight = sum_products(design, lapply(means, function(mean) {
+      column_product(mean$sign, mean$outcome_weight)
+    })),
+    population = (means[[1L]]$population %||% 1) / means[[1L]]$size
+  )
 }
 
 # factor * left * right, where `left` may be the column `pick` of a matrix. NULL stands for 1.
@@ -85,9 +93,14 @@ combination_means <- function(linear, combinations, outcomes, variance) {
   list(estimate = estimate, influence = influence)
 }
 
-add_bridge_terms <- function(linear, combinations, outcomes, influence) {
-  applied <- linear$applied
-  starts <- (seq_along(combinations) - 1L) * length(outcomes)
+# Adds to `influence`, in place, what each combination owes to the bridges. Its columns follow those
+# that are `skipped`.
+add_bridge_terms <- function(linear, combinations, outcomes, influence, skipped = 0L) {
+  used <- unlist(lapply(combinations, function(combination) {
+    lapply(combination$means, `[[`, "from")
+  }))
+  applied <- linear$applied[among(names(linear$applied), used)]
+  starts <- skipped + (seq_along(combinations) - 1L) * length(outcomes)
   gather <- function(job, name, ...) {
     unlist(Map(function(combination, start) {
       means <- Filter(function(mean) name %in% mean$from, combination$means)
@@ -136,16 +149,19 @@ one_outcome_at_a_time <- function(linear, combinations, outcomes) {
   design <- linear$design
   models <- linear$models
   influence <- matrix(0, design$n, length(combinations) * length(outcomes))
-  linear_models <- among(outcome_model_names, names(models))
+  positions <- lapply(combinations, function(combination) {
+    vapply(combination$means, `[[`, 0L, "position")
+  })
+  wanted <- unique(unlist(positions))
+  linear_models <- among(outcome_model_names, unlist(lapply(linear$queries[wanted], `[[`, "h")))
   for (j in seq_along(outcomes)) {
     design <- revise(design, outcome = new_outcome(outcomes[[j]], design$outcome$label))
     models[linear_models] <- lapply(models[linear_models], with_outcome, design)
-    found <- estimate_means(design, models, linear$queries)
+    found <- estimate_means(design, models, linear$queries[wanted])
     for (k in seq_along(combinations)) {
-      means <- combinations[[k]]$means
       influence[, (k - 1L) * length(outcomes) + j] <-
-        found$influence[, vapply(means, `[[`, 0L, "position"), drop = FALSE] %*%
-        vapply(means, `[[`, 0, "sign")
+        found$influence[, match(positions[[k]], wanted), drop = FALSE] %*%
+        vapply(combinations[[k]]$means, `[[`, 0, "sign")
     }
   }
   list(influence = influence, saturated = found$saturated)

@@ -1,4 +1,5 @@
-# Survival curves, cumulative incidences and restricted means, as means of weighted events.
+# Survival curves, cumulative incidences and restricted means. They are product limits, or with a
+# Cox model of censoring, means of weighted events.
 
 curve_nouns <- c(
   survival = "survival", incidence = "cumulative incidence", rmst = "restricted mean survival time"
@@ -33,52 +34,85 @@ curve_events <- function(outcome, curve) {
   if (is.null(curve$cause)) outcome$status > 0L else outcome$status == curve$cause
 }
 
-# For each time, the outcome whose mean is the curve less its value when there are no events.
-curve_outcomes <- function(outcome, censoring, curve, times) {
-  weights <- censoring$event_weights * curve_events(outcome, curve)
-  if (curve$type != "incidence") weights <- -weights
-  cpp_weights_by_time(weights, outcome$values, times, curve$type == "rmst")
-}
-
-eventless_curve <- function(curve, times) {
-  switch(curve$type, survival = rep(1, length(times)), incidence = 0 * times, rmst = times)
-}
-
-# The `estimate` of a curve by estimator, then by combination of the arms, then by time, and each
-# row's `influence` on it.
+# The `estimate` of a curve by estimator, then by combination of the arms, then by time. With a
+# `variance` there are each row's `influence` on it, and each arm's `unseen` event. A product limit
+# has the time at which each mean's curve `ends`.
 estimate_curves <- function(linear, censoring, curve, signs, times = linear$design$outcome$times,
                             variance = TRUE) {
-  design <- linear$design
-  in_core({
-    combinations <- arm_combinations(linear, signs)
-    outcomes <- curve_outcomes(design$outcome, censoring, curve, times)
-    means <- combination_means(linear, combinations, outcomes, variance)
-    starts <- outer(eventless_curve(curve, times), vapply(signs, sum, 0))
-    means$estimate <- means$estimate + c(starts)
-    if (variance && any(censoring$censored)) {
-      terms <- lapply(combinations, function(combination) {
-        lapply(outcomes, sensitivity, weights = design$sampling$weights, combination$outcome_weight)
-      })
-      dependences <- column_dependences(unlist(terms, recursive = FALSE))
-      inherit_error(means$influence, apply_censoring(censoring, design$control), dependences)
-    }
-    support <- rep(lapply(combinations, `[[`, "support"), each = length(times))
-    means$estimate[vapply(support, function(arms) "none" %in% arms, NA)] <- NA
-    lacking <- vapply(support, function(arms) any(arms != "full"), NA)
-    if (variance && any(lacking)) means$influence[, lacking] <- NA
-    means
-  })
+  outcome <- linear$design$outcome
+  method <- if (is_product_limit(outcome)) product_limit_curves else weighted_event_curves
+  found <- in_core(method(linear, censoring, curve, signs, times, variance))
+  support <- rep(lapply(combined_means(linear, signs), function(means) {
+    vapply(means, `[[`, "", "support")
+  }), each = length(times))
+  found$estimate[vapply(support, function(arms) "none" %in% arms, NA)] <- NA
+  if (variance) {
+    lacking <- is.na(found$estimate) | vapply(support, function(arms) any(arms != "full"), NA)
+    if (any(lacking)) found$influence[, lacking] <- NA
+    found$unseen <- unseen_events(linear, censoring, curve, signs, times)
+  }
+  found
 }
 
 # One estimator's survival or incidence at any number of `times`, with a column for each arm.
 whole_curves <- function(linear, censoring, curve, times) {
-  outcome <- linear$design$outcome
-  weighted <- censoring$weights * curve_outcomes(outcome, censoring, curve, Inf)[[1L]]
-  passed <- findInterval(times, outcome$values[outcome$order])
-  vapply(linear$means, function(mean) {
-    sums <- c(0, cumsum((weighted * mean$outcome_weight)[outcome$order]))[passed + 1L]
-    eventless_curve(curve, times) + if (mean$support == "none") NA else sums
-  }, numeric(length(times)))
+  values <- if (is_product_limit(linear$design$outcome)) {
+    estimate_curves(linear, censoring, curve, both_arms, times, FALSE)$estimate
+  } else {
+    whole_weighted_curves(linear, censoring, curve, times)
+  }
+  matrix(values, length(times))
+}
+
+# The covariance of some curves that were `found`.
+curves_vcov <- function(design, found) {
+  design_vcov(design, found$influence) + crossprod(found$unseen)
+}
+
+# Until an arm has an event, or once it has no survivor, no row's influence shows that its curve is
+# uncertain. It then gets the variance that one more event would give. This is the size of that
+# event, with a row for each arm and a column for each estimate.
+unseen_events <- function(linear, censoring, curve, signs, times) {
+  design <- linear$design
+  settled <- lapply(1:2, settled_times, design = design, curve = curve, times = times)
+  do.call(cbind, lapply(combined_means(linear, signs), function(means) {
+    sizes <- matrix(0, 2L, length(times))
+    for (mean in means) {
+      at <- settled[[mean$view]] & !is_outdated(design$outcome)
+      if (!any(at)) next
+      sizes[mean$view, at] <- mean$sign * event_sizes(design, censoring, mean, times[at]) *
+        if (curve$type == "rmst") times[at] else 1
+    }
+    sizes
+  }))
+}
+
+# Whether an arm's curve is at an end of its range at each time.
+settled_times <- function(arm, design, curve, times) {
+  outcome <- design$outcome
+  rows <- design$treatment$arm == arm
+  time <- outcome$values[rows]
+  events <- curve_events(outcome, curve)[rows]
+  first <- min(Inf, time[events])
+  if (curve$type == "rmst") {
+    return(times <= first)
+  }
+  last <- max(time)
+  exhausted <- max(times) >= last && all(events[time == last | outcome$status[rows] > 0L])
+  times < first | (exhausted & times >= last)
+}
+
+# How far one event would move a mean's curve at each time: the weighted mean weight of the arm's
+# rows at risk, over their chance of being followed so long.
+event_sizes <- function(design, censoring, mean, times) {
+  outcome <- design$outcome
+  rows <- outcome$order[design$treatment$arm[outcome$order] == mean$view]
+  time <- outcome$values[rows]
+  first <- findInterval(pmin(times, max(time)), time, left.open = TRUE) + 1L
+  weights <- (censoring$weights * mean$outcome_weight)[rows]
+  from_end <- function(values) rev(cumsum(rev(values)))[first]
+  from_end(weights^2) / pmax(from_end(abs(weights)), .Machine$double.xmin) /
+    chances_of_follow_up(censoring, rows[first])
 }
 
 # Whether each arm's curve is 0 at each time for all that its rows can say, whatever a model puts

@@ -10,11 +10,12 @@ result_table <- function(table, class, heading, notes = NULL, ...) {
 }
 
 # A result table with a row for each estimate: its keys, then the estimate, then any `after`. It
-# remembers what `tidy()` needs to read any of its rows again.
-estimates_table <- function(estimates, class, after = NULL, before = NULL, ...) {
+# remembers what `tidy()` needs to read any of its rows again, such as the key that is its
+# `ceiling`, or else that number.
+estimates_table <- function(estimates, class, after = NULL, before = NULL, ceiling = NULL, ...) {
   table <- list2DF(c(estimates$keys, before, estimate_columns(estimates), after))
   reading <- c(unclass(estimates)[c("df", "nobs", "ratio", "tested", "level")], list(
-    keys = names(estimates$keys)
+    keys = names(estimates$keys), ceiling = ceiling
   ))
   result_table(
     table, c(class, "proximal_estimates_table"), estimates$heading, estimates$notes,
@@ -37,7 +38,8 @@ estimates_of.proximal_table <- function(object, component = "effect", with_vcov 
   estimates <- new_estimates(
     stats::setNames(object[["estimate"]], term),
     std_error = object[["std.error"]], keys = keys, df = reading$df, nobs = reading$nobs,
-    ratio = reading$ratio, tested = reading$tested, level = reading$level
+    ratio = reading$ratio, tested = reading$tested, level = reading$level,
+    ceiling = if (is.character(reading$ceiling)) object[[reading$ceiling]] else reading$ceiling
   )
   check_own_intervals(object, estimate_columns(estimates))
   estimates

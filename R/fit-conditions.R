@@ -12,7 +12,8 @@ fit_conditions <- function(fit, influence) {
     if (unsolved) no_root_warning(fit), extreme_weights_warning(fit, c("pdr", "pipw")),
     extreme_weights_warning(fit, "aipw"), leverage_message(fit), small_sample_warning(fit),
     if (is_flexible(fit)) absorbed_units_warning(fit$design, fit$models),
-    few_lags_warning(fit, influence), person_time_table_conditions(fit), stiff_pipw_warning(fit)
+    few_lags_warning(fit, influence), person_time_table_conditions(fit), stiff_pipw_warning(fit),
+    por_alone_warning(fit)
   )
 }
 

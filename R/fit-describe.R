@@ -31,7 +31,10 @@ censoring_text <- function(outcome) {
   if (is.null(outcome$columns)) {
     return("Kaplan-Meier in each arm")
   }
-  paste("Cox model in", enumerate(printable(attr(outcome$columns, "terms")), 4L))
+  paste0(
+    "Cox model in ", enumerate(printable(attr(outcome$columns, "terms")), 4L), ", fitted up to ",
+    time_text(max(outcome$times))
+  )
 }
 
 model_fields <- function(fit) {

@@ -60,6 +60,7 @@ read_proxies <- function(design, store, screened, settings, grams) {
 # `vcov` are those of the estimates that the fit leads with. `finish_fit()` fills in the rest.
 new_fit <- function(found, terms, settings, blocks, dropped, proxies) {
   vcov <- if (!is.null(found$influence)) design_vcov(found$design, found$influence)
+  if (!is.null(found$unseen)) vcov <- vcov + crossprod(found$unseen)
   if (!is.null(vcov)) dimnames(vcov) <- list(terms, terms)
   list(
     design = without_workspace(found$design), settings = settings, blocks = blocks,

@@ -34,6 +34,9 @@ open_fit <- function(fit, use = "estimates") {
     fail("`fit` must come from ", enumerate(paste0("`", fit_classes, "()`"), last = "or"), ".")
   }
   fit <- migrate(fit)
+  if (is_outdated(fit$design$outcome)) {
+    fit$conditions <- unique(c(fit$conditions, outdated_curves_warning(fit$design$outcome)))
+  }
   check_use(fit, use)
   fit
 }
@@ -45,8 +48,10 @@ check_use <- function(fit, use) {
   if (uses[[use]]$rows) check_rows(fit$design, fit$fingerprint)
 }
 
+has_intact_rows <- function(design, fingerprint) identical(design_fingerprint(design), fingerprint)
+
 check_rows <- function(design, fingerprint) {
-  if (holds_rows(design) && !identical(design_fingerprint(design), fingerprint)) {
+  if (holds_rows(design) && !has_intact_rows(design, fingerprint)) {
     fail(
       "The fit is damaged: it shares its columns with your data, which have since been sorted or ",
       "changed in place, as by `data.table::setorder()`. Its estimates still stand. For this ",

@@ -29,11 +29,13 @@ new_contrasts <- function(keys, label, term = keys$estimator, plus = NULL, minus
 }
 
 # The `estimate` of the leading contrasts and each row's `influence` on it, with the `design`,
-# `models` and `means` that the fit is to keep, and the records of any `conditions`.
-new_findings <- function(design, models, means, estimate, influence, conditions = NULL) {
+# `models` and `means` that the fit is to keep, and the records of any `conditions`. The
+# cross-product of any `unseen` changes is a variance that no row shows.
+new_findings <- function(design, models, means, estimate, influence, conditions = NULL,
+                         unseen = NULL) {
   list(
     design = design, models = models, means = means, estimate = estimate, influence = influence,
-    conditions = conditions
+    conditions = conditions, unseen = unseen
   )
 }
 

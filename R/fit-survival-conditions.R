@@ -1,8 +1,9 @@
 # What a fit to a censored outcome must tell its user of its events and censoring.
 
+# The records that hold whatever the times to report.
 censoring_conditions <- function(censoring) {
-  design <- censoring$design
-  dropped <- names(which(is.na(design$outcome$coefficients)))
+  outcome <- censoring$design$outcome
+  dropped <- names(which(is.na(outcome$coefficients)))
   c(
     if (length(dropped) > 0L) {
       message_record(
@@ -10,31 +11,72 @@ censoring_conditions <- function(censoring) {
         " from the censoring model: constant within arms, or collinear with earlier columns."
       )
     },
-    if (!censoring$converged) {
-      warning_record(
-        "censoring_model",
-        paste0(
-          "The Cox model of censoring has no finite solution, from ",
-          counted(sum(censoring$model$censored), "censored row"), "."
-        ),
-        "A level with no censored row does that. Use fewer terms in `censoring`, or merge levels."
-      )
-    },
-    heavy_censoring_warning(design, censoring$model), eventless_arm_warning(design)
+    status_order_warning(outcome)
   )
+}
+
+censoring_words <- paste0(
+  "cens|^alive|^lost|^0$|^false$|^no$|^none$|^no.?event|^event.?free|^ongoing|^end.of.(study|follow)"
+)
+
+status_order_warning <- function(outcome) {
+  suspects <- outcome$causes[grepl(censoring_words, outcome$causes, ignore.case = TRUE)]
+  if (length(suspects) > 0L) {
+    warning_record(
+      "status_order",
+      paste0(
+        "The status ", quoted(suspects, 4L), " counts as an event, because only the first level ",
+        "of a factor means censored."
+      ),
+      "If those rows are censored, make theirs the first level, as `relevel()` does."
+    )
+  }
+}
+
+# The records that depend on the times to report. `ends` has the end of each of the `linear` means'
+# curves, if they are product limits.
+time_conditions <- function(censoring, linear, estimators, ends) {
+  design <- censoring$design
+  cox <- !all(is.na(design$outcome$coefficients))
+  about_times(c(
+    unsolved_cox_warning(censoring), heavy_censoring_warning(design, censoring$model),
+    if (cox) short_follow_up_warning(design, censoring$model),
+    if (cox && censoring$converged) moved_estimate_warning(linear, censoring$model),
+    few_events_warning(design, read_curve(design$outcome)), past_last_time_warning(design),
+    ended_curves_warning(linear, estimators, ends)
+  ))
+}
+
+about_times <- function(records) lapply(records, c, of_times = TRUE)
+
+time_text <- function(time) paste("time", value_labels(time, 4L))
+
+unsolved_cox_warning <- function(censoring) {
+  if (!censoring$converged) {
+    warning_record(
+      "censoring_model",
+      paste0(
+        "The Cox model of censoring has no finite solution, from ",
+        counted(sum(censoring$model$censored), "censored row"), "."
+      ),
+      "A level with no censored row does that, and so does a date of entry that fixes the end of ",
+      "follow-up. Use fewer terms in `censoring`, or merge levels."
+    )
+  }
 }
 
 heavy_censoring_warning <- function(design, censoring) {
   shares <- uncensored_shares(censoring)
   arm <- which.min(shares)
+  largest <- max(0, censoring$event_weights)
   weighted <- censoring$weights * censoring$event_weights
   cause <- if (shares[arm] < 0.05) {
     paste0(
       "the rows", count_text(design$treatment, arm), " have a ", rounded(100 * shares[arm]),
-      "% chance of being followed to time ", value_labels(max(design$outcome$times), 4L)
+      "% chance of being followed to ", time_text(max(design$outcome$times))
     )
-  } else if (max(censoring$event_weights) > 20 && max(weighted) > 0.05 * sum(weighted)) {
-    paste("one event stands for", counted(max(censoring$event_weights), "row"))
+  } else if (largest > 20 && max(weighted) > 0.05 * sum(weighted)) {
+    paste("one event stands for", counted(largest, "row"))
   }
   if (!is.null(cause)) {
     warning_record(
@@ -44,18 +86,137 @@ heavy_censoring_warning <- function(design, censoring) {
   }
 }
 
-eventless_arm_warning <- function(design) {
-  outcome <- design$outcome
-  events <- outcome$status > 0L & outcome$values <= max(outcome$times)
-  arm <- which(tabulate(design$treatment$arm[events], 2L) == 0L)
-  if (length(arm) > 0L) {
+# No weight on those who were followed can stand for people who could not have been.
+short_follow_up_warning <- function(design, censoring) {
+  chances <- modelled_chances(censoring, design$treatment$arm)
+  share <- stats::weighted.mean(chances < 0.02, censoring$weights)
+  if (share > 0.05) {
     warning_record(
-      "no_events",
+      c("short_follow_up", "heavy_censoring"),
       paste0(
-        "The rows", count_text(design$treatment, arm), " have no event by time ",
-        value_labels(max(outcome$times), 4L), ", so intervals are too narrow."
+        "By the Cox model, ", counted(round(100 * share)), "% of rows have almost no chance of ",
+        "being followed to ", time_text(max(design$outcome$times)), ". Their later events are ",
+        "missed, so survival is overstated."
       ),
-      "They leave out the chance that this arm has events that the sample missed."
+      "If follow-up ends because the study closed, use `censoring = ~1`. Otherwise use earlier ",
+      "`times`."
+    )
+  }
+}
+
+# The Cox model is fitted up to the last time, so that time can move the estimates at earlier ones.
+# A few of those are estimated again, each with a model that stops there.
+moved_estimate_warning <- function(linear, censoring) {
+  outcome <- linear$design$outcome
+  earlier <- utils::head(outcome$times, -1L)
+  if (length(earlier) == 0L) {
+    return(NULL)
+  }
+  earlier <- earlier[unique(round(seq(1L, length(earlier), length.out = 4L)))]
+  curve <- read_curve(outcome)
+  signs <- c(both_arms, treated_minus_control)
+  found <- estimate_curves(linear, censoring, curve, signs, earlier)
+  alone <- vapply(earlier, function(time) {
+    own <- fit_censoring(revise(linear$design, outcome = revise(outcome, times = time)))
+    estimate_curves(revise(linear, design = own$design), own$model, curve, signs, time, FALSE)$estimate
+  }, numeric(length(found$estimate) / length(earlier)))
+  moves <- abs(c(t(alone)) - found$estimate) / sqrt(diag(curves_vcov(linear$design, found)))
+  worst <- which.max(moves)
+  if (isTRUE(moves[worst] > 0.5)) {
+    warning_record(
+      "later_times",
+      paste0(
+        "An estimate at ", time_text(rep_len(earlier, worst)[worst]), " moves by ",
+        signif(moves[worst], 2L), " standard errors because the Cox model of censoring is fitted ",
+        "up to ", time_text(max(outcome$times)), "."
+      ),
+      "The reasons for censoring seem to change with time, so the model is wrong for the later ",
+      "times. Ask for the earlier ones alone."
+    )
+  }
+}
+
+# Below this many events in an arm, the normal interval of a comparison is only rough.
+least_events <- 5L
+
+few_events_warning <- function(design, curve) {
+  outcome <- design$outcome
+  times <- outcome$times
+  events <- outcome$order[curve_events(outcome, curve)[outcome$order]]
+  counts <- lapply(1:2, function(arm) {
+    findInterval(times, outcome$values[events[design$treatment$arm[events] == arm]])
+  })
+  at <- which(do.call(pmin, counts) < least_events)
+  if (length(at) == 0L) {
+    return(NULL)
+  }
+  at <- max(at)
+  arm <- which.min(vapply(counts, `[`, 0L, at))
+  count <- counts[[arm]][at]
+  warning_record(
+    c(if (count == 0L && at == length(times)) "no_events", "few_events"),
+    paste0(
+      "The rows", count_text(design$treatment, arm), " have ",
+      if (count == 0L) "no event" else counted(count, "event"),
+      if (!is.null(curve$cause)) paste(" of", quoted(outcome$causes[curve$cause])), " by ",
+      time_text(times[at]), ", so comparisons of the arms up to then may be too precise."
+    ),
+    "Report the counts, and each arm's own interval from `survival_curves()`."
+  )
+}
+
+# `check_follow_up()` lets a time pass an arm's last only if that arm has no survivor.
+past_last_time_warning <- function(design) {
+  outcome <- design$outcome
+  lasts <- vapply(1:2, function(arm) max(outcome$values[design$treatment$arm == arm]), 0)
+  exact <- is_product_limit(outcome)
+  last <- if (exact) max(lasts) else min(lasts)
+  if (max(outcome$times) > last) {
+    warning_record(
+      "past_last_time",
+      paste0(
+        "Time ", value_labels(max(outcome$times), 4L), " is past ", value_labels(last, 4L),
+        ", the last time in ", if (exact) "the data" else "an arm", ", when no survivor was left.",
+        if (!exact) " Weighted events do not end at 0, so a restricted mean past that is wrong."
+      ),
+      "Check that `times` are in the units of ", ticked(outcome$label), "."
+    )
+  }
+}
+
+ended_curves_warning <- function(linear, estimators, ends) {
+  ended <- which(is.finite(ends) & vapply(linear$means, `[[`, "", "support") != "none")
+  if (length(ended) == 0L) {
+    return(NULL)
+  }
+  owners <- rep(estimators, each = 2L)[ended]
+  first <- ended[order(ends[ended])][!duplicated(owners[order(ends[ended])])]
+  warning_record(
+    "curve_ends",
+    paste0(
+      "Estimates are NA for ", enumerate(paste0(
+        "`", rep(estimators, each = 2L)[first], "` from ", time_text(ends[first]), " (",
+        arm_names(linear$design$treatment)[2L - first %% 2L], ")"
+      )),
+      ", where negative weights nearly cancel the others among the rows at risk."
+    ),
+    "Use earlier `times`, or an estimator whose weights are all positive, as those of `pipw` are ",
+    "by default."
+  )
+}
+
+arm_names <- function(treatment) paste(printable(treatment$label), "=", printable(treatment$arms))
+
+# A record for a fit whose curves are not those that fitting it again would give.
+outdated_curves_warning <- function(outcome) {
+  censored <- outcome$status == 0L & outcome$values < max(outcome$times)
+  if (all(is.na(outcome$coefficients)) && any(censored)) {
+    warning_record(
+      "outdated_fit",
+      paste(
+        "Version 0.2.0 made this fit, by a method that is biased if censoring is related to a",
+        "covariate, such as the date of entry. Fit it again."
+      )
     )
   }
 }

@@ -9,18 +9,38 @@ estimate_survival <- function(estimators, design, models, variance) {
   lapply(models[outcome_models], check_exactly_identified)
   linear <- linear_means(design, models, view_queries(design, estimators))
   effects <- survival_differences(linear, censoring$model, variance)
+  conditions <- if (variance) {
+    c(censoring_conditions(censoring), time_conditions(censoring, linear, estimators, effects$ends))
+  }
   models[outcome_models] <- lapply(models[outcome_models], without_outcome)
   means <- list(
     effective_size = linear$totals$effective_size, saturated = effects$saturated %||% 0L
   )
   new_findings(
-    design, models, means, effects$estimate, effects$influence,
-    if (variance) censoring_conditions(censoring)
+    design, models, means, effects$estimate, effects$influence, conditions, effects$unseen
   )
 }
 
+# A fit with other `times`, and the warnings that those call for in place of its own. Its bridges
+# serve for any time. Its estimates are not renewed, so it is only for making curves.
+at_other_times <- function(fit, times) {
+  if (is.null(times)) {
+    return(fit)
+  }
+  censoring <- in_core(fit_censoring(at_times(fit$design, times)))
+  kept <- Filter(function(record) !isTRUE(record$of_times), fit$conditions)
+  fit <- revise(fit, design = censoring$design)
+  linear <- fitted_linear_means(fit)
+  ends <- survival_differences(linear, censoring$model, FALSE)$ends
+  conditions <- c(
+    time_conditions(censoring, linear, fit$settings$estimators, ends), por_alone_warning(fit)
+  )
+  signal_conditions(conditions)
+  revise(fit, conditions = c(kept, conditions))
+}
+
 survival_influence <- function(fit) {
-  survival_differences(fitted_linear_means(fit), in_core(censoring_model(fit$design)))$influence
+  survival_differences(fitted_linear_means(fit), curve_censoring(fit$design))$influence
 }
 
 survival_keys <- function(design, estimators, arms = NULL) {

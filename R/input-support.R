@@ -152,7 +152,7 @@ result_uses <- list(
     "A `shift` other than a straight line's difference, or its ratio under the log link",
     rows = TRUE
   ),
-  curve = new_use("`type` or `cause`", needs_times),
+  curve = new_use("`type`, `cause` or `times`", needs_times),
   slope = new_use(
     "`component = \"slope\"`",
     binary = "It needs a numeric dose.", levels = "It needs a numeric dose."
@@ -163,7 +163,10 @@ result_uses <- list(
   )),
   outcome_coefficients = new_use("`component = \"outcome_bridge\"`", one_bridge_per_time),
   counterfactual_cdf = new_use("`counterfactual_cdf()`", by_weights_alone, rows = TRUE),
-  quantile_effect = new_use("`quantile_effect()`", by_weights_alone, rows = TRUE),
+  quantile_effect = new_use(
+    "`quantile_effect()`", by_weights_alone[c("levels", "dose", "flexible")],
+    rows = TRUE
+  ),
   marginal_model = new_use("`marginal_model()`", by_weights_alone, rows = TRUE),
   survival_curves = new_use("`survival_curves()`", needs_times, rows = TRUE),
   additive_hazard = new_use("`additive_hazard()`", needs_times, jackknife = paste(

@@ -45,14 +45,21 @@ refuse_misread_status <- function(condition) {
 # The `values` are times. `status` is 0 for a censored row, and otherwise the position of its cause
 # among the `causes`, which a plain status does not have. `order` sorts the rows by time. `times`
 # are those to report, and the censoring model has the `columns` of a matrix and their fitted
-# `coefficients`.
+# `coefficients`. A fit that version 0.2.0 saved has no field `product_limits`.
 new_censored_outcome <- function(values, label, status, causes, order, times = NULL,
                                  columns = NULL, coefficients = NULL) {
   structure(c(new_outcome(values, label), list(
     status = status, causes = causes, order = order, times = times, columns = columns,
-    coefficients = coefficients
+    coefficients = coefficients, product_limits = TRUE
   )), class = "censored_outcome")
 }
+
+# Such a fit keeps that version's curves and intervals, so that they agree with its estimates.
+is_outdated <- function(outcome) {
+  inherits(outcome, "censored_outcome") && is.null(outcome[["product_limits"]])
+}
+
+is_product_limit <- function(outcome) !is_outdated(outcome) && all(is.na(outcome$coefficients))
 
 read_censored_outcome <- function(values, label) {
   check_right_censored(values, label)

@@ -132,7 +132,10 @@ outside_column <- function(catalogue, label, env, name, required) {
   if (required || is.null(object)) {
     fail(
       "`", name, "` names ", ticked(label), ", which is not a column of ", catalogue$source, ".",
-      misread_file_hint(label, catalogue$data) %||% did_you_mean(label, names(catalogue$data))
+      misread_file_hint(label, catalogue$data) %||% did_you_mean(label, names(catalogue$data)),
+      if (catalogue$source == "the fit") {
+        " A fit has only the columns that it uses, so add any other of `data` to `covariates`."
+      }
     )
   }
   NULL

@@ -39,7 +39,7 @@ proximal_boot <- function(fit, replicates = 999) {
   )
   draws <- do.call(rbind, lapply(results, function(result) result$estimate %||% (NA * estimate)))
   colnames(draws) <- names(estimate)
-  supported <- !is.na(diag(vcov(fit)))
+  supported <- !is.na(diag(vcov(fit))) & !before_any_event(fit)
   draws[, !supported] <- NA
   boot <- structure(list(
     format_version = format_version, coefficients = estimate, draws = draws,
@@ -55,6 +55,15 @@ proximal_boot <- function(fit, replicates = 999) {
     caution("failed_replicates", paste(c(boot_failed_text(boot), errors[1L]), collapse = " "))
   }
   boot
+}
+
+# No reweighting moves a difference in survival before the first event.
+before_any_event <- function(fit) {
+  outcome <- fit$design$outcome
+  if (!inherits(outcome, "censored_outcome")) {
+    return(FALSE)
+  }
+  fit_report(fit)$leading$keys$time < min(outcome$values[outcome$status > 0L])
 }
 
 # One replicate: its `estimate` and whether it had `no_root`, or its `error`.

@@ -10,7 +10,15 @@
 #' the outcome. Under the identity link weights can be negative, so the distribution function can
 #' fall, and a quantile is its first crossing.
 #'
-#' @param fit A fit of class `proximal`, with a treatment bridge.
+#' @section Median survival:
+#' For a fit from [proximal_survival()], `quantile_effect()` inverts each estimator's survival
+#' curves, so `probs = 0.5` gives the medians. It uses all follow-up, or with a Cox model of
+#' censoring, that up to the last of the fit's `times`. What a curve or its interval does not reach
+#' is `NA`. The result also has the columns `estimator`, `control.low`, `control.high`,
+#' `treated.low` and `treated.high`.
+#'
+#' @param fit A fit of class `proximal`, with a treatment bridge. `quantile_effect()` also takes one
+#'   of class `proximal_survival`.
 #' @param at A numeric vector of outcome values. The default is a grid over most of their range.
 #' @param probs A numeric vector of probabilities, strictly between 0 and 1.
 #' @param level A number between 0 and 1: the confidence level. Intervals are pointwise.
@@ -74,17 +82,15 @@ quantile_effect <- function(fit, probs = c(0.1, 0.25, 0.5, 0.75, 0.9), level = 0
   design <- fit$design
   probs <- check_numbers(probs, "probs")
   if (any(probs <= 0 | probs >= 1)) fail("`probs` must be strictly between 0 and 1.")
+  if ("censored" %in% fit_kinds(fit)) {
+    return(survival_quantiles(fit, probs, level))
+  }
   weights <- usable_weights(fit, warn = TRUE) * row_weights(design)
   arms <- lapply(1:2, arm_quantiles, fit = fit, weights = weights, probs = probs)
   atoms <- arms[[1L]]$atom | arms[[2L]]$atom
   std_error <- standard_errors(fit$design, arms[[2L]]$influence - arms[[1L]]$influence)
-  if (any(atoms)) {
-    std_error[atoms] <- NA
-    caution(
-      "point_mass", "The outcome has a point mass at the quantile for ", enumerate(probs[atoms]),
-      ", so it has no standard error. Compare the arms with `counterfactual_cdf()` there."
-    )
-  }
+  std_error[atoms] <- NA
+  warn_of_point_mass(probs[atoms], "counterfactual_cdf")
   quantiles <- list(control = arms[[1L]]$quantile, treated = arms[[2L]]$quantile)
   heading <- paste0(
     "Quantile effects on ", outcome_text(design), population_text(fit), ", ",
@@ -96,6 +102,15 @@ quantile_effect <- function(fit, probs = c(0.1, 0.25, 0.5, 0.75, 0.9), level = 0
     "proximal_quantiles",
     before = quantiles, label = effect_label(design, "\nof ")
   )
+}
+
+warn_of_point_mass <- function(probs, remedy) {
+  if (length(probs) > 0L) {
+    caution(
+      "point_mass", "The outcome has a point mass at the quantile for ", enumerate(probs),
+      ", so it has no standard error. Compare the arms with `", remedy, "()` there."
+    )
+  }
 }
 
 arm_quantiles <- function(fit, arm, weights, probs) {

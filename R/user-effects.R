@@ -60,7 +60,7 @@ counterfactual_means <- function(fit, level = 0.95) {
 #' @param reference A single value, for a fit from [proximal_dose()]: the dose that the others are
 #'   compared with. The default is the first.
 #' @param shift A numeric vector, for a numeric dose: the amounts by which to raise everyone's dose.
-#' @param type,cause For a fit from [proximal_survival()], the curve to compare, as in
+#' @param type,cause,times For a fit from [proximal_survival()], the curve to compare and when, as in
 #'   [survival_curves()]. That page gives its scales and its result.
 #'
 #' @return A data frame with `estimator`, the `by` columns, `dose` (for a fit from
@@ -79,12 +79,12 @@ counterfactual_means <- function(fit, level = 0.95) {
 #' plot(treatment_effect(fit, by = ~ I(x1 > 0.25)))
 #' @export
 treatment_effect <- function(fit, scale = "difference", by = NULL, level = 0.95, reference = NULL,
-                             shift = NULL, type = NULL, cause = NULL) {
+                             shift = NULL, type = NULL, cause = NULL, times = NULL) {
   fit <- open_fit(fit, "treatment_effect")
-  given <- list(by = by, reference = reference, shift = shift, curve = c(type, cause))
+  given <- list(by = by, reference = reference, shift = shift, curve = c(type, cause, times))
   for (use in names(Filter(Negate(is.null), given))) check_use(fit, use)
   if ("censored" %in% fit_kinds(fit)) {
-    return(survival_effect(fit, scale, type, cause, level))
+    return(survival_effect(fit, scale, type, cause, level, times))
   }
   check_scale(fit$design, scale)
   if (scale != "difference") check_rows(fit$design, fit$fingerprint)

@@ -41,7 +41,11 @@ print_fit <- function(fit, digits, summary = NULL) {
     if (length(shown) > 1L || !is.null(estimates$keys)) say(estimates$heading)
     print_estimates(estimates, digits, with_tests)
   }
-  print_notes(c(report$slope$notes, report$leading$notes, estimator_notes(fit, report, with_tests)))
+  print_notes(c(
+    report$slope$notes, report$leading$notes,
+    if (with_tests) por_censoring_note(fit, summary$censoring_test) else por_censoring_note(fit),
+    estimator_notes(fit, report, with_tests)
+  ))
   if (with_tests) print_diagnostics(fit, summary)
   print_conditions(fit$conditions)
 }
@@ -108,7 +112,7 @@ summary_tests <- function(fit) {
   kinds <- fit_kinds(fit)
   if ("censored" %in% kinds) {
     check_rows(fit$design, fit$fingerprint)
-    return(list(censoring_test = in_core(censoring_test(fit))))
+    return(in_core(list(censoring_test = censoring_test(fit), prognosis_test = prognosis_test(fit))))
   }
   list(tests = if (length(fit$design$bridges) > 0L && offers(kinds, "specification_tests")) {
     small <- fit$design$n <= 20000L && length(unlist(fit$blocks)) <= 100L
@@ -119,13 +123,12 @@ summary_tests <- function(fit) {
 print_diagnostics <- function(fit, summary) {
   lines <- c(
     strength_line(fit), weights_line(fit), tests_lines(summary[["tests"]]),
-    censoring_test_line(summary[["censoring_test"]])
+    prognosis_test_line(summary[["prognosis_test"]], summary[["censoring_test"]]),
+    censoring_test_line(fit, summary[["censoring_test"]])
   )
   if (length(lines) > 0L) cat("\nDiagnostics\n")
   for (line in lines) say(line, prefix = "* ")
 }
-
-p_text <- function(p) paste("p", ifelse(p < 0.001, "< 0.001", paste("=", format_p(p))))
 
 tests_lines <- function(tests) {
   done <- !is.na(tests$p.value)
@@ -140,9 +143,35 @@ tests_lines <- function(tests) {
   )
 }
 
-censoring_test_line <- function(test) {
+prognosis_test_line <- function(test, censoring_test) {
   if (is.null(test)) {
     return(NULL)
+  }
+  paste0(
+    "Test that censoring is unrelated to prognosis: ", p_text(test$p.value), ".",
+    if (test$p.value < 0.05) {
+      paste0(
+        " The rows that are likely to be censored seem to have a ",
+        if (test$statistic > 0) "higher" else "lower", " risk of the event, which can bias every ",
+        "estimate. Censoring depends most on ", ticked(censoring_test$terms[1L]), ". If people ",
+        "drop out, model that with `censoring`. If late entrants differ, no model can recover ",
+        "their follow-up: use earlier `times`, or a `subset` of early entrants."
+      )
+    }
+  )
+}
+
+# Of the product limits, only that of `por` rests on this.
+censoring_test_line <- function(fit, test) {
+  for_por <- !is.null(test) && is_product_limit(fit$design$outcome)
+  if (is.null(test) || (for_por && !"por" %in% fit$settings$estimators)) {
+    return(NULL)
+  }
+  if (for_por) {
+    return(paste0(
+      "Test that censoring depends on no covariate or proxy, which por alone assumes: ",
+      p_text(test$p.value), "."
+    ))
   }
   paste0(
     "Test that censoring depends on no further covariate or proxy: ", p_text(test$p.value), ".",

@@ -1,15 +1,21 @@
 #' Survival curves, cumulative incidence and restricted mean survival time
 #'
-#' `survival_curves()` gives each arm's curve at the fit's `times`, had everyone had that treatment.
+#' `survival_curves()` gives each arm's curve at some `times`, had everyone had that treatment.
 #' For an ATT or ATC, "everyone" is the target arm. [treatment_effect()] compares the arms.
 #'
 #' An interval covers one time. A band covers all of a curve's `times` at once, so use it to look
-#' for a time at which the arms differ. Both need a fair number of events by each time. Estimates
-#' are not forced to be monotone or to lie from 0 to 1. Survival and the incidences of all causes
-#' sum to 1, and the restricted mean is the area under the survival curve.
+#' for a time at which the arms differ. Survival and the incidences of all causes sum to 1, and the
+#' restricted mean is the area under the survival curve. An estimator with some negative weights can
+#' give a curve that is not monotone, or that leaves 0 to 1, or that ends early with a warning.
+#'
+#' @section Few events:
+#' An arm's limits are Wilson's, for a share with that standard error. They stay from 0 to 1, or
+#' from 0 to the time for a restricted mean, and hold with few events. Until an arm has an event, or
+#' once it has no survivor, its standard error is the one that a single event would give.
+#' Comparisons of the arms have normal intervals, and warn if an arm has under five events.
 #'
 #' @section Comparing the arms:
-#' `treatment_effect(fit, scale, type = , cause = )` has the columns below, without `arm`. Its
+#' `treatment_effect(fit, scale, type = , cause = , times = )` has the columns below but `arm`. Its
 #' scales are `"difference"`, `"ratio"` and, for survival, `"hazard_difference"`: the mean
 #' difference in hazards up to time t, which is -log(S1 / S0) / t. A ratio's interval and band come
 #' from the log scale. Subgroups are not offered, so fit each with `subset`.
@@ -20,6 +26,8 @@
 #' @param cause A single value, for `type = "incidence"` under competing risks: a level of the
 #'   status.
 #' @param level A number between 0 and 1: the confidence level.
+#' @param times A numeric vector, or `NULL` for the fit's own times. The result is that of a fit
+#'   with these `times`, so any Cox model of censoring is fitted up to the last of them.
 #'
 #' @return A data frame with `estimator`, `arm` (0 for control, 1 for treated), `time`, `estimate`,
 #'   `std.error`, `conf.low`, `conf.high`, `band.low` and `band.high`. `plot()` draws it.
@@ -36,28 +44,36 @@
 #'   treatment_proxies = ~z, outcome_proxies = ~w, times = c(0.5, 1, 2), estimators = "pdr"
 #' )
 #' survival_curves(fit)
-#' survival_curves(fit, type = "incidence", cause = "relapse")
+#' survival_curves(fit, type = "incidence", cause = "relapse", times = 1.5)
 #' treatment_effect(fit, type = "rmst")
 #' plot(treatment_effect(fit, scale = "ratio"))
 #' @export
-survival_curves <- function(fit, type = "survival", cause = NULL, level = 0.95) {
+survival_curves <- function(fit, type = "survival", cause = NULL, level = 0.95, times = NULL) {
   fit <- open_fit(fit, "survival_curves")
+  curve <- read_curve(fit$design$outcome, type, cause)
+  fit <- at_other_times(fit, times)
   design <- fit$design
-  curve <- read_curve(design$outcome, type, cause)
   found <- banded_curves(fit, curve, both_arms, level)
   keys <- survival_keys(design, fit$settings$estimators, 0:1)
   check_curve_range(found$estimate, keys, curve)
   heading <- paste0("Counterfactual ", curve$noun, population_text(fit))
-  curves_table(fit, found, keys, heading, arms_text(design), level, tested = FALSE)
+  ceiling <- if (!is_outdated(design$outcome)) if (curve$type == "rmst") "time" else 1
+  curves_table(fit, found, keys, heading, arms_text(design), level, FALSE, FALSE, ceiling)
 }
 
-survival_effect <- function(fit, scale, type, cause, level) {
-  design <- fit$design
-  check_rows(design, fit$fingerprint)
-  curve <- read_curve(design$outcome, type %||% "survival", cause)
+survival_effect <- function(fit, scale, type, cause, level, times) {
+  check_rows(fit$design, fit$fingerprint)
+  curve <- read_curve(fit$design$outcome, type %||% "survival", cause)
   check_choice(scale, "scale", c("difference", "ratio", "hazard_difference"))
   if (scale == "hazard_difference" && curve$type != "survival") {
     fail("`scale = \"hazard_difference\"` is for `type = \"survival\"`.")
+  }
+  fit <- at_other_times(fit, times)
+  design <- fit$design
+  if (!is.null(curve$cause) && length(design$outcome$causes) > 1L) {
+    few <- few_events_warning(design, curve)
+    signal_conditions(few)
+    fit$conditions <- c(fit$conditions, few)
   }
   found <- if (scale == "difference") {
     banded_curves(fit, curve, treated_minus_control, level)
@@ -72,25 +88,25 @@ survival_effect <- function(fit, scale, type, cause, level) {
   )
   heading <- paste0(heading, population_text(fit), ", ", comparison_text(design, "versus"))
   if (scale == "hazard_difference") {
-    found <- lapply(found, `/`, keys$time)
-    found$estimate <- -found$estimate
+    found$estimate <- -found$estimate / keys$time
+    found$std_error <- found$std_error / keys$time
   }
   curves_table(fit, found, keys, heading, NULL, level, ratio = scale == "ratio")
 }
 
-# Each estimate with its `std_error` and its band's `margin`. `transform` takes one estimator's
-# means to what is reported. Taking the estimators in turn keeps the matrix of influences narrow.
+# Each estimate with its `std_error` and its band's `critical` value. `transform` takes one
+# estimator's means to what is reported. Taking the estimators in turn keeps the influences narrow.
 banded_curves <- function(fit, curve, signs, level, transform = identity) {
   design <- fit$design
   check_level(level)
-  censoring <- in_core(censoring_model(design))
+  censoring <- curve_censoring(design)
   count <- length(design$outcome$times)
   normals <- even_normals(count)
   join_columns(lapply(fit$settings$estimators, function(estimator) {
-    means <- transform(
-      estimate_curves(fitted_linear_means(fit, estimator), censoring, curve, signs)
-    )
-    c(means["estimate"], band_margins(design, means$influence, count, level, normals))
+    found <- estimate_curves(fitted_linear_means(fit, estimator), censoring, curve, signs)
+    means <- transform(found)
+    means$unseen <- transform(revise(found, influence = found$unseen))$influence
+    c(means["estimate"], band_errors(design, curves_vcov(design, means), count, level, normals))
   }))
 }
 
@@ -127,19 +143,31 @@ check_curve_range <- function(estimate, keys, curve) {
   }
 }
 
-# For a `ratio`, what was `found` is on the log scale.
-curves_table <- function(fit, found, keys, heading, notes, level, ratio = FALSE, tested = TRUE) {
+# For a `ratio`, what was `found` is on the log scale. An arm's own curve has a `ceiling`: a number,
+# or the key that gives it.
+curves_table <- function(fit, found, keys, heading, notes, level, ratio = FALSE, tested = TRUE,
+                         ceiling = NULL) {
   back <- if (ratio) exp else identity
   estimate <- back(found$estimate)
-  band <- list(
-    band.low = back(found$estimate - found$margin), band.high = back(found$estimate + found$margin)
-  )
+  top <- if (is.character(ceiling)) keys[[ceiling]] else ceiling
+  band <- back(curve_limits(found$estimate, found$std_error, found$critical, top))
   estimates <- fit_estimates(
     fit, estimate, found$std_error * if (ratio) estimate else 1, keys, heading,
-    c(notes, "Each band covers all of its curve's times at once."),
-    ratio = ratio, tested = tested, level = level
+    c(notes, "Each band covers all of its curve's times at once.", por_censoring_note(fit)),
+    ratio = ratio, tested = tested, level = level, ceiling = top
   )
-  estimates_table(estimates, "proximal_curves", after = band, null = if (tested) as.numeric(ratio))
+  estimates_table(
+    estimates, "proximal_curves",
+    after = list(band.low = band[, 1L], band.high = band[, 2L]), ceiling = ceiling,
+    null = if (tested) as.numeric(ratio)
+  )
+}
+
+curve_limits <- function(estimate, std_error, critical, ceiling) {
+  if (is.null(ceiling)) {
+    return(estimate + outer(critical * std_error, c(-1, 1)))
+  }
+  bounded_limits(estimate, std_error, critical, ceiling)
 }
 
 #' @export

@@ -10,8 +10,8 @@
 #' @param x A fit of class `proximal_survival`.
 #' @param type A string: `"survival"` or `"incidence"`.
 #' @param estimator A string, or `NULL` for the first of the fit's estimators.
-#' @param until A number, or `NULL`: a time at which to stop instead. The censoring model is fitted
-#'   up to it.
+#' @param until A number, or `NULL`: a time at which to stop instead. Any Cox model of censoring is
+#'   fitted up to it.
 #' @param ... Must be empty. It catches misspelt arguments.
 #' @inheritParams survival_curves
 #' @return A ggplot.
@@ -37,8 +37,9 @@ plot.proximal_survival <- function(x, type = "survival", cause = NULL, estimator
   estimator <- check_choice(estimator %||% fitted[1L], "estimator", fitted)
   type <- check_choice(type, "type", c("survival", "incidence"))
   curve <- read_curve(fit$design$outcome, type, cause)
-  if (!is.null(until)) fit <- followed_until(fit, until)
   shown <- unique(c(estimator, among("aipw", fitted)))
+  fit$settings$estimators <- shown
+  if (!is.null(until)) fit <- followed_until(fit, until)
   table <- drawn_curves(fit, curve, shown, check_level(level))
   if (is.na(table$estimate[1L])) {
     fail("`", estimator, "` is NA in this fit. See its warnings, or choose another `estimator`.")
@@ -48,25 +49,31 @@ plot.proximal_survival <- function(x, type = "survival", cause = NULL, estimator
     at_risk_layers(fit$design) +
     ggplot2::labs(
       x = "Time", y = paste0(label, population_text(fit)),
-      subtitle = if (all(is.na(table$low))) {
-        paste0("There are no bands, because ", estimator, " has no standard error.")
-      } else {
-        paste0("Shaded: simultaneous ", 100 * level, "% bands for ", estimator)
-      }
+      subtitle = curves_subtitle(table, estimator, level)
     )
+}
+
+curves_subtitle <- function(table, estimator, level) {
+  drawn <- stats::ave(!is.na(table$estimate), table$estimator, table$arm, FUN = any)
+  paste0(
+    if (all(is.na(table$low))) {
+      paste0("There are no bands, because ", estimator, " has no standard error.")
+    } else {
+      paste0("Shaded: simultaneous ", 100 * level, "% bands for ", estimator, ".")
+    },
+    if (anyNA(table$estimate[drawn])) "\nA curve stops early where its weights nearly cancel."
+  )
 }
 
 followed_until <- function(fit, until) {
   if (!is_number(until) || until <= 0) fail("`until` must be a number above 0.")
-  censoring <- fit_censoring(at_times(fit$design, until))
-  signal_conditions(censoring_conditions(censoring))
-  revise(fit, design = censoring$design)
+  at_other_times(fit, until)
 }
 
 # Each estimator's and arm's curve, with a band from `low` to `high` for the first estimator.
 drawn_curves <- function(fit, curve, estimators, level) {
   design <- fit$design
-  censoring <- in_core(censoring_model(design))
+  censoring <- curve_censoring(design)
   events <- event_times(design$outcome, curve)
   band_times <- evenly_among(events, 40L)
   last <- max(design$outcome$times)
@@ -79,13 +86,13 @@ drawn_curves <- function(fit, curve, estimators, level) {
       raw = c(whole_curves(linear[[estimator]], censoring, curve, times))
     )
   }))
-  margins <- drawn_margins(linear[[1L]], censoring, curve, band_times, times, level)
-  margins <- c(margins, rep(NA, nrow(table) - length(margins)))
+  band <- drawn_bands(linear[[1L]], censoring, curve, band_times, times, level)
+  band <- rbind(band, matrix(NA, nrow(table) - nrow(band), 2L))
   clip <- function(values) pmin(pmax(values, 0), 1)
   monotone <- apply(matrix(table$raw, length(times)), 2L, monotone_curve, curve$type == "incidence")
   data.frame(
     estimator = in_order(table$estimator), arm = in_order(table$arm), time = table$time,
-    estimate = clip(c(monotone)), low = clip(table$raw - margins), high = clip(table$raw + margins)
+    estimate = clip(c(monotone)), low = clip(band[, 1L]), high = clip(band[, 2L])
   )
 }
 
@@ -104,27 +111,36 @@ evenly_among <- function(sorted, most) {
   unique(sorted[ceiling(length(sorted) * seq_len(most) / most)])
 }
 
-drawn_margins <- function(linear, censoring, curve, band_times, times, level) {
+# The limits of both arms' bands at `times`, from their standard errors at the `band_times`.
+drawn_bands <- function(linear, censoring, curve, band_times, times, level) {
+  design <- linear$design
   curves <- whole_curves(linear, censoring, curve, times)
-  vapply(1:2, function(arm) {
-    means <- estimate_curves(linear, censoring, curve, both_arms[arm], band_times)
-    margin <- band_margins(linear$design, means$influence, length(band_times), level)$margin
-    if (anyNA(margin) || all(margin == 0)) {
-      return(margin[1L] * times)
-    }
+  do.call(rbind, lapply(1:2, function(arm) {
+    found <- estimate_curves(linear, censoring, curve, both_arms[arm], band_times)
+    band <- band_errors(design, curves_vcov(design, found), length(band_times), level)
     # Between the band's times the variance moves where the curve jumps, and most at large jumps.
     moved <- cumsum(diff(c(eventless_curve(curve, 0), curves[, arm]))^2)
-    known <- c(0, moved[match(band_times, times)])
-    sqrt(stats::approx(known, c(0, margin^2), moved, rule = 2L, ties = max)$y)
-  }, times)
+    variances <- interpolated(moved[match(band_times, times)], band$std_error^2, moved)
+    errors <- sqrt(variances) * (times > 0)
+    curve_limits(curves[, arm], errors, band$critical[1L], if (!is_outdated(design$outcome)) 1)
+  }))
+}
+
+# Variances that are known at some points, and are 0 at the start, at any points.
+interpolated <- function(known, variances, at) {
+  usable <- !is.na(variances)
+  if (!any(known[usable] > 0)) {
+    return(0 * at + if (any(usable)) max(variances[usable]) else NA)
+  }
+  stats::approx(c(0, known[usable]), c(0, variances[usable]), at, rule = 2L, ties = max)$y
 }
 
 monotone_curve <- function(values, rising) {
   sign <- if (rising) 1 else -1
-  if (anyNA(values)) values else c(values[1L], sign * stats::isoreg(sign * values[-1L])$yf)
+  at <- which(!is.na(values))[-1L]
+  if (length(at) > 0L) values[at] <- sign * stats::isoreg(sign * values[at])$yf
+  values
 }
-
-arm_names <- function(treatment) paste(printable(treatment$label), "=", printable(treatment$arms))
 
 curves_plot <- function(table) {
   base_plot(table, ggplot2::aes(.data$time, colour = .data$arm, fill = .data$arm)) +

@@ -54,3 +54,5 @@ print_conditions <- function(records) {
   if (length(records) > 0L) cat("\n")
   for (record in records) say(record$brief, prefix = if (record$type == "warning") "! " else "i ")
 }
+
+p_text <- function(p) paste("p", ifelse(p < 0.001, "< 0.001", paste("=", format_p(p))))

@@ -10,7 +10,8 @@ counterfactual_cdf(fit, at = NULL, level = 0.95)
 quantile_effect(fit, probs = c(0.1, 0.25, 0.5, 0.75, 0.9), level = 0.95)
 }
 \arguments{
-\item{fit}{A fit of class \code{proximal}, with a treatment bridge.}
+\item{fit}{A fit of class \code{proximal}, with a treatment bridge. \code{quantile_effect()} also takes one
+of class \code{proximal_survival}.}
 
 \item{at}{A numeric vector of outcome values. The default is a grid over most of their range.}
 
@@ -39,6 +40,15 @@ comes from Woodruff's method, and is \code{NA}, with a warning, where many rows 
 the outcome. Under the identity link weights can be negative, so the distribution function can
 fall, and a quantile is its first crossing.
 }
+\section{Median survival}{
+
+For a fit from \code{\link[=proximal_survival]{proximal_survival()}}, \code{quantile_effect()} inverts each estimator's survival
+curves, so \code{probs = 0.5} gives the medians. It uses all follow-up, or with a Cox model of
+censoring, that up to the last of the fit's \code{times}. What a curve or its interval does not reach
+is \code{NA}. The result also has the columns \code{estimator}, \code{control.low}, \code{control.high},
+\code{treated.low} and \code{treated.high}.
+}
+
 \examples{
 set.seed(1)
 fit <- proximal(y ~ a, simulate_proximal(2000),

@@ -24,8 +24,8 @@ status.}
 
 \item{estimator}{A string, or \code{NULL} for the first of the fit's estimators.}
 
-\item{until}{A number, or \code{NULL}: a time at which to stop instead. The censoring model is fitted
-up to it.}
+\item{until}{A number, or \code{NULL}: a time at which to stop instead. Any Cox model of censoring is
+fitted up to it.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 

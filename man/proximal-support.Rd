@@ -45,12 +45,12 @@ Methods for a single regression with a likelihood, such as \code{logLik()}, \cod
    A \code{reference} that is not in \code{at} \tab data in parts \cr
    \code{shift} \tab a binary treatment; a treatment with several levels \cr
    A \code{shift} other than a straight line's difference, or its ratio under the log link \tab data in parts \cr
-   \code{type} or \code{cause} \tab an uncensored outcome \cr
+   \code{type}, \code{cause} or \code{times} \tab an uncensored outcome \cr
    \code{component = "slope"} \tab a binary treatment; a treatment with several levels \cr
    A bridge as the \code{component} \tab flexible bridges \cr
    \code{component = "outcome_bridge"} \tab a censored outcome \cr
    \code{counterfactual_cdf()} \tab a treatment with several levels; a numeric dose; a censored outcome; flexible bridges; data in parts \cr
-   \code{quantile_effect()} \tab a treatment with several levels; a numeric dose; a censored outcome; flexible bridges; data in parts \cr
+   \code{quantile_effect()} \tab a treatment with several levels; a numeric dose; flexible bridges; data in parts \cr
    \code{marginal_model()} \tab a treatment with several levels; a numeric dose; a censored outcome; flexible bridges; data in parts \cr
    \code{survival_curves()} \tab an uncensored outcome; data in parts \cr
    \code{additive_hazard()} \tab an uncensored outcome; data in parts; the jackknife (HC3) \cr

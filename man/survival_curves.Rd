@@ -4,7 +4,13 @@
 \alias{survival_curves}
 \title{Survival curves, cumulative incidence and restricted mean survival time}
 \usage{
-survival_curves(fit, type = "survival", cause = NULL, level = 0.95)
+survival_curves(
+  fit,
+  type = "survival",
+  cause = NULL,
+  level = 0.95,
+  times = NULL
+)
 }
 \arguments{
 \item{fit}{A fit of class \code{proximal_survival}.}
@@ -16,24 +22,35 @@ chance of an event of one \code{cause}; or \code{"rmst"}, the mean time free of 
 status.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
+
+\item{times}{A numeric vector, or \code{NULL} for the fit's own times. The result is that of a fit
+with these \code{times}, so any Cox model of censoring is fitted up to the last of them.}
 }
 \value{
 A data frame with \code{estimator}, \code{arm} (0 for control, 1 for treated), \code{time}, \code{estimate},
 \code{std.error}, \code{conf.low}, \code{conf.high}, \code{band.low} and \code{band.high}. \code{plot()} draws it.
 }
 \description{
-\code{survival_curves()} gives each arm's curve at the fit's \code{times}, had everyone had that treatment.
+\code{survival_curves()} gives each arm's curve at some \code{times}, had everyone had that treatment.
 For an ATT or ATC, "everyone" is the target arm. \code{\link[=treatment_effect]{treatment_effect()}} compares the arms.
 }
 \details{
 An interval covers one time. A band covers all of a curve's \code{times} at once, so use it to look
-for a time at which the arms differ. Both need a fair number of events by each time. Estimates
-are not forced to be monotone or to lie from 0 to 1. Survival and the incidences of all causes
-sum to 1, and the restricted mean is the area under the survival curve.
+for a time at which the arms differ. Survival and the incidences of all causes sum to 1, and the
+restricted mean is the area under the survival curve. An estimator with some negative weights can
+give a curve that is not monotone, or that leaves 0 to 1, or that ends early with a warning.
 }
+\section{Few events}{
+
+An arm's limits are Wilson's, for a share with that standard error. They stay from 0 to 1, or
+from 0 to the time for a restricted mean, and hold with few events. Until an arm has an event, or
+once it has no survivor, its standard error is the one that a single event would give.
+Comparisons of the arms have normal intervals, and warn if an arm has under five events.
+}
+
 \section{Comparing the arms}{
 
-\code{treatment_effect(fit, scale, type = , cause = )} has the columns below, without \code{arm}. Its
+\code{treatment_effect(fit, scale, type = , cause = , times = )} has the columns below but \code{arm}. Its
 scales are \code{"difference"}, \code{"ratio"} and, for survival, \code{"hazard_difference"}: the mean
 difference in hazards up to time t, which is -log(S1 / S0) / t. A ratio's interval and band come
 from the log scale. Subgroups are not offered, so fit each with \code{subset}.
@@ -53,7 +70,7 @@ fit <- proximal_survival(Surv(time, status) ~ a, data,
   treatment_proxies = ~z, outcome_proxies = ~w, times = c(0.5, 1, 2), estimators = "pdr"
 )
 survival_curves(fit)
-survival_curves(fit, type = "incidence", cause = "relapse")
+survival_curves(fit, type = "incidence", cause = "relapse", times = 1.5)
 treatment_effect(fit, type = "rmst")
 plot(treatment_effect(fit, scale = "ratio"))
 \dontshow{\}) # examplesIf}

@@ -12,7 +12,8 @@ treatment_effect(
   reference = NULL,
   shift = NULL,
   type = NULL,
-  cause = NULL
+  cause = NULL,
+  times = NULL
 )
 }
 \arguments{
@@ -31,7 +32,7 @@ compared with. The default is the first.}
 
 \item{shift}{A numeric vector, for a numeric dose: the amounts by which to raise everyone's dose.}
 
-\item{type, cause}{For a fit from \code{\link[=proximal_survival]{proximal_survival()}}, the curve to compare, as in
+\item{type, cause, times}{For a fit from \code{\link[=proximal_survival]{proximal_survival()}}, the curve to compare and when, as in
 \code{\link[=survival_curves]{survival_curves()}}. That page gives its scales and its result.}
 }
 \value{

@@ -329,6 +329,45 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_zero_matrix
+Rcpp::NumericMatrix cpp_zero_matrix(const int rows, const int cols);
+RcppExport SEXP _proxicausal_cpp_zero_matrix(SEXP rowsSEXP, SEXP colsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const int >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< const int >::type cols(colsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_zero_matrix(rows, cols));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_product_limits
+Rcpp::List cpp_product_limits(SEXP follow_up, const Rcpp::List& means, SEXP request, const bool with_changes, SEXP control);
+RcppExport SEXP _proxicausal_cpp_product_limits(SEXP follow_upSEXP, SEXP meansSEXP, SEXP requestSEXP, SEXP with_changesSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type follow_up(follow_upSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type means(meansSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type request(requestSEXP);
+    Rcpp::traits::input_parameter< const bool >::type with_changes(with_changesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_product_limits(follow_up, means, request, with_changes, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_add_curve_changes
+void cpp_add_curve_changes(SEXP influence, const Rcpp::List& outcomes, SEXP follow_up, SEXP traced, SEXP use, SEXP control);
+RcppExport SEXP _proxicausal_cpp_add_curve_changes(SEXP influenceSEXP, SEXP outcomesSEXP, SEXP follow_upSEXP, SEXP tracedSEXP, SEXP useSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::traits::input_parameter< SEXP >::type influence(influenceSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type outcomes(outcomesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type follow_up(follow_upSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type traced(tracedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type use(useSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    cpp_add_curve_changes(influence, outcomes, follow_up, traced, use, control);
+    return R_NilValue;
+END_RCPP
+}
 // cpp_solve
 Rcpp::List cpp_solve(SEXP system, SEXP start, SEXP control, const std::string& bread);
 RcppExport SEXP _proxicausal_cpp_solve(SEXP systemSEXP, SEXP startSEXP, SEXP controlSEXP, SEXP breadSEXP) {
@@ -519,6 +558,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_proxicausal_cpp_mean_deviations", (DL_FUNC) &_proxicausal_cpp_mean_deviations, 3},
     {"_proxicausal_cpp_divide_by_sizes", (DL_FUNC) &_proxicausal_cpp_divide_by_sizes, 5},
     {"_proxicausal_cpp_column_differences", (DL_FUNC) &_proxicausal_cpp_column_differences, 3},
+    {"_proxicausal_cpp_zero_matrix", (DL_FUNC) &_proxicausal_cpp_zero_matrix, 2},
+    {"_proxicausal_cpp_product_limits", (DL_FUNC) &_proxicausal_cpp_product_limits, 5},
+    {"_proxicausal_cpp_add_curve_changes", (DL_FUNC) &_proxicausal_cpp_add_curve_changes, 6},
     {"_proxicausal_cpp_solve", (DL_FUNC) &_proxicausal_cpp_solve, 4},
     {"_proxicausal_cpp_solve_by_asking", (DL_FUNC) &_proxicausal_cpp_solve_by_asking, 6},
     {"_proxicausal_cpp_answer", (DL_FUNC) &_proxicausal_cpp_answer, 3},

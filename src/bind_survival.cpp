@@ -10,22 +10,12 @@ namespace core = proxicausal;
 
 namespace {
 
-core::Codes as_codes(SEXP values, const core::Index rows, const core::Index least,
-                     const core::Index most) {
-  const int type = TYPEOF(values);
-  core::require((type == INTSXP || type == LGLSXP) && Rf_xlength(values) == rows && rows > 0,
-                "codes");
-  const core::Codes codes(type == INTSXP ? INTEGER(values) : LOGICAL(values), rows);
-  core::require(codes.minCoeff() >= least && codes.maxCoeff() <= most, "codes");
-  return codes;
-}
-
 core::RiskSets as_risk_sets(SEXP sets) {
   const std::vector<int> ends = Rcpp::as<std::vector<int>>(core::field(sets, "ends"));
   core::require(!ends.empty() && ends.front() > 0 && std::is_sorted(ends.begin(), ends.end()),
                 "risk sets");
   SEXP steps = core::field(sets, "steps");
-  return {as_codes(steps, Rf_xlength(steps), 1, ends.back()), {ends.begin(), ends.end()}};
+  return {core::as_codes(steps, Rf_xlength(steps), 1, ends.back()), {ends.begin(), ends.end()}};
 }
 
 core::Censoring as_censoring(SEXP model) {
@@ -76,7 +66,7 @@ Rcpp::NumericVector cpp_merge_near_ties(const Rcpp::NumericVector& time, SEXP or
                                         const double tolerance) {
   Rcpp::NumericVector result(time.begin(), time.end());
   Eigen::Map<core::Vector> merged(result.begin(), result.size());
-  core::merge_near_ties(as_codes(order, merged.size(), 1, merged.size()), tolerance, merged);
+  core::merge_near_ties(core::as_codes(order, merged.size(), 1, merged.size()), tolerance, merged);
   return result;
 }
 
@@ -85,9 +75,9 @@ Rcpp::List cpp_risk_sets(SEXP time, SEXP order, SEXP stratum, SEXP marked) {
   const core::Index rows = Rf_xlength(time);
   Rcpp::IntegerVector steps(rows);
   const core::FollowUp follow_up{{core::map_matrix(time).data(), rows},
-                                 as_codes(order, rows, 1, rows),
-                                 as_codes(stratum, rows, 1, rows),
-                                 as_codes(marked, rows, 0, 1)};
+                                 core::as_codes(order, rows, 1, rows),
+                                 core::as_codes(stratum, rows, 1, rows),
+                                 core::as_codes(marked, rows, 0, 1)};
   Eigen::Map<Eigen::VectorXi> result(steps.begin(), rows);
   const std::vector<core::Index> ends = core::number_steps(follow_up, result);
   return Rcpp::List::create(Rcpp::Named("steps") = steps,

@@ -155,6 +155,14 @@ Bridge as_bridge(const Context& context, SEXP bridge) {
   return {context, std::move(system), {theta, bread, inherited}, output, std::move(views)};
 }
 
+Codes as_codes(SEXP values, const Index rows, const Index least, const Index most) {
+  const int type = TYPEOF(values);
+  require((type == INTSXP || type == LGLSXP) && Rf_xlength(values) == rows && rows > 0, "codes");
+  const Codes codes(type == INTSXP ? INTEGER(values) : LOGICAL(values), rows);
+  require(codes.minCoeff() >= least && codes.maxCoeff() <= most, "codes");
+  return codes;
+}
+
 Clusters as_clusters(SEXP codes, const Index rows) {
   if (Rf_isNull(codes) != 0) return {nullptr, 0};
   require(TYPEOF(codes) == INTSXP && Rf_xlength(codes) == rows && rows > 0, "cluster");

@@ -33,6 +33,8 @@ Bridge as_bridge(const Context& context, SEXP bridge);
 Sensitivity as_sensitivity(SEXP sensitivity, Index rows);
 Index rows_of(SEXP basis);
 
+Codes as_codes(SEXP values, Index rows, Index least, Index most);
+
 // NULL stands for no clusters, and for no jackknife.
 Clusters as_clusters(SEXP codes, Index rows);
 Jackknife as_jackknife(SEXP jackknife, Index rows);

@@ -34,6 +34,37 @@ survival_truth <- function(times, arm, type = "survival", treated_only = FALSE) 
   }, 0)
 }
 
+# People enter over 8 years, at time `x`, and the study closes at year 9. Treatment grows more
+# common, and adds 0.15 to the first cause's hazard. Some may also leave at a rate of `dropout`.
+# With a `drift`, each year's entrants have a higher hazard than the last's.
+design_staggered <- function(n = 2000, dropout = 0, drift = 0) {
+  x <- runif(n, 0, 8)
+  u <- runif(n, 0, 2)
+  a <- rbinom(n, 1, plogis(u - 1 + 0.4 * (x - 4)))
+  waits <- cbind(
+    pmin(9 - x, rexp(n) / (dropout * (1 + a))),
+    rexp(n, (0.03 + 0.1 * u) * exp(drift * (x - 4)) + 0.15 * a), rexp(n, 0.02)
+  )
+  first <- max.col(-waits, "first")
+  data.frame(
+    time = waits[cbind(seq_len(n), first)],
+    status = factor(first, 1:3, c("censored", "first", "second")), a, x,
+    z = rnorm(n, u, 0.6), w = rnorm(n, u, 0.6), u
+  )
+}
+
+staggered_truth <- function(arm, time, type = "survival", treated_only = FALSE, drift = 0) {
+  nodes <- (seq_len(100) - 0.5) / 100
+  grid <- expand.grid(x = 8 * nodes, u = 2 * nodes)
+  mass <- if (treated_only) plogis(grid$u - 1 + 0.4 * (grid$x - 4)) else rep(1, nrow(grid))
+  first <- (0.03 + 0.1 * grid$u) * exp(drift * (grid$x - 4)) + 0.15 * arm
+  hazard <- first + 0.02
+  left <- exp(-hazard * time)
+  weighted.mean(mass, x = switch(type,
+    survival = left, rmst = (1 - left) / hazard, incidence = first * (1 - left) / hazard
+  ))
+}
+
 study_times <- 1:8 / 4
 
 # For each type, a row for each time and a column for each arm.
@@ -90,7 +121,66 @@ other_curve_rows <- function(fit) {
 }
 
 censoring_test_rows <- function(fit) {
-  happens("censoring test", summary(fit)$censoring_test$p.value < 0.05, "rejects")
+  tests <- summary(fit)
+  p_values <- c(
+    "test of censoring" = tests$censoring_test$p.value,
+    "test of prognosis" = tests$prognosis_test$p.value
+  )
+  happens(names(p_values), p_values < 0.05, "rejects")
+}
+
+median_rows <- function(fit, survival) {
+  medians <- vapply(0:1, function(arm) {
+    uniroot(function(time) survival(time, arm) - 0.5, c(0.01, 20))$root
+  }, 0)
+  table <- quantile_effect(fit, 0.5)[1, ]
+  treated <- with(table, list(estimate = treated, conf.low = treated.low, conf.high = treated.high))
+  rbind(
+    covers("pdr, treated median", treated, medians[2]),
+    covers("pdr, difference in medians", table, diff(medians))
+  )
+}
+
+staggered_rows <- function(fit, drift = 0) {
+  truth <- vapply(0:1, staggered_truth, 0, time = 5, drift = drift)
+  effects <- tidy(fit)
+  arms <- survival_curves(fit)
+  arms <- arms[arms$estimator != "aipw", ]
+  rbind(
+    covers(paste0(effects$estimator, ", difference at 5"), effects, diff(truth)),
+    covers(paste0(arms$estimator, ", ", c("control", "treated"), " at 5"), arms, truth),
+    censoring_test_rows(fit)
+  )
+}
+
+other_staggered_rows <- function(fit, data) {
+  truth <- function(...) diff(vapply(0:1, staggered_truth, 0, time = 5, ...))
+  incidence <- treatment_effect(fit, type = "incidence", cause = "first")
+  att <- fit_survival(data, times = 5, estimand = "ATT")
+  rbind(
+    covers("pdr, ATT at 5", tidy(att), truth(treated_only = TRUE)),
+    covers("pdr, RMST difference at 5", treatment_effect(fit, type = "rmst")[1, ], truth("rmst")),
+    covers("pdr, incidence difference at 5", incidence[1, ], truth("incidence"))
+  )
+}
+
+# About 4 events in an arm by time 1, and 0.4 by time 0.1. Treatment does nothing.
+few_events_rows <- function(n = 1000) {
+  u <- runif(n, 0, 2)
+  event <- rexp(n, 0.002 + 0.006 * u)
+  time <- pmin(event, rexp(n, 0.1), 5)
+  data <- data.frame(
+    time,
+    status = time == event, a = rbinom(n, 1, plogis(u - 1)), x = runif(n), z = rnorm(n, u, 0.6),
+    w = rnorm(n, u, 0.6)
+  )
+  times <- c(0.1, 1, 5)
+  fit <- fit_survival(data, times = times)
+  risks <- 1 - exp(-0.002 * times) * (1 - exp(-0.012 * times)) / (0.012 * times)
+  rbind(
+    covers(paste("pdr, control risk at", times), survival_curves(fit, "incidence")[1:3, ], risks),
+    covers(paste("pdr, difference at", times), tidy(fit), 0)
+  )
 }
 
 comparison_rows <- function(data) {
@@ -126,12 +216,36 @@ topics$survival <- list(
     fit <- fit_survival(data)
     rbind(
       arm_curve_rows(fit), difference_rows(fit), other_curve_rows(fit), comparison_rows(data),
-      hazard_rows(fit), censoring_test_rows(fit)
+      hazard_rows(fit), median_rows(fit, survival_truth), censoring_test_rows(fit)
     )
   },
+  "Independent censoring, effect on the treated" = function() {
+    difference_rows(fit_survival(design_survival(), estimand = "ATT"), "ATT")
+  },
+  "Staggered entry" = function() {
+    data <- design_staggered()
+    fit <- fit_survival(data, times = 5, estimators = c("pdr", "por"))
+    rbind(staggered_rows(fit), other_staggered_rows(fit, data))
+  },
+  "Staggered entry, with dropout" = function() {
+    staggered_rows(fit_survival(design_staggered(dropout = 0.05), times = 5))
+  },
+  "Staggered entry, with sicker late entrants" = function() {
+    staggered_rows(fit_survival(design_staggered(drift = 0.1), times = 5), drift = 0.1)
+  },
+  "Staggered entry, 100 weighted clusters" = function() {
+    # Each person is given twice, so a cluster's rows are correlated.
+    data <- design_staggered(1000)[rep(1:1000, each = 2), ]
+    data <- transform(data, id = rep(1:100, each = 20), wt = rep(runif(100, 0.5, 2), each = 20))
+    staggered_rows(fit_survival(data, times = 5, weights = "wt", cluster = "id"))
+  },
+  "Few events" = few_events_rows,
   "Dependent censoring, Cox model" = function() {
-    fit <- fit_survival(design_survival(dependent = TRUE), censoring = ~.)
-    rbind(arm_curve_rows(fit), difference_rows(fit))
+    data <- design_survival(dependent = TRUE)
+    warned <- warns(fit <- fit_survival(data, censoring = ~.), "proxicausal_later_times")
+    rbind(
+      arm_curve_rows(fit), difference_rows(fit), happens("later times move earlier ones", warned)
+    )
   },
   "Dependent censoring, wrongly Kaplan-Meier" = function() {
     fit <- fit_survival(design_survival(dependent = TRUE))

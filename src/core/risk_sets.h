@@ -8,8 +8,6 @@
 
 namespace proxicausal {
 
-using Codes = Eigen::Map<const Eigen::VectorXi>;
-
 // Each stratum has a run of steps: one for the start of follow-up, then one for each time at which
 // a row is marked. A row is at risk from the start of its stratum's run to its own step.
 struct RiskSets {

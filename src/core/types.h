@@ -15,8 +15,10 @@ constexpr int kBlockRows = 240;
 // One value for each row of a block, held on the stack.
 using Slice = Eigen::Array<double, Eigen::Dynamic, 1, Eigen::ColMajor, kBlockRows, 1>;
 
+using Codes = Eigen::Map<const Eigen::VectorXi>;
+
 // Each row's cluster, numbered from 1. Empty if the rows stand alone.
-using Clusters = Eigen::Map<const Eigen::VectorXi>;
+using Clusters = Codes;
 
 struct Rows {
   Index start;

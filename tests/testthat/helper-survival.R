@@ -105,6 +105,10 @@ reference_att <- function(data, weights, y) {
 # Curves in the order of `survival_curves()`.
 reference_curves <- function(data, weights, times, type = "survival", censoring = NULL,
                              means = reference_ate, ...) {
+  if (is.null(censoring)) {
+    loadings <- matrix(means(data, weights, diag(nrow(data)), ...), nrow(data))
+    return(c(apply(loadings, 2, reference_product_limit, data, weights, times, type)))
+  }
   events <- reference_event_weights(data, weights, max(times), censoring)
   left <- outer(-data$time, times, `+`)
   switch(type,
@@ -112,6 +116,35 @@ reference_curves <- function(data, weights, times, type = "survival", censoring 
     incidence = means(data, weights, events * (left >= 0) * (data$status == "first"), ...),
     rmst = times - means(data, weights, events * pmax(left, 0), ...)
   )
+}
+
+# The curve of a mean in which each row's outcome has the weight `loading`.
+reference_product_limit <- function(loading, data, weights, times, type) {
+  steps <- sort(unique(data$time[data$died & data$time <= max(times)]))
+  followed <- sapply(0:1, function(arm) {
+    own <- data$a == arm
+    lost <- sort(unique(data$time[own & !data$died]))
+    censored <- outer(data$time, lost, `==`) & own & !data$died
+    at_risk <- censored | (outer(data$time, lost, `>`) & own)
+    kept <- c(1, cumprod(1 - colSums(weights * censored) / colSums(weights * at_risk)))
+    kept[findInterval(steps, lost, left.open = TRUE) + 1]
+  })
+  counts <- loading / t(followed)[data$a + 1, ]
+  at_risk <- colSums(counts * outer(data$time, steps, `>=`))
+  hazard <- function(events) colSums(counts * events * outer(data$time, steps, `==`)) / at_risk
+  left <- c(1, cumprod(1 - hazard(data$died)))
+  passed <- findInterval(times, steps) + 1
+  switch(type,
+    survival = left[passed],
+    incidence = c(0, cumsum(head(left, -1) * hazard(data$status == "first")))[passed],
+    rmst = sapply(times, function(time) sum(left * diff(pmin(c(0, steps, Inf), time))))
+  )
+}
+
+# A fit whose curves are made as version 0.2.0 made them, from weighted events.
+with_weighted_events <- function(fit) {
+  fit$design$outcome$product_limits <- NULL
+  fit
 }
 
 # The derivative of some estimates in the logarithm of the weights of each group of rows.

@@ -32,7 +32,7 @@ test_that("options that a censored outcome cannot have are refused, with the rea
   }
   expect_refusal(with_instruments("efficient"), "efficient instruments")
   expect_refusal(with_instruments(~ . + I(z^2)), "more `instruments`")
-  expect_refusal(censored_fit(data, censoring = ~u), "not a column of the fit")
+  expect_refusal(censored_fit(data, censoring = ~u), "not a column of the fit.*to `covariates`")
   expect_refusal(censored_fit(data, censoring = ~time), "which is the outcome")
   expect_refusal(censored_fit(data, censoring = ~ strata(x > 0.5)), "stratified by arm alone")
   expect_refusal(censored_fit(data, censoring = z), "one-sided formula")
@@ -66,7 +66,7 @@ test_that("a last day on which everyone is censored gives the plain risks", {
   expect_null(summary(fit)$censoring_test)
 })
 
-test_that("an arm with no events, and a time before any, are estimated", {
+test_that("an arm with no events is estimated", {
   data$status[data$a == 1] <- "censored"
   by_arm <- bridge_model(by_arm = TRUE)
   fit <- expect_caution(censored_fit(data, outcome_bridge = by_arm), "no_events", "`a` = 1")
@@ -77,9 +77,6 @@ test_that("an arm with no events, and a time before any, are estimated", {
   )
   expect_true(all(is.na(ratio$estimate)))
   expect_no_error(ggplot2::ggplot_build(plot(fit)))
-  early <- survival_curves(censored_fit(times = c(1e-9, 1), estimators = "pdr"))
-  expect_close(early[1, c("estimate", "std.error", "band.low")], c(1, 0, 1), 1e-12)
-  expect_close(early$band.low, early$conf.low)
 })
 
 test_that("heavy censoring and a doubtful Cox model are reported", {

@@ -28,8 +28,19 @@ expect_ordinary_rhc_row <- function(effects) {
   )
 }
 
-test_that("survival at rank 1 has the figures of a separate implementation", {
-  fit <- rhc_survival(rank = 1)
+test_that("the product limit of `pipw` is a weighted `survfit()`", {
+  fit <- rhc_survival(rank = 1, estimators = "pipw")
+  outcome <- fit$design$outcome
+  rows <- data.frame(time = outcome$values, died = outcome$status, a = fit$design$treatment$arm)
+  kaplan <- survival::survfit(
+    survival::Surv(time, died) ~ a, rows,
+    weights = weights(fit), robust = FALSE
+  )
+  expect_close(survival_curves(fit)$estimate, summary(kaplan, outcome$times)$surv, 1e-8)
+})
+
+test_that("weighted events at rank 1 have the figures of a separate implementation", {
+  fit <- with_weighted_events(rhc_survival(rank = 1))
   arms <- rhc_tables(fit, survival_curves)
   effects <- rhc_tables(fit, treatment_effect)
   expect_rhc_row(
@@ -56,8 +67,8 @@ test_that("survival at rank 1 has the figures of a separate implementation", {
   expect_equal(round(365.25 * unlist(hazards, use.names = FALSE), 3), c(0.266, 1.120, 0.073, 0.269))
 })
 
-test_that("so has survival at the default rank, where there is no root", {
-  fit <- rhc_survival()
+test_that("so have they at the default rank, where there is no root", {
+  fit <- with_weighted_events(rhc_survival())
   arms <- rhc_tables(fit, survival_curves)
   effects <- rhc_tables(fit, treatment_effect)
   expect_rhc_row(

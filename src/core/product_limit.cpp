@@ -1,0 +1,291 @@
+#include "product_limit.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "memory.h"
+
+namespace proxicausal {
+
+Timeline::Timeline(const Eigen::Ref<const Vector>& time, const Codes& order, const Codes& arm,
+                   const Codes& status, const Eigen::Ref<const Vector>& weights,
+                   const double horizon) {
+  reserve_large(rows_, order.size());
+  reserve_large(steps_, order.size());
+  for (Index position = 0; position < order.size(); ++position) {
+    const int index = order(position) - 1;
+    rows_.push_back({index, arm(index) - 1, status(index), weights(index)});
+  }
+  // The rows that outlast the horizon make one step, which is never taken.
+  for (Index position = 0; position < order.size(); ++position) {
+    const double own = time(rows_[position].index);
+    if (steps_.empty() || own != steps_.back().time) {
+      steps_.push_back({own, position, Eigen::Array2d::Zero(), Eigen::Array2d::Zero()});
+    }
+    steps_.back().last = own > horizon ? order.size() - 1 : position;
+    if (own > horizon) break;
+  }
+  Eigen::Array2d later = Eigen::Array2d::Zero();
+  for (Index k = static_cast<Index>(steps_.size()) - 1; k >= 0; --k) {
+    Step& step = steps_[k];
+    step.kept = later;
+    for (Index position = k > 0 ? steps_[k - 1].last + 1 : 0; position <= step.last; ++position) {
+      const Row& row = rows_[position];
+      later(row.arm) += row.weight;
+      if (row.status == 0) step.lost(row.arm) += row.weight;
+    }
+  }
+}
+
+// One curve's way along the steps.
+class Timeline::Walk {
+ public:
+  Walk(const Timeline& timeline, const CurveRequest& request, WeightedArm& curve)
+      : rows_(timeline.rows_), steps_(timeline.steps_), request_(request), curve_(curve) {
+    sum_backward();
+  }
+
+  double run() {
+    for (Index k = 0; k < static_cast<Index>(steps_.size()); ++k) {
+      const double time = steps_[k].time;
+      if (!read_before(time)) return kNever;
+      area_ += survival_ * (time - time_);
+      time_ = time;
+      if (survival_ == 0.0) {
+        record_at_rest(k);
+      } else if (!take(k)) {
+        return time;
+      }
+    }
+    read_before(kNever);
+    return kNever;
+  }
+
+ private:
+  static constexpr double kNever = std::numeric_limits<double>::infinity();
+
+  // In each arm, the weight that outlives a step's events, and the squared negative weights at
+  // risk.
+  struct Remaining {
+    Eigen::Array2d survivors;
+    Eigen::Array2d negative;
+  };
+
+  // What a step adds to the tally of a row at risk, per unit of 1 / G.
+  struct Jumps {
+    Tally staying;
+    Tally event;  // Beyond that, for any event.
+    Tally cause;  // Beyond both, for an event that the curve counts.
+  };
+
+  Index first_of(const Index k) const { return k > 0 ? steps_[k - 1].last + 1 : 0; }
+
+  bool counts(const Row& row) const {
+    return request_.cause == 0 ? row.status > 0 : row.status == request_.cause;
+  }
+
+  // Sums from the end are exact where few rows are left, as differences from a total are not.
+  void sum_backward() {
+    reserve_large(weights_, static_cast<Index>(rows_.size()));
+    for (const Row& row : rows_) {
+      const bool used = curve_.both_arms || row.arm == curve_.arm;
+      weights_.push_back(row.weight * curve_.outcome_weight(row.index) * static_cast<double>(used));
+    }
+    reserve_large(remaining_, static_cast<Index>(steps_.size()));
+    remaining_.resize(steps_.size());
+    Remaining later{Eigen::Array2d::Zero(), Eigen::Array2d::Zero()};
+    for (Index k = static_cast<Index>(steps_.size()) - 1; k >= 0; --k) {
+      Eigen::Array2d events = Eigen::Array2d::Zero();
+      for (Index position = first_of(k); position <= steps_[k].last; ++position) {
+        const Row& row = rows_[position];
+        const Eigen::Array2d weight = weights_[position] * in_arm(row);
+        const double censored = static_cast<double>(row.status == 0);
+        later.survivors += censored * weight;
+        events += (1.0 - censored) * weight;
+        later.negative += weight.min(0.0).square();
+      }
+      remaining_[k] = later;
+      later.survivors += events;
+    }
+  }
+
+  static Eigen::Array2d in_arm(const Row& row) { return {1.0 - row.arm, 1.0 * row.arm}; }
+
+  double value_at(const double time) const {
+    if (request_.type == CurveType::kArea) return area_ + survival_ * (time - time_);
+    return request_.type == CurveType::kSurvival ? survival_ : incidence_;
+  }
+
+  // Returns whether any time is still to be read.
+  bool read_before(const double limit) {
+    for (; read_ < request_.times.size() && request_.times(read_) < limit; ++read_) {
+      curve_.readings.col(read_) << value_at(request_.times(read_)), staying_[0], shares_[0],
+          staying_[1], shares_[1];
+    }
+    return read_ < request_.times.size();
+  }
+
+  // Returns false if the curve ends here.
+  bool take(const Index k) {
+    const Step& step = steps_[k];
+    Eigen::Array2d events = Eigen::Array2d::Zero();
+    Eigen::Array2d counted = Eigen::Array2d::Zero();
+    for (Index position = first_of(k); position <= step.last; ++position) {
+      const Row& row = rows_[position];
+      const Eigen::Array2d weight = weights_[position] * in_arm(row);
+      events += static_cast<double>(row.status > 0) * weight;
+      counted += static_cast<double>(counts(row)) * weight;
+    }
+    // When the last rows of its own arm have events, a curve ends at 0, whatever the other arm has.
+    const bool closing = step.kept(curve_.arm) + step.lost(curve_.arm) == 0.0;
+    if (closing) inverse_(1 - curve_.arm) = 0.0;
+    const Remaining& remaining = remaining_[k];
+    const double survivors = (inverse_ * remaining.survivors).sum();
+    const double at_risk = survivors + (inverse_ * events).sum();
+    const double negative = (inverse_.square() * remaining.negative).sum();
+    if (!supported(at_risk, closing ? at_risk : survivors, negative)) return false;
+
+    const Jumps jumps = jump(at_risk, survivors, (inverse_ * counted).sum());
+    for (int arm = 0; arm < 2; ++arm) {
+      staying_[arm].head<2>() += inverse_(arm) * jumps.staying;
+      shares_[arm] += inverse_(arm) * ((remaining.survivors(arm) + events(arm)) * jumps.staying +
+                                       events(arm) * jumps.event + counted(arm) * jumps.cause);
+    }
+    record(k, jumps);
+    censor(step);
+    return true;
+  }
+
+  // With no censoring the product telescopes, so a small total does no harm.
+  bool supported(const double at_risk, const double survivors, const double negative) const {
+    if (exhausted_ || at_risk == 0.0) return false;
+    return !censored_ ||
+           std::min(at_risk, survivors) >= request_.least_support * std::sqrt(negative);
+  }
+
+  Jumps jump(const double at_risk, const double survivors, const double counted) {
+    const double per_row = 1.0 / at_risk;
+    const double per_survivor = survivors != 0.0 ? 1.0 / survivors : 0.0;
+    const double before = survival_;
+    survival_ *= survivors / at_risk;
+    incidence_ += before * counted * per_row;
+    const double value = request_.type == CurveType::kSurvival ? 0.0 : value_at(time_);
+    const Tally event = per_survivor * Tally(value, 1.0);
+    const Tally cause(request_.type == CurveType::kIncidence ? before * per_row : 0.0, 0.0);
+    return {-per_row * ((at_risk - survivors) * event + counted * cause), event, cause};
+  }
+
+  // What one unit of weight that is censored now adds to a row's totals.
+  Eigen::Vector3d censoring_jump(const Step& step, const int arm) const {
+    const double size = step.kept(arm) > 0.0 ? 1.0 / step.kept(arm) : 0.0;
+    return {size, size * shares_[arm](0), size * shares_[arm](1)};
+  }
+
+  void record(const Index k, const Jumps& jumps) {
+    if (curve_.leaving.cols() == 0) return;
+    const Step& step = steps_[k];
+    for (Index position = first_of(k); position <= step.last; ++position) {
+      const Row& row = rows_[position];
+      const Tally own = static_cast<double>(row.status > 0) * jumps.event +
+                        static_cast<double>(counts(row)) * jumps.cause;
+      Eigen::Map<Tally>(&curve_.leaving(0, row.index)) =
+          staying_[row.arm].head<2>() + inverse_(row.arm) * own;
+      if (!curve_.both_arms) continue;
+      Eigen::Vector3d through = staying_[row.arm].tail<3>();
+      if (row.status == 0 && step.kept(row.arm) > 0.0) {
+        const double share = step.kept(row.arm) / (step.kept(row.arm) + step.lost(row.arm));
+        through += share * censoring_jump(step, row.arm);
+      }
+      Eigen::Map<Eigen::Vector3d>(&curve_.leaving(2, row.index)) = through;
+    }
+  }
+
+  // Nothing changes a curve that has reached 0.
+  void record_at_rest(const Index k) {
+    if (curve_.leaving.cols() == 0) return;
+    for (Index position = first_of(k); position <= steps_[k].last; ++position) {
+      const Row& row = rows_[position];
+      curve_.leaving.col(row.index) = staying_[row.arm].head(curve_.leaving.rows());
+    }
+  }
+
+  void censor(const Step& step) {
+    for (int arm = 0; arm < 2; ++arm) {
+      if (step.lost(arm) == 0.0) continue;
+      const double before = step.kept(arm) + step.lost(arm);
+      if (curve_.both_arms) {
+        staying_[arm].tail<3>() -= step.lost(arm) / before * censoring_jump(step, arm);
+      }
+      inverse_(arm) *= step.kept(arm) > 0.0 ? before / step.kept(arm) : 0.0;
+      if (!curve_.both_arms && arm != curve_.arm) continue;
+      censored_ = true;
+      exhausted_ = exhausted_ || step.kept(arm) == 0.0;
+    }
+  }
+
+  const std::vector<Row>& rows_;
+  const std::vector<Step>& steps_;
+  const CurveRequest& request_;
+  WeightedArm& curve_;
+  std::vector<double> weights_;
+  std::vector<Remaining> remaining_;
+
+  Index read_ = 0;
+  double time_ = 0.0;
+  double survival_ = 1.0;
+  double incidence_ = 0.0;
+  double area_ = 0.0;
+  bool censored_ = false;
+  bool exhausted_ = false;                           // An arm's last rows were censored.
+  Eigen::Array2d inverse_ = Eigen::Array2d::Ones();  // Each arm's 1 / G, just before the step.
+  std::array<Totals, 2> staying_{Totals::Zero(), Totals::Zero()};
+  std::array<Tally, 2> shares_{Tally::Zero(), Tally::Zero()};
+};
+
+double Timeline::trace(const CurveRequest& request, WeightedArm& curve) const {
+  return Walk(*this, request, curve).run();
+}
+
+void CurveChanges::add(const Context& context, const double sign, const Column& own_weight,
+                       const std::vector<double*>& outcomes, Eigen::Ref<Matrix> influence) const {
+  const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix&) {
+    scratch.products = leaving.middleCols(rows.start, rows.count).transpose();
+    const Matrix& own = scratch.products;
+    const Slice treated = arm.segment(rows.start, rows.count).cast<double>().array() - 1.0;
+    const Slice weight = sign * weights.read(rows);
+    const Slice direct = weight * own_weight.read(rows);
+    for (Index j = 0; j < times.size(); ++j) {
+      Eigen::Map<Eigen::ArrayXd> outcome(outcomes[j] + rows.start, rows.count);
+      const double value = readings(0, j);
+      if (std::isnan(value)) {
+        outcome.setZero();
+        continue;
+      }
+      // For a row of each arm that is still at risk: its two changes, and the arm's share.
+      Eigen::Matrix<double, 3, 2> by_arm;
+      for (Index a = 0; a < 2; ++a) {
+        const Eigen::Matrix<double, kArmReadings, 1> totals =
+            readings.col(j).segment<kArmReadings>(1 + a * kArmReadings);
+        const double share = tally_at(totals.tail<2>(), value);
+        by_arm.col(a) << tally_at(totals.head<2>(), value),
+            share * totals(2) - tally_at(totals.segment<2>(3), value), share;
+      }
+      const Slice left = (time.segment(rows.start, rows.count).array() <= times(j)).cast<double>();
+      const Slice staying = 1.0 - left;
+      const auto of_arm = [&](const Index row) -> Slice {
+        return by_arm(row, 0) + (by_arm(row, 1) - by_arm(row, 0)) * treated;
+      };
+      outcome = left * (own.col(0).array() - value * own.col(1).array()) + staying * of_arm(0);
+      Eigen::Map<Eigen::ArrayXd> result(&influence(rows.start, j), rows.count);
+      result += direct * outcome;
+      if (own.cols() == kOneArmTotals) continue;
+      const Slice through =
+          of_arm(2) * own.col(2).array() - own.col(3).array() + value * own.col(4).array();
+      result += weight * (left * through + staying * of_arm(1));
+    }
+  };
+  sum_over_blocks(context, {time.size(), 4 * times.size()}, task);
+}
+
+}  // namespace proxicausal
