@@ -105,16 +105,20 @@ cpp_column_differences <- function(values, plus, minus) {
     .Call(`_proxicausal_cpp_column_differences`, values, plus, minus)
 }
 
-cpp_zero_matrix <- function(rows, cols) {
-    .Call(`_proxicausal_cpp_zero_matrix`, rows, cols)
+cpp_blank_matrix <- function(rows, cols) {
+    .Call(`_proxicausal_cpp_blank_matrix`, rows, cols)
 }
 
 cpp_product_limits <- function(follow_up, means, request, with_changes, control) {
     .Call(`_proxicausal_cpp_product_limits`, follow_up, means, request, with_changes, control)
 }
 
-cpp_add_curve_changes <- function(influence, outcomes, follow_up, traced, use, control) {
-    invisible(.Call(`_proxicausal_cpp_add_curve_changes`, influence, outcomes, follow_up, traced, use, control))
+cpp_curve_moments <- function(follow_up, means, bridge, control) {
+    .Call(`_proxicausal_cpp_curve_moments`, follow_up, means, bridge, control)
+}
+
+cpp_add_curve_terms <- function(results, follow_up, means, bridge, thetas, control) {
+    invisible(.Call(`_proxicausal_cpp_add_curve_terms`, results, follow_up, means, bridge, thetas, control))
 }
 
 cpp_solve <- function(system, start, control, bread) {

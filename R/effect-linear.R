@@ -5,7 +5,7 @@ outcome_model_names <- c("outcome_bridge", "outcome_regression")
 
 # The plain `means` of some queries, which come in pairs of arms, with what they were made from.
 # Each has its population's `size` and each row's `outcome_weight`. Weights that are not balanced
-# are `scaled` to their total. An outcome bridge is `idle` if the treatment bridge balances it.
+# are `scaled` to their total.
 linear_means <- function(design, models, queries) {
   columns <- mean_columns(design, models, queries)
   loadings <- matrix(0, design$n, length(queries))
@@ -20,13 +20,10 @@ linear_means <- function(design, models, queries) {
     weight <- sum_products(design, list(
       column_product(1 / size, mean$arm, mean$q), column_product(1 / size, loadings, pick = j)
     ))
-    idle <- identical(mean$from, c(h = "outcome_bridge", q = "treatment_bridge")) &&
-      columns$support[j] == "full" && has_root(models$treatment_bridge) &&
-      max(abs(range(loadings[, j]))) < 1e-8
-    c(mean, list(
-      size = size, scaled = scaled, outcome_weight = weight, support = columns$support[j],
-      idle = idle
-    ))
+    c(
+      mean,
+      list(size = size, scaled = scaled, outcome_weight = weight, support = columns$support[j])
+    )
   })
   list(
     design = design, models = models, queries = queries, applied = columns$applied, means = means,
@@ -93,14 +90,9 @@ combination_means <- function(linear, combinations, outcomes, variance) {
   list(estimate = estimate, influence = influence)
 }
 
-# Adds to `influence`, in place, what each combination owes to the bridges. Its columns follow those
-# that are `skipped`.
-add_bridge_terms <- function(linear, combinations, outcomes, influence, skipped = 0L) {
-  used <- unlist(lapply(combinations, function(combination) {
-    lapply(combination$means, `[[`, "from")
-  }))
-  applied <- linear$applied[among(names(linear$applied), used)]
-  starts <- skipped + (seq_along(combinations) - 1L) * length(outcomes)
+add_bridge_terms <- function(linear, combinations, outcomes, influence) {
+  applied <- linear$applied
+  starts <- (seq_along(combinations) - 1L) * length(outcomes)
   gather <- function(job, name, ...) {
     unlist(Map(function(combination, start) {
       means <- Filter(function(mean) name %in% mean$from, combination$means)

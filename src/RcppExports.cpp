@@ -329,14 +329,14 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_zero_matrix
-Rcpp::NumericMatrix cpp_zero_matrix(const int rows, const int cols);
-RcppExport SEXP _proxicausal_cpp_zero_matrix(SEXP rowsSEXP, SEXP colsSEXP) {
+// cpp_blank_matrix
+Rcpp::NumericMatrix cpp_blank_matrix(const int rows, const int cols);
+RcppExport SEXP _proxicausal_cpp_blank_matrix(SEXP rowsSEXP, SEXP colsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const int >::type rows(rowsSEXP);
     Rcpp::traits::input_parameter< const int >::type cols(colsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_zero_matrix(rows, cols));
+    rcpp_result_gen = Rcpp::wrap(cpp_blank_matrix(rows, cols));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -354,17 +354,30 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_add_curve_changes
-void cpp_add_curve_changes(SEXP influence, const Rcpp::List& outcomes, SEXP follow_up, SEXP traced, SEXP use, SEXP control);
-RcppExport SEXP _proxicausal_cpp_add_curve_changes(SEXP influenceSEXP, SEXP outcomesSEXP, SEXP follow_upSEXP, SEXP tracedSEXP, SEXP useSEXP, SEXP controlSEXP) {
+// cpp_curve_moments
+Rcpp::NumericMatrix cpp_curve_moments(SEXP follow_up, const Rcpp::List& means, SEXP bridge, SEXP control);
+RcppExport SEXP _proxicausal_cpp_curve_moments(SEXP follow_upSEXP, SEXP meansSEXP, SEXP bridgeSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
-    Rcpp::traits::input_parameter< SEXP >::type influence(influenceSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type outcomes(outcomesSEXP);
+    Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type follow_up(follow_upSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type traced(tracedSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type use(useSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type means(meansSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type bridge(bridgeSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    cpp_add_curve_changes(influence, outcomes, follow_up, traced, use, control);
+    rcpp_result_gen = Rcpp::wrap(cpp_curve_moments(follow_up, means, bridge, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_add_curve_terms
+void cpp_add_curve_terms(SEXP results, SEXP follow_up, const Rcpp::List& means, SEXP bridge, SEXP thetas, SEXP control);
+RcppExport SEXP _proxicausal_cpp_add_curve_terms(SEXP resultsSEXP, SEXP follow_upSEXP, SEXP meansSEXP, SEXP bridgeSEXP, SEXP thetasSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::traits::input_parameter< SEXP >::type results(resultsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type follow_up(follow_upSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type means(meansSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type bridge(bridgeSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type thetas(thetasSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    cpp_add_curve_terms(results, follow_up, means, bridge, thetas, control);
     return R_NilValue;
 END_RCPP
 }
@@ -558,9 +571,10 @@ static const R_CallMethodDef CallEntries[] = {
     {"_proxicausal_cpp_mean_deviations", (DL_FUNC) &_proxicausal_cpp_mean_deviations, 3},
     {"_proxicausal_cpp_divide_by_sizes", (DL_FUNC) &_proxicausal_cpp_divide_by_sizes, 5},
     {"_proxicausal_cpp_column_differences", (DL_FUNC) &_proxicausal_cpp_column_differences, 3},
-    {"_proxicausal_cpp_zero_matrix", (DL_FUNC) &_proxicausal_cpp_zero_matrix, 2},
+    {"_proxicausal_cpp_blank_matrix", (DL_FUNC) &_proxicausal_cpp_blank_matrix, 2},
     {"_proxicausal_cpp_product_limits", (DL_FUNC) &_proxicausal_cpp_product_limits, 5},
-    {"_proxicausal_cpp_add_curve_changes", (DL_FUNC) &_proxicausal_cpp_add_curve_changes, 6},
+    {"_proxicausal_cpp_curve_moments", (DL_FUNC) &_proxicausal_cpp_curve_moments, 4},
+    {"_proxicausal_cpp_add_curve_terms", (DL_FUNC) &_proxicausal_cpp_add_curve_terms, 6},
     {"_proxicausal_cpp_solve", (DL_FUNC) &_proxicausal_cpp_solve, 4},
     {"_proxicausal_cpp_solve_by_asking", (DL_FUNC) &_proxicausal_cpp_solve_by_asking, 6},
     {"_proxicausal_cpp_answer", (DL_FUNC) &_proxicausal_cpp_answer, 3},

@@ -2,8 +2,8 @@
 #include <algorithm>
 
 #include "convert.h"
+#include "core/curve_influence.h"
 #include "core/memory.h"
-#include "core/product_limit.h"
 #include "core/threads.h"
 
 namespace core = proxicausal;
@@ -46,18 +46,55 @@ bool in_both_arms(const Eigen::Map<const core::Vector>& weights, const core::Cod
   return other > 1e-8 * weights.cwiseAbs().maxCoeff();
 }
 
-Rcpp::NumericMatrix zero_matrix(const core::Index rows, const core::Index cols) {
-  const Rcpp::NumericMatrix result = Rcpp::no_init(static_cast<int>(rows), static_cast<int>(cols));
-  core::expect_large(REAL(result), rows * cols);
-  core::map_matrix(result).setZero();
+core::CurveMean as_curve_mean(SEXP mean, const core::Index rows, const core::Index count) {
+  const auto column = [&](const char* name) {
+    return core::as_column(core::field(mean, name), rows);
+  };
+  const Eigen::Map<core::Matrix> readings = core::map_matrix(core::field(mean, "readings"));
+  const Eigen::Map<core::Matrix> leaving = core::map_matrix(core::field(mean, "leaving"));
+  core::require(readings.rows() == core::kReadings && readings.cols() == count &&
+                    leaving.cols() == rows &&
+                    (leaving.rows() == core::kOneArmTotals ||
+                     leaving.rows() == core::Totals::RowsAtCompileTime),
+                "curve");
+  return {readings,
+          leaving,
+          core::number(mean, "sign"),
+          core::number(mean, "size"),
+          column("population"),
+          column("weighted_rows"),
+          column("outcome_weight"),
+          static_cast<core::Index>(core::number(mean, "view")) - 1};
+}
+
+core::CurveInfluence as_curve_influence(SEXP follow_up, const Rcpp::List& means, SEXP bridge) {
+  const core::Index rows = Rf_xlength(core::field(follow_up, "time"));
+  const core::Index count = static_cast<core::Index>(core::number(follow_up, "count"));
+  core::CurveInfluence result{core::as_codes(core::field(follow_up, "passed"), rows, 0, count),
+                              core::as_codes(core::field(follow_up, "arm"), rows, 1, 2),
+                              core::as_column(core::field(follow_up, "weights"), rows),
+                              count,
+                              {},
+                              {}};
+  for (SEXP mean : means) result.means.push_back(as_curve_mean(mean, rows, count));
+  if (Rf_isNull(bridge) != 0) return result;
+  const core::LinearBridge& linear = result.bridge.emplace(core::as_linear_bridge(bridge));
+  for (const core::CurveMean& mean : result.means) {
+    core::require(linear.system.basis.rows() == rows && mean.view >= 0 &&
+                      mean.view < static_cast<core::Index>(linear.views.size()),
+                  "view");
+  }
   return result;
 }
 
 }  // namespace
 
+// A matrix whose every element is still to be written.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_zero_matrix(const int rows, const int cols) {
-  return zero_matrix(rows, cols);
+Rcpp::NumericMatrix cpp_blank_matrix(const int rows, const int cols) {
+  const Rcpp::NumericMatrix result = Rcpp::no_init(rows, cols);
+  core::expect_large(REAL(result), Rf_xlength(result));
+  return result;
 }
 
 // For each of some `means`: its `readings`, which are NA from its `end`, and if the changes are
@@ -77,10 +114,11 @@ Rcpp::List cpp_product_limits(SEXP follow_up, const Rcpp::List& means, SEXP requ
         map_column(core::field(means[j], "outcome_weight"), rows);
     const int arm = core::number(means[j], "view") == 2.0 ? 1 : 0;
     const bool both_arms = in_both_arms(weights, arms, arm);
-    const Rcpp::NumericMatrix readings = zero_matrix(core::kReadings, wanted.times.size());
+    const Rcpp::NumericMatrix readings(core::kReadings, static_cast<int>(wanted.times.size()));
     core::map_matrix(readings).row(0).setConstant(NA_REAL);
-    const Rcpp::NumericMatrix leaving = zero_matrix(
-        both_arms ? core::Totals::RowsAtCompileTime : core::kOneArmTotals, with_changes ? rows : 0);
+    const int totals = both_arms ? core::Totals::RowsAtCompileTime : core::kOneArmTotals;
+    const Rcpp::NumericMatrix leaving =
+        cpp_blank_matrix(totals, with_changes ? static_cast<int>(rows) : 0);
     const Rcpp::NumericVector end(1);
     result[j] = Rcpp::List::create(Rcpp::Named("readings") = readings,
                                    Rcpp::Named("leaving") = leaving, Rcpp::Named("end") = end);
@@ -88,38 +126,41 @@ Rcpp::List cpp_product_limits(SEXP follow_up, const Rcpp::List& means, SEXP requ
         {weights, arm, both_arms, core::map_matrix(readings), core::map_matrix(leaving)});
     ends.push_back(REAL(end));
   }
-  const int threads = rows < kRowsForThreads ? 1 : core::as_context(control).threads;
-  core::run_items(means.size(), threads,
-                  [&](const core::Index j, int) { *ends[j] = timeline.trace(wanted, curves[j]); });
+  const int threads =
+      rows < kRowsForThreads ? 1 : core::usable_threads(core::as_context(control).threads);
+  std::vector<core::Timeline::Buffers> buffers(static_cast<std::size_t>(threads));
+  core::run_items(means.size(), threads, [&](const core::Index j, const int thread) {
+    *ends[j] = timeline.trace(wanted, curves[j], buffers[thread]);
+  });
   return result;
 }
 
-// Fills `outcomes`, and adds to `influence` from the `first_column` of a `use`, both in place.
+// For each of the `means` and then each time, a column of the moments of its outcome.
 // [[Rcpp::export(rng = false)]]
-void cpp_add_curve_changes(SEXP influence, const Rcpp::List& outcomes, SEXP follow_up, SEXP traced,
-                           SEXP use, SEXP control) {
-  Eigen::Map<core::Matrix> result = core::map_matrix(influence);
-  const core::Index rows = result.rows();
-  const core::CurveChanges changes{map_column(core::field(follow_up, "time"), rows),
-                                   core::as_codes(core::field(follow_up, "arm"), rows, 1, 2),
-                                   core::as_column(core::field(follow_up, "weights"), rows),
-                                   core::as_vector(core::field(use, "times")),
-                                   core::map_matrix(core::field(traced, "readings")),
-                                   core::map_matrix(core::field(traced, "leaving"))};
-  const core::Index count = changes.times.size();
-  const core::Index first = static_cast<core::Index>(core::number(use, "first_column")) - 1;
-  const core::Index totals = changes.leaving.rows();
-  core::require(first >= 0 && first + count <= result.cols() && outcomes.size() == count &&
-                    changes.readings.rows() == core::kReadings &&
-                    changes.readings.cols() == count && changes.leaving.cols() == rows &&
-                    (totals == core::kOneArmTotals || totals == core::Totals::RowsAtCompileTime),
-                "curve");
-  std::vector<double*> columns;
-  for (SEXP column : outcomes) {
-    core::require(TYPEOF(column) == REALSXP && Rf_xlength(column) == rows, "column");
-    columns.push_back(REAL(column));
-  }
-  changes.add(core::as_context(control), core::number(use, "sign"),
-              core::as_column(core::field(use, "own_weight"), rows), columns,
-              result.middleCols(first, count));
+Rcpp::NumericMatrix cpp_curve_moments(SEXP follow_up, const Rcpp::List& means, SEXP bridge,
+                                      SEXP control) {
+  return core::to_matrix(
+      as_curve_influence(follow_up, means, bridge).outcome_moments(core::as_context(control)));
+}
+
+// Changes, in place, the `residuals` of the `results`, and the columns of their `influence` that
+// follow those `skipped`. `thetas` are the coefficients of any `bridge`.
+// [[Rcpp::export(rng = false)]]
+void cpp_add_curve_terms(SEXP results, SEXP follow_up, const Rcpp::List& means, SEXP bridge,
+                         SEXP thetas, SEXP control) {
+  const core::CurveInfluence curves = as_curve_influence(follow_up, means, bridge);
+  Eigen::Map<core::Matrix> influence = core::map_matrix(core::field(results, "influence"));
+  const std::vector<double*> residuals =
+      core::writable_columns(core::field(results, "residuals"), curves.arm.size());
+  const core::Index skipped = static_cast<core::Index>(core::number(results, "skipped"));
+  const core::Matrix coefficients = core::map_matrix(thetas);
+  core::require(influence.rows() == curves.arm.size() && skipped >= 0 &&
+                    skipped + curves.count <= influence.cols() &&
+                    static_cast<core::Index>(residuals.size()) == curves.count,
+                "influence");
+  core::require(!curves.bridge || (coefficients.rows() == curves.bridge->system.layout.unknowns() &&
+                                   coefficients.cols() == curves.count * means.size()),
+                "coefficients");
+  curves.add(core::as_context(control), coefficients, core::number(results, "fresh") != 0.0,
+             residuals, influence.middleCols(skipped, curves.count));
 }

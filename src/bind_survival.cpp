@@ -34,18 +34,6 @@ core::Censoring as_censoring(SEXP model) {
   return {sets, column("weights"), column("censored"), column("risk"), hazards, changes, slopes};
 }
 
-core::LinearBridge as_linear_bridge(SEXP bridge) {
-  core::LinearBridge result{core::as_system(bridge), {}};
-  const core::Basis& basis = result.system.basis;
-  for (SEXP change : Rcpp::List(core::field(bridge, "views"))) {
-    const core::View view = Rf_isNull(change) != 0 ? core::View() : core::as_basis(change);
-    core::require(!view || (view->rows() == basis.rows() && view->width() == basis.width()),
-                  "view");
-    result.views.push_back(view);
-  }
-  return result;
-}
-
 core::Index position(SEXP list, const char* name) {
   return static_cast<core::Index>(core::number(list, name)) - 1;
 }
@@ -128,12 +116,17 @@ void cpp_add_censoring(SEXP influence, SEXP model, const Rcpp::List& terms, SEXP
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_outcome_moments(SEXP bridge, const Rcpp::List& outcomes, SEXP control) {
-  const core::LinearBridge linear = as_linear_bridge(bridge);
+  const core::LinearBridge linear = core::as_linear_bridge(bridge);
   std::vector<core::Column> columns;
   for (SEXP outcome : outcomes) {
     columns.push_back(core::as_column(outcome, linear.system.basis.rows()));
   }
-  return core::to_matrix(linear.outcome_moments(core::as_context(control), columns));
+  const core::OutcomeFiller fill = [&](const core::Rows rows, const core::Slice& weight,
+                                       core::Matrix& products) {
+    for (core::Index j = 0; j < products.cols(); ++j)
+      products.col(j) = weight * columns[j].read(rows);
+  };
+  return core::to_matrix(linear.outcome_moments(core::as_context(control), outcomes.size(), fill));
 }
 
 // [[Rcpp::export(rng = false)]]
@@ -184,18 +177,14 @@ Rcpp::List cpp_weights_by_time(SEXP weights, SEXP time, const Rcpp::NumericVecto
 // [[Rcpp::export(rng = false)]]
 void cpp_add_linear_terms(SEXP influence, const Rcpp::List& fitted, SEXP bridge, SEXP thetas,
                           const Rcpp::List& uses, SEXP control) {
-  const core::LinearBridge linear = as_linear_bridge(bridge);
+  const core::LinearBridge linear = core::as_linear_bridge(bridge);
   const core::Index rows = linear.system.basis.rows();
   const core::Matrix coefficients = core::map_matrix(thetas);
   Eigen::Map<core::Matrix> result = core::map_matrix(influence);
   core::require(result.rows() == rows && coefficients.cols() == fitted.size() &&
                     coefficients.rows() == linear.system.layout.unknowns(),
                 "influence");
-  std::vector<double*> columns;
-  for (SEXP column : fitted) {
-    core::require(TYPEOF(column) == REALSXP && Rf_xlength(column) == rows, "column");
-    columns.push_back(REAL(column));
-  }
+  const std::vector<double*> columns = core::writable_columns(fitted, rows);
   std::vector<core::Use> wanted;
   for (SEXP use : uses) {
     const core::Index view = position(use, "view");

@@ -155,6 +155,26 @@ Bridge as_bridge(const Context& context, SEXP bridge) {
   return {context, std::move(system), {theta, bread, inherited}, output, std::move(views)};
 }
 
+LinearBridge as_linear_bridge(SEXP bridge) {
+  LinearBridge result{as_system(bridge), {}};
+  const Basis& basis = result.system.basis;
+  for (SEXP change : Rcpp::List(field(bridge, "views"))) {
+    const View view = Rf_isNull(change) != 0 ? View() : as_basis(change);
+    require(!view || (view->rows() == basis.rows() && view->width() == basis.width()), "view");
+    result.views.push_back(view);
+  }
+  return result;
+}
+
+std::vector<double*> writable_columns(SEXP list, const Index rows) {
+  std::vector<double*> columns;
+  for (SEXP column : Rcpp::List(list)) {
+    require(TYPEOF(column) == REALSXP && Rf_xlength(column) == rows, "column");
+    columns.push_back(REAL(column));
+  }
+  return columns;
+}
+
 Codes as_codes(SEXP values, const Index rows, const Index least, const Index most) {
   const int type = TYPEOF(values);
   require((type == INTSXP || type == LGLSXP) && Rf_xlength(values) == rows && rows > 0, "codes");

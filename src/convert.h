@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/bridge.h"
+#include "core/linear_bridge.h"
 
 namespace proxicausal {
 
@@ -33,6 +34,8 @@ Bridge as_bridge(const Context& context, SEXP bridge);
 Sensitivity as_sensitivity(SEXP sensitivity, Index rows);
 Index rows_of(SEXP basis);
 
+LinearBridge as_linear_bridge(SEXP bridge);
+std::vector<double*> writable_columns(SEXP list, Index rows);
 Codes as_codes(SEXP values, Index rows, Index least, Index most);
 
 // NULL stands for no clusters, and for no jackknife.

@@ -153,6 +153,32 @@ staggered_rows <- function(fit, drift = 0) {
   )
 }
 
+# Few are treated where `x` is low, and the proxies are noisy, so some weights are negative. Each
+# estimate is grouped by the least support of its curve so far: the total weight at risk, over the
+# root sum of squares of the negative weights. The package's own limit is set aside to see this.
+cancelling_rows <- function(n = 400, limits = c(0, 1, 2, 4), times = 2:6 / 2) {
+  u <- runif(n, 0, 2)
+  event <- rexp(n, 0.1 + 0.3 * u)
+  data <- data.frame(time = pmin(event, rexp(n, 0.5)), x = rnorm(n), z = rnorm(n, u), w = rnorm(n, u))
+  data <- transform(data, status = time == event, a = rbinom(n, 1, plogis(u - 2 + 2 * x)))
+  times <- times[times <= min(tapply(data$time, data$a, max))]
+  fit <- fit_survival(data, times = times, estimators = c("pdr", "por"))
+  inner <- asNamespace("proxicausal")
+  curves <- sapply(limits, function(limit) {
+    inner$product_limit_curves(
+      inner$fitted_linear_means(fit), inner$curve_censoring(fit$design),
+      inner$read_curve(fit$design$outcome), inner$both_arms, times, FALSE, limit
+    )$estimate
+  })
+  error <- curves[, 1] - exp(-0.1 * times) * (1 - exp(-0.6 * times)) / (0.6 * times)
+  support <- c("support 0 to 1", "support 1 to 2", "support 2 to 4", "support above 4")
+  rows <- data.frame(
+    quantity = c(NA, support)[rowSums(!is.na(curves)) + 1], measure = "within 0.3", error,
+    hit = abs(error) < 0.3
+  )
+  rows[!is.na(error), ]
+}
+
 other_staggered_rows <- function(fit, data) {
   truth <- function(...) diff(vapply(0:1, staggered_truth, 0, time = 5, ...))
   incidence <- treatment_effect(fit, type = "incidence", cause = "first")
@@ -240,6 +266,7 @@ topics$survival <- list(
     staggered_rows(fit_survival(data, times = 5, weights = "wt", cluster = "id"))
   },
   "Few events" = few_events_rows,
+  "Weights that cancel" = cancelling_rows,
   "Dependent censoring, Cox model" = function() {
     data <- design_survival(dependent = TRUE)
     warned <- warns(fit <- fit_survival(data, censoring = ~.), "proxicausal_later_times")

@@ -14,14 +14,13 @@ void sum_products(const Context& context, const std::vector<ColumnProduct>& prod
   sum_over_blocks(context, {result.size(), 2 * static_cast<Index>(products.size())}, task);
 }
 
-Matrix LinearBridge::outcome_moments(const Context& context,
-                                     const std::vector<Column>& outcomes) const {
+Matrix LinearBridge::outcome_moments(const Context& context, const Index count,
+                                     const OutcomeFiller& fill) const {
   const Basis& basis = system.basis;
-  const Index count = static_cast<Index>(outcomes.size());
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix& sum) {
     const Slice weight = system.weights.read(rows) * system.gain.read(rows);
     scratch.products.resize(rows.count, count);
-    for (Index j = 0; j < count; ++j) scratch.products.col(j) = weight * outcomes[j].read(rows);
+    fill(rows, weight, scratch.products);
     basis.add_input_products(context, rows, scratch.products, scratch, sum);
   };
   const Pass pass{basis.rows(), basis.inputs(), basis.inputs(), count};

@@ -27,12 +27,15 @@ struct ColumnProduct {
 void sum_products(const Context& context, const std::vector<ColumnProduct>& products,
                   Eigen::Ref<Vector> result);
 
+// Fills a column of `products` with each outcome times a `weight`, for a block of rows.
+using OutcomeFiller = std::function<void(Rows rows, const Slice& weight, Matrix& products)>;
+
 struct LinearBridge {
   System system;
   std::vector<View> views;
 
   // A column for each outcome: the moments' sums at a theta of 0, with their sign changed.
-  Matrix outcome_moments(const Context& context, const std::vector<Column>& outcomes) const;
+  Matrix outcome_moments(const Context& context, Index count, const OutcomeFiller& fill) const;
 
   // For each column of `thetas`, adds sign * weight * (population * h in the view - outcome_weight
   // * h) to each use's influence, and gain * h to `fitted`.

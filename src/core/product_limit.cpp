@@ -17,9 +17,11 @@ Timeline::Timeline(const Eigen::Ref<const Vector>& time, const Codes& order, con
     const int index = order(position) - 1;
     rows_.push_back({index, arm(index) - 1, status(index), weights(index)});
   }
+  const Vector sorted = Vector::NullaryExpr(
+      order.size(), [&](const Index position) { return time(order(position) - 1); });
   // The rows that outlast the horizon make one step, which is never taken.
   for (Index position = 0; position < order.size(); ++position) {
-    const double own = time(rows_[position].index);
+    const double own = sorted(position);
     if (steps_.empty() || own != steps_.back().time) {
       steps_.push_back({own, position, Eigen::Array2d::Zero(), Eigen::Array2d::Zero()});
     }
@@ -41,8 +43,13 @@ Timeline::Timeline(const Eigen::Ref<const Vector>& time, const Codes& order, con
 // One curve's way along the steps.
 class Timeline::Walk {
  public:
-  Walk(const Timeline& timeline, const CurveRequest& request, WeightedArm& curve)
-      : rows_(timeline.rows_), steps_(timeline.steps_), request_(request), curve_(curve) {
+  Walk(const Timeline& timeline, const CurveRequest& request, WeightedArm& curve, Buffers& buffers)
+      : rows_(timeline.rows_),
+        steps_(timeline.steps_),
+        request_(request),
+        curve_(curve),
+        weights_(buffers.weights),
+        remaining_(buffers.remaining) {
     sum_backward();
   }
 
@@ -65,13 +72,6 @@ class Timeline::Walk {
  private:
   static constexpr double kNever = std::numeric_limits<double>::infinity();
 
-  // In each arm, the weight that outlives a step's events, and the squared negative weights at
-  // risk.
-  struct Remaining {
-    Eigen::Array2d survivors;
-    Eigen::Array2d negative;
-  };
-
   // What a step adds to the tally of a row at risk, per unit of 1 / G.
   struct Jumps {
     Tally staying;
@@ -88,6 +88,7 @@ class Timeline::Walk {
   // Sums from the end are exact where few rows are left, as differences from a total are not.
   void sum_backward() {
     reserve_large(weights_, static_cast<Index>(rows_.size()));
+    weights_.clear();
     for (const Row& row : rows_) {
       const bool used = curve_.both_arms || row.arm == curve_.arm;
       weights_.push_back(row.weight * curve_.outcome_weight(row.index) * static_cast<double>(used));
@@ -228,8 +229,8 @@ class Timeline::Walk {
   const std::vector<Step>& steps_;
   const CurveRequest& request_;
   WeightedArm& curve_;
-  std::vector<double> weights_;
-  std::vector<Remaining> remaining_;
+  std::vector<double>& weights_;
+  std::vector<Remaining>& remaining_;
 
   Index read_ = 0;
   double time_ = 0.0;
@@ -243,49 +244,9 @@ class Timeline::Walk {
   std::array<Tally, 2> shares_{Tally::Zero(), Tally::Zero()};
 };
 
-double Timeline::trace(const CurveRequest& request, WeightedArm& curve) const {
-  return Walk(*this, request, curve).run();
-}
-
-void CurveChanges::add(const Context& context, const double sign, const Column& own_weight,
-                       const std::vector<double*>& outcomes, Eigen::Ref<Matrix> influence) const {
-  const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix&) {
-    scratch.products = leaving.middleCols(rows.start, rows.count).transpose();
-    const Matrix& own = scratch.products;
-    const Slice treated = arm.segment(rows.start, rows.count).cast<double>().array() - 1.0;
-    const Slice weight = sign * weights.read(rows);
-    const Slice direct = weight * own_weight.read(rows);
-    for (Index j = 0; j < times.size(); ++j) {
-      Eigen::Map<Eigen::ArrayXd> outcome(outcomes[j] + rows.start, rows.count);
-      const double value = readings(0, j);
-      if (std::isnan(value)) {
-        outcome.setZero();
-        continue;
-      }
-      // For a row of each arm that is still at risk: its two changes, and the arm's share.
-      Eigen::Matrix<double, 3, 2> by_arm;
-      for (Index a = 0; a < 2; ++a) {
-        const Eigen::Matrix<double, kArmReadings, 1> totals =
-            readings.col(j).segment<kArmReadings>(1 + a * kArmReadings);
-        const double share = tally_at(totals.tail<2>(), value);
-        by_arm.col(a) << tally_at(totals.head<2>(), value),
-            share * totals(2) - tally_at(totals.segment<2>(3), value), share;
-      }
-      const Slice left = (time.segment(rows.start, rows.count).array() <= times(j)).cast<double>();
-      const Slice staying = 1.0 - left;
-      const auto of_arm = [&](const Index row) -> Slice {
-        return by_arm(row, 0) + (by_arm(row, 1) - by_arm(row, 0)) * treated;
-      };
-      outcome = left * (own.col(0).array() - value * own.col(1).array()) + staying * of_arm(0);
-      Eigen::Map<Eigen::ArrayXd> result(&influence(rows.start, j), rows.count);
-      result += direct * outcome;
-      if (own.cols() == kOneArmTotals) continue;
-      const Slice through =
-          of_arm(2) * own.col(2).array() - own.col(3).array() + value * own.col(4).array();
-      result += weight * (left * through + staying * of_arm(1));
-    }
-  };
-  sum_over_blocks(context, {time.size(), 4 * times.size()}, task);
+double Timeline::trace(const CurveRequest& request, WeightedArm& curve, Buffers& buffers) const {
+  curve.leaving.setZero();
+  return Walk(*this, request, curve, buffers).run();
 }
 
 }  // namespace proxicausal

@@ -6,8 +6,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "blocks.h"
-#include "column.h"
+#include "types.h"
 
 namespace proxicausal {
 
@@ -60,9 +59,22 @@ class Timeline {
   Timeline(const Eigen::Ref<const Vector>& time, const Codes& order, const Codes& arm,
            const Codes& status, const Eigen::Ref<const Vector>& weights, double horizon);
 
+  // In each arm, the weight that outlives a step's events, and the squared negative weights at
+  // risk.
+  struct Remaining {
+    Eigen::Array2d survivors;
+    Eigen::Array2d negative;
+  };
+
+  // What one thread reuses from curve to curve.
+  struct Buffers {
+    std::vector<double> weights;
+    std::vector<Remaining> remaining;
+  };
+
   // A row at risk counts as its sampling weight times its outcome weight, over its own arm's G.
   // Returns the time at which the curve ends, or infinity. Readings from then on are left alone.
-  double trace(const CurveRequest& request, WeightedArm& curve) const;
+  double trace(const CurveRequest& request, WeightedArm& curve, Buffers& buffers) const;
 
  private:
   struct Row {
@@ -85,21 +97,6 @@ class Timeline {
 
   std::vector<Row> rows_;
   std::vector<Step> steps_;
-};
-
-// Turns a traced curve's totals into columns, one for each time.
-struct CurveChanges {
-  Eigen::Map<const Vector> time;
-  Codes arm;
-  Column weights;
-  Vector times;
-  Eigen::Map<Matrix> readings;
-  Eigen::Map<Matrix> leaving;
-
-  // Fills `outcomes` with the derivative in each row's outcome weight. Adds to `influence` a
-  // `sign` times the weighted sum of that times `own_weight` and the row's change through G.
-  void add(const Context& context, double sign, const Column& own_weight,
-           const std::vector<double*>& outcomes, Eigen::Ref<Matrix> influence) const;
 };
 
 }  // namespace proxicausal

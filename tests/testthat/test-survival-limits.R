@@ -28,7 +28,7 @@ test_that("`pipw` is a weighted `survfit()`, for each estimand and curve", {
   }
 })
 
-test_that("the errors of `aipw`, and of a `pdr` that is not `pipw`, are their derivatives", {
+test_that("the errors of `aipw`, and of `pdr` with its own outcome model, are their derivatives", {
   data <- censored_data(grid = 0.25)
   fit_with <- function(weights) {
     quietly(censored_fit(
@@ -37,7 +37,6 @@ test_that("the errors of `aipw`, and of a `pdr` that is not `pipw`, are their de
       outcome_bridge = ~ . + I(x^2)
     ))
   }
-  expect_false(any(vapply(fitted_linear_means(fit_with(data$wt))$means, `[[`, NA, "idle")))
   curves <- function(weights) survival_curves(fit_with(weights), "incidence", "first")
   errors <- clustered_errors(function(weights) curves(weights)$estimate, data$wt, data$id)
   expect_close(curves(data$wt)$std.error, errors)
@@ -168,22 +167,29 @@ test_that("a curve whose last rows have events ends at 0, and its area stops gro
 })
 
 test_that("a curve ends where its weights cancel, and says so", {
-  rotterdam <- transform(survival::rotterdam, years = dtime / 365.25)
+  data <- withr::with_seed(1, transform(
+    replication$design_survival(300, rate = 3),
+    z = u + rnorm(300, sd = 3), w = u + rnorm(300, sd = 3)
+  ))
   fit <- expect_caution(
-    proximal_survival(
-      Surv(years, death) ~ hormon, rotterdam, ~er, ~pgr, ~ age + size + grade + nodes + year,
-      times = c(2, 5, 13)
-    ),
-    "curve_ends", "`aipw` from time [0-9.]+ \\(hormon = 1\\)"
+    censored_fit(data, times = c(0.1, 1.5), outcome_bridge = bridge_model(by_arm = TRUE)),
+    "curve_ends", "`por` from time [0-9.]+ \\(a = [01]\\)"
   )
-  table <- survival_curves(fit)
-  ended <- table[table$estimator == "aipw" & table$arm == 1, ]
-  expect_identical(is.na(ended$estimate), c(FALSE, FALSE, TRUE))
-  expect_identical(is.na(ended$band.low), c(FALSE, FALSE, TRUE))
-  expect_true(all(table$estimate > 0 & table$estimate < 1, na.rm = TRUE))
-  plot <- plot(fit, estimator = "aipw")
+  table <- quietly(survival_curves(fit))
+  expect_identical(is.na(table$estimate), is.na(table$band.low) & table$time > 1 & table$estimator != "pipw")
+  expect_true(is.na(coef(fit)[["por:1.5"]]) && !is.na(standard_error(fit)[["por:0.1"]]))
+  plot <- plot(fit, estimator = "por")
   expect_match(plot$labels$subtitle, "stops early")
   expect_no_warning(ggplot2::ggplot_build(plot))
+})
+
+test_that("the curves of a real cohort with little overlap stay near their range", {
+  fit <- quietly(proximal_survival(
+    Surv(dtime / 365.25, death) ~ hormon, survival::rotterdam, ~er, ~pgr,
+    ~ age + size + grade + nodes + year,
+    times = 1:13
+  ))
+  expect_true(all(abs(quietly(survival_curves(fit))$estimate - 0.5) < 0.55))
 })
 
 test_that("a status whose censoring level is not first gets a warning", {
