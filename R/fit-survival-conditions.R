@@ -142,10 +142,10 @@ least_events <- 5L
 few_events_warning <- function(design, curve) {
   outcome <- design$outcome
   times <- outcome$times
-  events <- outcome$order[curve_events(outcome, curve)[outcome$order]]
-  counts <- lapply(1:2, function(arm) {
-    findInterval(times, outcome$values[events[design$treatment$arm[events] == arm]])
-  })
+  events <- which(curve_events(outcome, curve))
+  passed <- findInterval(outcome$values[events], times, left.open = TRUE)
+  cells <- tabulate(2L * passed + design$treatment$arm[events], 2L * length(times))
+  counts <- list(cumsum(cells[c(TRUE, FALSE)]), cumsum(cells[c(FALSE, TRUE)]))
   at <- which(do.call(pmin, counts) < least_events)
   if (length(at) == 0L) {
     return(NULL)
@@ -168,9 +168,8 @@ few_events_warning <- function(design, curve) {
 # `check_follow_up()` lets a time pass an arm's last only if that arm has no survivor.
 past_last_time_warning <- function(design) {
   outcome <- design$outcome
-  lasts <- vapply(1:2, function(arm) max(outcome$values[design$treatment$arm == arm]), 0)
   exact <- is_product_limit(outcome)
-  last <- if (exact) max(lasts) else min(lasts)
+  last <- if (exact) max(outcome$values) else min(tapply(outcome$values, design$treatment$arm, max))
   if (max(outcome$times) > last) {
     warning_record(
       "past_last_time",

@@ -31,6 +31,13 @@ void reserve_large(std::vector<Element>& elements, const std::ptrdiff_t size) {
   expect_large(elements.data(), size);
 }
 
+// A hint, for writes that jump about a large array.
+inline void expect_to_write([[maybe_unused]] const double* place) {
+#ifdef __GNUC__
+  __builtin_prefetch(place, 1);
+#endif
+}
+
 }  // namespace proxicausal
 
 #endif  // PROXICAUSAL_CORE_MEMORY_H_

@@ -71,6 +71,8 @@ class Timeline::Walk {
 
  private:
   static constexpr double kNever = std::numeric_limits<double>::infinity();
+  static constexpr double kLeast = 1e-100;
+  static constexpr Index kAhead = 24;
 
   // What a step adds to the tally of a row at risk, per unit of 1 / G.
   struct Jumps {
@@ -88,10 +90,10 @@ class Timeline::Walk {
   // Sums from the end are exact where few rows are left, as differences from a total are not.
   void sum_backward() {
     reserve_large(weights_, static_cast<Index>(rows_.size()));
-    weights_.clear();
-    for (const Row& row : rows_) {
-      const bool used = curve_.both_arms || row.arm == curve_.arm;
-      weights_.push_back(row.weight * curve_.outcome_weight(row.index) * static_cast<double>(used));
+    weights_.resize(rows_.size());
+    for (std::size_t position = 0; position < rows_.size(); ++position) {
+      const Row& row = rows_[position];
+      weights_[position] = row.weight * curve_.outcome_weight(row.index) * weighted_arms_(row.arm);
     }
     reserve_large(remaining_, static_cast<Index>(steps_.size()));
     remaining_.resize(steps_.size());
@@ -153,16 +155,19 @@ class Timeline::Walk {
       shares_[arm] += inverse_(arm) * ((remaining.survivors(arm) + events(arm)) * jumps.staying +
                                        events(arm) * jumps.event + counted(arm) * jumps.cause);
     }
-    record(k, jumps);
-    censor(step);
+    // An arm with no rows left has nothing lost, and any divisor will do.
+    const Eigen::Array2d per_row = (step.kept + step.lost).max(kLeast).inverse();
+    record(k, jumps, per_row);
+    censor(step, per_row);
     return true;
   }
 
   // With no censoring the product telescopes, so a small total does no harm.
   bool supported(const double at_risk, const double survivors, const double negative) const {
     if (exhausted_ || at_risk == 0.0) return false;
-    return !censored_ ||
-           std::min(at_risk, survivors) >= request_.least_support * std::sqrt(negative);
+    const double least = std::min(at_risk, survivors);
+    return lost_ == 0.0 ||
+           least * std::abs(least) >= request_.least_support * request_.least_support * negative;
   }
 
   Jumps jump(const double at_risk, const double survivors, const double counted) {
@@ -177,28 +182,26 @@ class Timeline::Walk {
     return {-per_row * ((at_risk - survivors) * event + counted * cause), event, cause};
   }
 
-  // What one unit of weight that is censored now adds to a row's totals.
-  Eigen::Vector3d censoring_jump(const Step& step, const int arm) const {
-    const double size = step.kept(arm) > 0.0 ? 1.0 / step.kept(arm) : 0.0;
-    return {size, size * shares_[arm](0), size * shares_[arm](1)};
+  // What censoring adds to a row's last three totals, for each unit of change to log(1 / G).
+  Eigen::Vector3d censoring_jump(const int arm) const {
+    return {1.0, shares_[arm](0), shares_[arm](1)};
   }
 
-  void record(const Index k, const Jumps& jumps) {
+  // A row that is censored changes log(1 / G) by `per_row` more than one that is not.
+  void record(const Index k, const Jumps& jumps, const Eigen::Array2d& per_row) {
     if (curve_.leaving.cols() == 0) return;
-    const Step& step = steps_[k];
-    for (Index position = first_of(k); position <= step.last; ++position) {
+    const Index last_row = static_cast<Index>(rows_.size()) - 1;
+    for (Index position = first_of(k); position <= steps_[k].last; ++position) {
       const Row& row = rows_[position];
+      expect_to_write(&curve_.leaving(0, rows_[std::min(position + kAhead, last_row)].index));
       const Tally own = static_cast<double>(row.status > 0) * jumps.event +
                         static_cast<double>(counts(row)) * jumps.cause;
       Eigen::Map<Tally>(&curve_.leaving(0, row.index)) =
           staying_[row.arm].head<2>() + inverse_(row.arm) * own;
       if (!curve_.both_arms) continue;
-      Eigen::Vector3d through = staying_[row.arm].tail<3>();
-      if (row.status == 0 && step.kept(row.arm) > 0.0) {
-        const double share = step.kept(row.arm) / (step.kept(row.arm) + step.lost(row.arm));
-        through += share * censoring_jump(step, row.arm);
-      }
-      Eigen::Map<Eigen::Vector3d>(&curve_.leaving(2, row.index)) = through;
+      const double change = static_cast<double>(row.status == 0) * per_row(row.arm);
+      Eigen::Map<Eigen::Vector3d>(&curve_.leaving(2, row.index)) =
+          staying_[row.arm].tail<3>() + change * censoring_jump(row.arm);
     }
   }
 
@@ -211,18 +214,16 @@ class Timeline::Walk {
     }
   }
 
-  void censor(const Step& step) {
+  // Which arm loses a row is unpredictable, so both are treated alike, with no branch.
+  void censor(const Step& step, const Eigen::Array2d& per_row) {
+    const Eigen::Array2d odds = (step.kept > 0.0).select(step.lost / step.kept.max(kLeast), 0.0);
     for (int arm = 0; arm < 2; ++arm) {
-      if (step.lost(arm) == 0.0) continue;
-      const double before = step.kept(arm) + step.lost(arm);
-      if (curve_.both_arms) {
-        staying_[arm].tail<3>() -= step.lost(arm) / before * censoring_jump(step, arm);
-      }
-      inverse_(arm) *= step.kept(arm) > 0.0 ? before / step.kept(arm) : 0.0;
-      if (!curve_.both_arms && arm != curve_.arm) continue;
-      censored_ = true;
-      exhausted_ = exhausted_ || step.kept(arm) == 0.0;
+      staying_[arm].tail<3>() -= odds(arm) * per_row(arm) * censoring_jump(arm);
     }
+    inverse_ *= 1.0 + odds;
+    const Eigen::Array2d lost = weighted_arms_ * step.lost;
+    lost_ += lost.sum();
+    if (step.kept.minCoeff() == 0.0) exhausted_ = (step.kept == 0.0 && lost > 0.0).any();
   }
 
   const std::vector<Row>& rows_;
@@ -237,7 +238,9 @@ class Timeline::Walk {
   double survival_ = 1.0;
   double incidence_ = 0.0;
   double area_ = 0.0;
-  bool censored_ = false;
+  const Eigen::Array2d weighted_arms_{curve_.both_arms || curve_.arm == 0 ? 1.0 : 0.0,
+                                      curve_.both_arms || curve_.arm == 1 ? 1.0 : 0.0};
+  double lost_ = 0.0;                                // To censoring, in those arms.
   bool exhausted_ = false;                           // An arm's last rows were censored.
   Eigen::Array2d inverse_ = Eigen::Array2d::Ones();  // Each arm's 1 / G, just before the step.
   std::array<Totals, 2> staying_{Totals::Zero(), Totals::Zero()};
