@@ -41,9 +41,9 @@ default_times <- function(design) {
 check_follow_up <- function(design, horizon) {
   outcome <- design$outcome
   for (arm in 1:2) {
-    rows <- design$treatment$arm == arm
-    last <- max(outcome$values[rows])
-    if (horizon > last && any(outcome$status[rows & outcome$values == last] == 0L)) {
+    in_arm <- function(rows) design$treatment$arm[rows] == arm
+    last <- first_time(outcome, in_arm, from_last = TRUE)
+    if (horizon > last && any(outcome$status[in_arm(TRUE) & outcome$values == last] == 0L)) {
       shown <- value_labels(c(horizon, last), 6L)
       fail(
         "Time ", shown[1L], " is past the end of follow-up, which for the rows",

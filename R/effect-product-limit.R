@@ -59,6 +59,10 @@ product_limit_influence <- function(linear, combined, traced, follow_up, times) 
 # Fills some columns of the `results` with the influence on one combination of `means`.
 add_curve_sandwich <- function(results, linear, means, follow_up) {
   control <- design_control(linear$design)
+  weighted <- Filter(function(mean) {
+    "q" %in% names(mean$from) && !linear$models[[mean$from[["q"]]]]$fixed
+  }, means)
+  if (length(weighted) == 0L) results$residuals <- list()
   fresh <- TRUE
   for (group in by_outcome_system(linear, means)) {
     core <- group$system$core
@@ -67,12 +71,12 @@ add_curve_sandwich <- function(results, linear, means, follow_up) {
     cpp_add_curve_terms(c(results, fresh = fresh), follow_up, own, core, thetas, control)
     fresh <- FALSE
   }
-  weighted <- Filter(function(mean) "q" %in% names(mean$from), means)
-  name <- if (length(weighted) > 0L) weighted[[1L]]$from[["q"]]
-  if (is.null(name) || linear$models[[name]]$fixed) {
-    return(invisible())
-  }
-  # A pooled bridge is the same in both views, so one dependence can stand for both arms.
+  if (length(weighted) > 0L) inherit_from_weights(results, linear, weighted)
+}
+
+# A pooled bridge is the same in both views, so one dependence can stand for both arms.
+inherit_from_weights <- function(results, linear, weighted) {
+  name <- weighted[[1L]]$from[["q"]]
   pooled <- is_pooled(linear$models[[name]])
   dependences <- lapply(if (pooled) weighted[1L] else weighted, function(mean) {
     Map(function(residual, column) {

@@ -74,7 +74,7 @@ curves_vcov <- function(design, found) {
 # event, with a row for each arm and a column for each estimate.
 unseen_events <- function(linear, censoring, curve, signs, times) {
   design <- linear$design
-  settled <- lapply(1:2, settled_times, design = design, curve = curve, times = times)
+  settled <- settled_times(design, curve, times)
   do.call(cbind, lapply(combined_means(linear, signs), function(means) {
     sizes <- matrix(0, 2L, length(times))
     for (mean in means) {
@@ -87,19 +87,21 @@ unseen_events <- function(linear, censoring, curve, signs, times) {
   }))
 }
 
-# Whether an arm's curve is at an end of its range at each time.
-settled_times <- function(arm, design, curve, times) {
+# For each arm, whether its curve is at an end of its range at each time.
+settled_times <- function(design, curve, times) {
   outcome <- design$outcome
-  rows <- design$treatment$arm == arm
-  time <- outcome$values[rows]
-  events <- curve_events(outcome, curve)[rows]
-  first <- min(Inf, time[events])
-  if (curve$type == "rmst") {
-    return(times <= first)
-  }
-  last <- max(time)
-  exhausted <- max(times) >= last && all(events[time == last | outcome$status[rows] > 0L])
-  times < first | (exhausted & times >= last)
+  arm <- design$treatment$arm
+  events <- curve_events(outcome, curve)
+  lapply(1:2, function(own) {
+    first <- first_time(outcome, function(rows) events[rows] & arm[rows] == own)
+    if (curve$type == "rmst") {
+      return(times <= first)
+    }
+    last <- first_time(outcome, function(rows) arm[rows] == own, from_last = TRUE)
+    exhausted <- max(times) >= last &&
+      all(events[arm == own & (outcome$values == last | outcome$status > 0L)])
+    times < first | (exhausted & times >= last)
+  })
 }
 
 # How far one event would move a mean's curve at each time: the weighted mean weight of the arm's

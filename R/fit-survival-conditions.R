@@ -194,7 +194,7 @@ ended_curves_warning <- function(linear, estimators, ends) {
     "curve_ends",
     paste0(
       "Estimates are NA for ", enumerate(paste0(
-        "`", rep(estimators, each = 2L)[first], "` from ", time_text(ends[first]), " (",
+        "`", rep(estimators, each = 2L)[first], "` after ", time_text(ends[first]), " (",
         arm_names(linear$design$treatment)[2L - first %% 2L], ")"
       )),
       ", where negative weights nearly cancel the others among the rows at risk."

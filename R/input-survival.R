@@ -113,3 +113,15 @@ read_times <- function(times, outcome) {
   observed <- sorted[pmax(1L, findInterval(times * (1 + tie_tolerance), sorted))]
   sort(unique(ifelse(abs(observed - times) <= tie_tolerance * times, observed, times)))
 }
+
+# The first or last time among the rows that pass a `test`, or `Inf` if none does. Nearly always it
+# is among the first few in order.
+first_time <- function(outcome, test, from_last = FALSE) {
+  count <- length(outcome$order)
+  for (size in unique(c(min(count, 1000L), count))) {
+    rows <- outcome$order[if (from_last) count:(count - size + 1L) else seq_len(size)]
+    found <- match(TRUE, test(rows))
+    if (!is.na(found)) break
+  }
+  if (is.na(found)) Inf else outcome$values[rows[found]]
+}

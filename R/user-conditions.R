@@ -52,8 +52,26 @@
 #' * `proxicausal_heavy_censoring`: An arm has under a 5% chance of being followed to the last of
 #'   `times`, or one event stands for very many rows. Late estimates rest on few rows, and their
 #'   intervals may be too narrow. Use earlier `times`.
-#' * `proxicausal_no_events`: An arm has no event by the last of `times`. The intervals treat its
-#'   risk as known to be 0, and are too narrow. Use later `times`, or report the counts.
+#' * `proxicausal_short_follow_up`: By the Cox model of censoring, over 5% of rows have under a 2%
+#'   chance of being followed to the last of `times`, so their later events are missed. If follow-up
+#'   ends because the study closed, use `censoring = ~1`. It has the class above too.
+#' * `proxicausal_later_times`: The Cox model of censoring is fitted up to the last of `times`, and
+#'   that moves an earlier estimate by over half a standard error. Up to four earlier times are
+#'   checked. The model is wrong for the later times, so ask for the earlier ones alone.
+#' * `proxicausal_dependent_censoring`: Censoring is related to a covariate or proxy, which biases
+#'   `por`, and the fit has no other proximal estimator. Use `pdr`.
+#' * `proxicausal_curve_ends`: Some weights are negative, and nearly cancel the others among the rows
+#'   at risk. The curve is `NA` from there. Use earlier `times`, or `pipw`.
+#' * `proxicausal_few_events`: An arm has under five events by one of `times`, so a comparison of
+#'   the arms may be too precise. Report the counts, and each arm's interval from
+#'   [survival_curves()].
+#' * `proxicausal_no_events`: The same warning has this class too if an arm has no event by the last
+#'   of `times`.
+#' * `proxicausal_past_last_time`: One of `times` is after the last row's event. Check their units.
+#' * `proxicausal_status_order`: A level of the status counts as an event, but its name suggests
+#'   censoring. Only the first level means censored, so reorder the levels.
+#' * `proxicausal_outdated_fit`: Version 0.2.0 made this fit, and its curves are biased if censoring
+#'   is related to a covariate. It keeps its old numbers. Fit it again.
 #' * `proxicausal_censoring_model`: The Cox model of censoring has no finite solution, as when a
 #'   level has no censored row. Use fewer terms in `censoring`, or merge levels.
 #'
@@ -64,7 +82,8 @@
 #' * `proxicausal_undefined_ratio`: A ratio is `NA`, because an arm has no events or its estimated
 #'   mean is not positive. An odds ratio also needs means below 1. Report the difference.
 #' * `proxicausal_point_mass`: Many rows share the outcome's value at a quantile, so that quantile
-#'   has no standard error. Compare the arms at that value with [counterfactual_cdf()].
+#'   has no standard error. Compare the arms at that value with [counterfactual_cdf()], or for a
+#'   censored outcome with [treatment_effect()].
 #' * `proxicausal_split_pooling`: The results given to `mice::pool()` have different rows, so some
 #'   rest on only some imputations. Default doses and times come from the data, so give `at` or
 #'   `times`.

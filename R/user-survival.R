@@ -1,18 +1,25 @@
 #' Estimate survival curves from two kinds of proxy
 #'
 #' Estimates the survival curve under each arm of a binary treatment, from right-censored times and
-#' despite unmeasured confounding. Each event is weighted by the inverse of its chance of being
-#' seen, and the estimators of [proximal()] do the rest. `vignette("survival")` gives the
-#' equations, limits and simulations.
+#' despite unmeasured confounding. Each estimator of [proximal()] gives the rows a weight, and its
+#' curve is the Kaplan-Meier curve under those weights. `vignette("survival")` gives the equations,
+#' limits and simulations.
 #'
 #' @inheritSection proximal Proxies and bridges
 #'
 #' @section Censoring:
-#' Given the arm and the terms of `censoring`, censoring must be independent of the time to the
-#' event, the covariates and the proxies. `pdr` is doubly robust in the two bridges, and **not** in
-#' this model. `summary()` tests it against the covariates and proxies. Only the rows censored
-#' before the last of `times` are used to fit it, and an event comes before a censoring at the
-#' same time. Standard errors allow for its estimation. Under `"HC3"`, that term is the sandwich's.
+#' With the default, `censoring = ~1`, censoring must be unrelated to the event within each weighted
+#' arm. It may depend on a covariate that does not affect the event, such as the date of entry. Put
+#' that date among the `covariates`. `por` needs more: censoring that is unrelated to every covariate
+#' and proxy. `summary()` tests both assumptions.
+#'
+#' If people at higher or lower risk drop out sooner, give `censoring` the terms that predict it.
+#' Each event is then weighted by the inverse of its chance of being seen, from a Cox model that is
+#' fitted up to the last of `times`. That model must be right, even for `pdr`, and everyone must have
+#' some chance of being followed so long. So it cannot stand for a study's closing date.
+#'
+#' An event comes before a censoring at the same time. Standard errors allow for estimating the
+#' chance of censoring. Under `"HC3"`, that term is the sandwich's.
 #'
 #' @section Limits:
 #' The outcome bridge must have the identity link and as many instruments as coefficients. `por`'s
@@ -20,8 +27,8 @@
 #' entry, interval censoring and covariates that change with time are not supported.
 #'
 #' @section Warnings:
-#' Beyond the warnings of [proximal()], there are ones for heavy censoring, an arm with no events,
-#' and a Cox model with no solution. [proximal-warnings] says what to do about each.
+#' Beyond the warnings of [proximal()], there are ones about few events, about censoring, and about
+#' a curve that ends early. [proximal-warnings] says what to do about each.
 #'
 #' @inheritParams proximal
 #' @param data A data frame, or a design from the survey package (see [proximal-variances]). If it
@@ -30,18 +37,21 @@
 #'   risks, and its first level means censored. It needs the survival package to be installed.
 #' @param times A numeric vector, or `NULL`: the times to report, in the outcome's units. The
 #'   default is a few round times, up to where a tenth of each arm is still at risk.
-#' @param censoring A one-sided formula or a character vector. `~1` is a Kaplan-Meier curve in each
-#'   arm. Terms in the covariates, proxies and treatment give a Cox model stratified by arm. `~ .`
-#'   always means every term of the covariates and proxies, in `update()` too.
+#' @param censoring A one-sided formula or a character vector. `~1` gives weighted Kaplan-Meier
+#'   curves. Terms in the covariates, proxies and treatment give a Cox model, stratified by arm.
+#'   `~ .` always means every term of the covariates and proxies, in `update()` too.
 #' @param flexible Must be `FALSE`. Flexible bridges are not offered for censored outcomes.
 #'
 #' @return An object of class `proximal_survival`. `print()`, `summary()`, `coef()`, `vcov()`,
 #'   `confint()` and `tidy()` give the differences in survival, treated minus control, with terms
 #'   such as `"pdr:30"`. `tidy()` also has the columns `estimator` and `time`. `summary()` has the
-#'   `censoring_test`, a list with its `statistic`, `df` and `p.value`. See [proximal-methods].
+#'   `censoring_test`, that censoring depends on no covariate or proxy beyond `censoring`, and the
+#'   `prognosis_test`, that it is unrelated to the event. Each is a list with a `statistic` and a
+#'   `p.value`, or `NULL`. See [proximal-methods].
 #' @seealso [survival_curves()] for each arm's curve, ratios, restricted means and competing risks;
-#'   [plot.proximal_survival()]; [additive_hazard()]. [proxy_strength()], [covariate_balance()],
-#'   [proxy_sensitivity()] and [proximal_boot()] take these fits too.
+#'   [quantile_effect()] for medians; [plot.proximal_survival()]; [additive_hazard()].
+#'   [proxy_strength()], [covariate_balance()], [proxy_sensitivity()] and [proximal_boot()] take
+#'   these fits too.
 #' @examplesIf requireNamespace("survival", quietly = TRUE)
 #' set.seed(1)
 #' n <- 2000

@@ -45,9 +45,9 @@ means every column with no other role.}
 \item{times}{A numeric vector, or \code{NULL}: the times to report, in the outcome's units. The
 default is a few round times, up to where a tenth of each arm is still at risk.}
 
-\item{censoring}{A one-sided formula or a character vector. \code{~1} is a Kaplan-Meier curve in each
-arm. Terms in the covariates, proxies and treatment give a Cox model stratified by arm. \code{~ .}
-always means every term of the covariates and proxies, in \code{update()} too.}
+\item{censoring}{A one-sided formula or a character vector. \code{~1} gives weighted Kaplan-Meier
+curves. Terms in the covariates, proxies and treatment give a Cox model, stratified by arm.
+\code{~ .} always means every term of the covariates and proxies, in \code{update()} too.}
 
 \item{...}{Must be empty. It catches misspelt arguments.}
 
@@ -91,21 +91,30 @@ covers better with few rows, few clusters or extreme weights; or \code{\link[=ha
 An object of class \code{proximal_survival}. \code{print()}, \code{summary()}, \code{coef()}, \code{vcov()},
 \code{confint()} and \code{tidy()} give the differences in survival, treated minus control, with terms
 such as \code{"pdr:30"}. \code{tidy()} also has the columns \code{estimator} and \code{time}. \code{summary()} has the
-\code{censoring_test}, a list with its \code{statistic}, \code{df} and \code{p.value}. See \link{proximal-methods}.
+\code{censoring_test}, that censoring depends on no covariate or proxy beyond \code{censoring}, and the
+\code{prognosis_test}, that it is unrelated to the event. Each is a list with a \code{statistic} and a
+\code{p.value}, or \code{NULL}. See \link{proximal-methods}.
 }
 \description{
 Estimates the survival curve under each arm of a binary treatment, from right-censored times and
-despite unmeasured confounding. Each event is weighted by the inverse of its chance of being
-seen, and the estimators of \code{\link[=proximal]{proximal()}} do the rest. \code{vignette("survival")} gives the
-equations, limits and simulations.
+despite unmeasured confounding. Each estimator of \code{\link[=proximal]{proximal()}} gives the rows a weight, and its
+curve is the Kaplan-Meier curve under those weights. \code{vignette("survival")} gives the equations,
+limits and simulations.
 }
 \section{Censoring}{
 
-Given the arm and the terms of \code{censoring}, censoring must be independent of the time to the
-event, the covariates and the proxies. \code{pdr} is doubly robust in the two bridges, and \strong{not} in
-this model. \code{summary()} tests it against the covariates and proxies. Only the rows censored
-before the last of \code{times} are used to fit it, and an event comes before a censoring at the
-same time. Standard errors allow for its estimation. Under \code{"HC3"}, that term is the sandwich's.
+With the default, \code{censoring = ~1}, censoring must be unrelated to the event within each weighted
+arm. It may depend on a covariate that does not affect the event, such as the date of entry. Put
+that date among the \code{covariates}. \code{por} needs more: censoring that is unrelated to every covariate
+and proxy. \code{summary()} tests both assumptions.
+
+If people at higher or lower risk drop out sooner, give \code{censoring} the terms that predict it.
+Each event is then weighted by the inverse of its chance of being seen, from a Cox model that is
+fitted up to the last of \code{times}. That model must be right, even for \code{pdr}, and everyone must have
+some chance of being followed so long. So it cannot stand for a study's closing date.
+
+An event comes before a censoring at the same time. Standard errors allow for estimating the
+chance of censoring. Under \code{"HC3"}, that term is the sandwich's.
 }
 
 \section{Limits}{
@@ -117,8 +126,8 @@ entry, interval censoring and covariates that change with time are not supported
 
 \section{Warnings}{
 
-Beyond the warnings of \code{\link[=proximal]{proximal()}}, there are ones for heavy censoring, an arm with no events,
-and a Cox model with no solution. \link{proximal-warnings} says what to do about each.
+Beyond the warnings of \code{\link[=proximal]{proximal()}}, there are ones about few events, about censoring, and about
+a curve that ends early. \link{proximal-warnings} says what to do about each.
 }
 
 \section{Proxies and bridges}{
@@ -154,6 +163,7 @@ update(fit, censoring = ~ z + w, estimators = "pdr")
 }
 \seealso{
 \code{\link[=survival_curves]{survival_curves()}} for each arm's curve, ratios, restricted means and competing risks;
-\code{\link[=plot.proximal_survival]{plot.proximal_survival()}}; \code{\link[=additive_hazard]{additive_hazard()}}. \code{\link[=proxy_strength]{proxy_strength()}}, \code{\link[=covariate_balance]{covariate_balance()}},
-\code{\link[=proxy_sensitivity]{proxy_sensitivity()}} and \code{\link[=proximal_boot]{proximal_boot()}} take these fits too.
+\code{\link[=quantile_effect]{quantile_effect()}} for medians; \code{\link[=plot.proximal_survival]{plot.proximal_survival()}}; \code{\link[=additive_hazard]{additive_hazard()}}.
+\code{\link[=proxy_strength]{proxy_strength()}}, \code{\link[=covariate_balance]{covariate_balance()}}, \code{\link[=proxy_sensitivity]{proxy_sensitivity()}} and \code{\link[=proximal_boot]{proximal_boot()}} take
+these fits too.
 }

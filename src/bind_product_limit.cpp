@@ -29,13 +29,14 @@ core::CurveRequest as_request(SEXP request) {
           times, core::number(request, "least_support")};
 }
 
-core::Timeline as_timeline(SEXP follow_up, const core::Index rows, const double horizon) {
+core::Timeline as_timeline(SEXP follow_up, const core::Index rows,
+                           const core::CurveRequest& request) {
   return {map_column(core::field(follow_up, "time"), rows),
           core::as_codes(core::field(follow_up, "order"), rows, 1, rows),
           core::as_codes(core::field(follow_up, "arm"), rows, 1, 2),
           core::as_codes(core::field(follow_up, "status"), rows, 0, INT_MAX),
           map_column(core::field(follow_up, "weights"), rows),
-          horizon};
+          request};
 }
 
 // Weights that a solver's tolerance leaves in the other arm do not count.
@@ -55,7 +56,7 @@ core::CurveMean as_curve_mean(SEXP mean, const core::Index rows, const core::Ind
   core::require(readings.rows() == core::kReadings && readings.cols() == count &&
                     leaving.cols() == rows &&
                     (leaving.rows() == core::kOneArmTotals ||
-                     leaving.rows() == core::Totals::RowsAtCompileTime),
+                     leaving.rows() == core::kSurvivalTotals || leaving.rows() == core::kAllTotals),
                 "curve");
   return {readings,
           leaving,
@@ -104,7 +105,7 @@ Rcpp::List cpp_product_limits(SEXP follow_up, const Rcpp::List& means, SEXP requ
                               const bool with_changes, SEXP control) {
   const core::CurveRequest wanted = as_request(request);
   const core::Index rows = Rf_xlength(core::field(follow_up, "time"));
-  const core::Timeline timeline = as_timeline(follow_up, rows, wanted.times.maxCoeff());
+  const core::Timeline timeline = as_timeline(follow_up, rows, wanted);
   const core::Codes arms = core::as_codes(core::field(follow_up, "arm"), rows, 1, 2);
   Rcpp::List result(means.size());
   std::vector<core::WeightedArm> curves;
@@ -116,7 +117,9 @@ Rcpp::List cpp_product_limits(SEXP follow_up, const Rcpp::List& means, SEXP requ
     const bool both_arms = in_both_arms(weights, arms, arm);
     const Rcpp::NumericMatrix readings(core::kReadings, static_cast<int>(wanted.times.size()));
     core::map_matrix(readings).row(0).setConstant(NA_REAL);
-    const int totals = both_arms ? core::Totals::RowsAtCompileTime : core::kOneArmTotals;
+    const core::Index most =
+        wanted.type == core::CurveType::kSurvival ? core::kSurvivalTotals : core::kAllTotals;
+    const int totals = static_cast<int>(both_arms ? most : core::kOneArmTotals);
     const Rcpp::NumericMatrix leaving =
         cpp_blank_matrix(totals, with_changes ? static_cast<int>(rows) : 0);
     const Rcpp::NumericVector end(1);
@@ -130,7 +133,7 @@ Rcpp::List cpp_product_limits(SEXP follow_up, const Rcpp::List& means, SEXP requ
       rows < kRowsForThreads ? 1 : core::usable_threads(core::as_context(control).threads);
   std::vector<core::Timeline::Buffers> buffers(static_cast<std::size_t>(threads));
   core::run_items(means.size(), threads, [&](const core::Index j, const int thread) {
-    *ends[j] = timeline.trace(wanted, curves[j], buffers[thread]);
+    *ends[j] = timeline.trace(curves[j], buffers[thread]);
   });
   return result;
 }
@@ -154,10 +157,11 @@ void cpp_add_curve_terms(SEXP results, SEXP follow_up, const Rcpp::List& means, 
       core::writable_columns(core::field(results, "residuals"), curves.arm.size());
   const core::Index skipped = static_cast<core::Index>(core::number(results, "skipped"));
   const core::Matrix coefficients = core::map_matrix(thetas);
-  core::require(influence.rows() == curves.arm.size() && skipped >= 0 &&
-                    skipped + curves.count <= influence.cols() &&
-                    static_cast<core::Index>(residuals.size()) == curves.count,
-                "influence");
+  core::require(
+      influence.rows() == curves.arm.size() && skipped >= 0 &&
+          skipped + curves.count <= influence.cols() &&
+          (residuals.empty() || static_cast<core::Index>(residuals.size()) == curves.count),
+      "influence");
   core::require(!curves.bridge || (coefficients.rows() == curves.bridge->system.layout.unknowns() &&
                                    coefficients.cols() == curves.count * means.size()),
                 "coefficients");

@@ -24,22 +24,17 @@ class CurveBlock {
     }
   }
 
-  // Returns false if the curve has ended.
-  bool advance_to(const Index j) {
-    const double value = mean_.readings(0, j);
-    if (std::isnan(value)) return false;
-    for (Index i = first_[j]; i >= 0; i = next_[i]) leave(i);
-    outcome_.head<2>() << 1.0, -value;
-    through_.tail<2>() << -1.0, value;
-    for (Index arm = 0; arm < 2; ++arm) {
-      const Eigen::Matrix<double, kArmReadings, 1> totals =
-          mean_.readings.col(j).segment<kArmReadings>(1 + arm * kArmReadings);
-      const double share = tally_at(totals.tail<2>(), value);
-      outcome_(kArms + arm) = tally_at(totals.head<2>(), value);
-      through_(arm) = share * totals(2) - tally_at(totals.segment<2>(3), value);
-      through_(2 + arm) = share;
+  // Past its end, a curve's results are 0.
+  void advance_to(const Index j) {
+    const double value = mean_.readings(kValue, j);
+    if (std::isnan(value)) {
+      outcome_.setZero();
+      through_.setZero();
+      return;
     }
-    return true;
+    for (Index i = first_[j]; i >= 0; i = next_[i]) leave(i);
+    outcome_ << -value, 1.0, mean_.readings.col(j).segment<2>(kStaying);
+    through_ << mean_.readings.col(j).segment<4>(kThrough), value, -1.0;
   }
 
   Slice outcome() const { return combine(0, outcome_); }
@@ -49,7 +44,7 @@ class CurveBlock {
   Slice change_through_censoring() const { return combine(kArms, through_); }
 
  private:
-  // The first tally, each arm's indicator, the change to each arm's G, and the second tally.
+  // A row's own tally, each arm's indicator, its change to each arm's G, and that tally by share.
   static constexpr Index kColumns = 8;
   static constexpr Index kArms = 2;
   using Columns =
@@ -57,13 +52,13 @@ class CurveBlock {
 
   void leave(const Index i) {
     const double* totals = &mean_.leaving(0, rows_.start + i);
-    columns_(i, 0) = totals[0];
-    columns_(i, 1) = totals[1];
+    columns_(i, 0) = totals[kOwnFactor];
+    columns_(i, 1) = totals[kOwnPlain];
     if (depends_on_censoring()) {
-      columns_(i, 4) = totals[2] * columns_(i, kArms);
-      columns_(i, 5) = totals[2] * columns_(i, kArms + 1);
-      columns_(i, 6) = totals[3];
-      columns_(i, 7) = totals[4];
+      columns_(i, 4) = totals[kCensoring] * columns_(i, kArms);
+      columns_(i, 5) = totals[kCensoring] * columns_(i, kArms + 1);
+      columns_(i, 6) = totals[kShareFactor];
+      if (mean_.leaving.rows() == kAllTotals) columns_(i, 7) = totals[kSharePlain];
     }
     columns_(i, kArms) = 0.0;
     columns_(i, kArms + 1) = 0.0;
@@ -87,69 +82,52 @@ class CurveBlock {
   Eigen::Matrix<double, 6, 1> through_;
 };
 
-// One mean's coefficients on the inputs of the bridge's basis, and on those of its view.
-struct Coefficients {
-  Matrix observed;
-  Matrix in_view;
-};
-
-Coefficients coefficients_of(const LinearBridge& bridge, const CurveMean& mean,
-                             const Matrix& thetas) {
-  const Matrix spread = bridge.system.layout.spread_model(thetas);
-  const View& view = bridge.views[mean.view];
-  return {bridge.system.basis.onto_inputs(spread), view ? view->onto_inputs(spread) : Matrix()};
-}
-
-using BlockColumn = Eigen::Map<Eigen::ArrayXd>;
-
-// The columns of one block of the results.
+// The columns of one block of the results. A `fresh` one is written and not added to.
 struct Results {
   const std::vector<double*>& residuals;
   Eigen::Ref<Matrix>& influence;
   Rows rows;
+  bool fresh;
 
-  BlockColumn term(const Index j) const { return {&influence(rows.start, j), rows.count}; }
-  BlockColumn residual(const Index j) const { return {residuals[j] + rows.start, rows.count}; }
+  template <typename Values>
+  void add(double* column, const Values& values) const {
+    Eigen::Map<Eigen::ArrayXd> block(column + rows.start, rows.count);
+    if (fresh) {
+      block = values;
+    } else {
+      block += values;
+    }
+  }
 };
 
-void add_outcome_terms(const Context& context, const CurveInfluence& all, const CurveMean& mean,
-                       const Results& results) {
+// Adds one mean's terms. `observed` and `change` have the bridge's values for each time's outcome,
+// and their changes in the mean's view, or are empty.
+void add_mean(const Context& context, const CurveInfluence& all, const CurveMean& mean,
+              const Eigen::Ref<const Matrix>& observed, const Eigen::Ref<const Matrix>& change,
+              const Results& results) {
   const Rows rows = results.rows;
   const Slice weight = mean.sign * all.weights.read(rows);
   const Slice direct = weight * mean.outcome_weight.read(rows);
+  const Slice population = weight / mean.size * mean.population.read(rows);
   const Slice weighted = mean.sign / mean.size * mean.weighted_rows.read(rows);
   CurveBlock block(context, all, mean, rows);
   for (Index j = 0; j < all.count; ++j) {
-    if (!block.advance_to(j)) continue;
-    const Slice outcome = block.outcome();
-    if (block.depends_on_censoring()) {
-      results.term(j) += direct * outcome + weight * block.change_through_censoring();
+    block.advance_to(j);
+    Slice residual = block.outcome();
+    double* influence = &results.influence(0, j);
+    if (observed.size() > 0) {
+      residual -= observed.col(j).array();
+      Slice in_view = observed.col(j);
+      if (change.size() > 0) in_view += change.col(j).array();
+      results.add(influence, direct * residual + population * in_view +
+                                 weight * block.change_through_censoring());
+    } else if (block.depends_on_censoring()) {
+      results.add(influence, direct * residual + weight * block.change_through_censoring());
     } else {
-      results.term(j) += direct * outcome;
+      results.add(influence, direct * residual);
     }
-    if (!mean.weighted_rows.is(0.0)) results.residual(j) += weighted * outcome;
+    if (!results.residuals.empty()) results.add(results.residuals[j], weighted * residual);
   }
-}
-
-void add_bridge_terms(const Context& context, const CurveInfluence& all, const LinearBridge& bridge,
-                      const CurveMean& mean, const Coefficients& coefficients, Scratch& scratch,
-                      const Results& results) {
-  const Rows rows = results.rows;
-  const Slice weight = mean.sign * all.weights.read(rows);
-  const Slice population = weight / mean.size * mean.population.read(rows);
-  const Slice net = population - weight * mean.outcome_weight.read(rows);
-  const Slice weighted =
-      mean.sign / mean.size * mean.weighted_rows.read(rows) * bridge.system.gain.read(rows);
-  const Matrix& observed =
-      bridge.system.basis.inputs_times(context, rows, coefficients.observed, scratch);
-  for (Index j = 0; j < observed.cols(); ++j) {
-    results.term(j) += net * observed.col(j).array();
-    if (!mean.weighted_rows.is(0.0)) results.residual(j) -= weighted * observed.col(j).array();
-  }
-  const View& view = bridge.views[mean.view];
-  if (!view) return;
-  const Matrix& change = view->inputs_times(context, rows, coefficients.in_view, scratch);
-  for (Index j = 0; j < change.cols(); ++j) results.term(j) += population * change.col(j).array();
 }
 
 }  // namespace
@@ -161,11 +139,8 @@ Matrix CurveInfluence::outcome_moments(const Context& context) const {
     for (const CurveMean& mean : means) {
       CurveBlock block(context, *this, mean, rows);
       for (Index j = 0; j < count; ++j, ++column) {
-        if (block.advance_to(j)) {
-          products.col(column) = weight * block.outcome();
-        } else {
-          products.col(column).setZero();
-        }
+        block.advance_to(j);
+        products.col(column) = weight * block.outcome();
       }
     }
   };
@@ -175,21 +150,29 @@ Matrix CurveInfluence::outcome_moments(const Context& context) const {
 void CurveInfluence::add(const Context& context, const Matrix& thetas, const bool fresh,
                          const std::vector<double*>& residuals,
                          Eigen::Ref<Matrix> influence) const {
-  std::vector<Coefficients> coefficients;
+  const Matrix spread = bridge ? bridge->system.layout.spread_model(thetas) : Matrix();
+  const Matrix on_inputs = bridge ? bridge->system.basis.onto_inputs(spread) : Matrix();
+  std::vector<const Basis*> views(means.size(), nullptr);
+  std::vector<Matrix> on_views(means.size());
   for (std::size_t k = 0; bridge && k < means.size(); ++k) {
-    coefficients.push_back(coefficients_of(
-        *bridge, means[k], thetas.middleCols(static_cast<Index>(k) * count, count)));
+    const View& view = bridge->views[means[k].view];
+    if (!view) continue;
+    views[k] = &*view;
+    on_views[k] = view->onto_inputs(spread.middleCols(static_cast<Index>(k) * count, count));
   }
   const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix&) {
-    const Results results{residuals, influence, rows};
-    for (Index j = 0; fresh && j < count; ++j) {
-      results.term(j).setZero();
-      results.residual(j).setZero();
+    // Every product is made in the same buffer, so the first is moved aside.
+    Matrix& observed = scratch.mixed;
+    if (bridge) {
+      bridge->system.basis.inputs_times(context, rows, on_inputs, scratch);
+      observed.swap(scratch.products);
     }
+    const Index width = bridge ? count : 0;
     for (std::size_t k = 0; k < means.size(); ++k) {
-      add_outcome_terms(context, *this, means[k], results);
-      if (bridge)
-        add_bridge_terms(context, *this, *bridge, means[k], coefficients[k], scratch, results);
+      if (views[k] != nullptr) views[k]->inputs_times(context, rows, on_views[k], scratch);
+      add_mean(context, *this, means[k], observed.middleCols(static_cast<Index>(k) * width, width),
+               scratch.products.leftCols(views[k] != nullptr ? count : 0),
+               {residuals, influence, rows, fresh && k == 0});
     }
   };
   sum_over_blocks(context, {arm.size(), 4 * count}, task);

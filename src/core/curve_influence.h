@@ -40,9 +40,9 @@ struct CurveInfluence {
   // The bridge's `outcome_moments()`, for each mean and then each time.
   Matrix outcome_moments(const Context& context) const;
 
-  // Adds the rows' terms to `influence`, and to `residuals` the estimate's derivative in each row's
-  // q per unit of sampling weight. If they are `fresh`, what those held is ignored. `thetas` are
-  // the bridge's coefficients for those moments.
+  // Adds the rows' terms to `influence`, and to any `residuals` the estimate's derivative in each
+  // row's q per unit of sampling weight. If they are `fresh`, what those held is ignored. `thetas`
+  // are the bridge's coefficients for those moments.
   void add(const Context& context, const Matrix& thetas, bool fresh,
            const std::vector<double*>& residuals, Eigen::Ref<Matrix> influence) const;
 };

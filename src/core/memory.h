@@ -26,9 +26,10 @@ void expect_large([[maybe_unused]] Element* data, [[maybe_unused]] const std::pt
 }
 
 template <typename Element>
-void reserve_large(std::vector<Element>& elements, const std::ptrdiff_t size) {
+void resize_large(std::vector<Element>& elements, const std::ptrdiff_t size) {
   elements.reserve(static_cast<std::size_t>(size));
   expect_large(elements.data(), size);
+  elements.resize(static_cast<std::size_t>(size));
 }
 
 // A hint, for writes that jump about a large array.

@@ -173,7 +173,7 @@ test_that("a curve ends where its weights cancel, and says so", {
   ))
   fit <- expect_caution(
     censored_fit(data, times = c(0.1, 1.5), outcome_bridge = bridge_model(by_arm = TRUE)),
-    "curve_ends", "`por` from time [0-9.]+ \\(a = [01]\\)"
+    "curve_ends", "`por` after time [0-9.]+ \\(a = [01]\\)"
   )
   table <- quietly(survival_curves(fit))
   expect_identical(is.na(table$estimate), is.na(table$band.low) & table$time > 1 & table$estimator != "pipw")
