@@ -30,6 +30,7 @@ reference:
       - proxy_strength
       - covariate_balance
       - specification_tests
+      - proxy_agreement
       - proxy_sensitivity
       - violation_sensitivity
   - title: Data and simulation
@@ -41,7 +42,7 @@ articles:
     contents: [proxicausal, rhc]
   - title: Your study
     navbar: Your study
-    contents: [flexible-bridges, numeric-exposures, survival, variances, large-data, other-questions]
+    contents: [valid-proxies, flexible-bridges, numeric-exposures, survival, variances, large-data, other-questions]
   - title: Methods and evidence
     navbar: Methods and evidence
     contents: [mathematical-notes, replication]

@@ -3,7 +3,7 @@
 # has the model's columns in the user's order. `excluded` levels get a weight of 0, and `precision`
 # multiplies each row's residual. `offsets` are the columns that join the index with a coefficient
 # of 1. An outcome equation's `response` is a column of the design, or `NULL` for its outcome. The
-# rest is what screening and solving find.
+# rest is what screening and solving find. A treatment equation may gain `efficient` instruments.
 new_equation <- function(kind, name, link, model, columns, sizes, centre, scale, centred,
                          arm = NULL, target = NULL, outputs = columns, mix = NULL, excluded = NULL,
                          precision = NULL, dropped = NULL, unidentified = NULL,
@@ -158,10 +158,12 @@ solved_fields <- match(
 build_system <- function(design, equation) {
   form <- residual_form(equation, design)
   form$output <- form$output %||% form$curve
-  c(form, list(
+  system <- c(form, list(
     basis = core_basis(design, equation, equation$arm), sizes = equation$sizes,
     weights = design$sampling$weights
   ))
+  efficient <- equation[["efficient"]]
+  if (is.null(efficient)) system else with_given_instruments(system, efficient)
 }
 
 # A solved equation as the core takes it, in some `views`, or else as its rows are.

@@ -4,7 +4,7 @@ parametric_bridge <- function(name, equations) {
   # Spare equations are met only roughly, and so cannot fix the weights' totals.
   balanced <- vapply(equations, function(equation) {
     1L %in% equation$outputs[instrument_positions(equation$sizes)] &&
-      length(equation$first_step) == 0L
+      length(equation$first_step) == 0L && is.null(equation[["efficient"]])
   }, NA)
   bridge <- new_bridge("parametric", name, equations, balanced = all(balanced))
   # No root in one arm is evidence against the model in all of them.
@@ -19,7 +19,8 @@ fit_models.parametric_method <- function(method, stage, names) {
     parametric_bridge(name, side_by_side(design, seq_len(max(1L, length(plan$arms))), function(j) {
       equation <- fit_equation(stage, plan, plan$arms[j], stage$guess[[name]]$equations[[j]])
       if (plan$efficient && equation$status == "root") {
-        equation <- with_efficient_instruments(stage, equation)
+        refit <- if (gives_weights(equation)) with_efficient_weights else with_efficient_instruments
+        equation <- refit(stage, equation)
       }
       equation
     }))

@@ -14,7 +14,7 @@ value_bridge <- function(design, equation) {
     design,
     outcome = new_outcome(0, ""), sampling = new_sampling("independent", "HC0")
   )
-  equation[c("precision", "response")] <- list(NULL)
+  equation[c("precision", "response", "efficient")] <- list(NULL)
   core_bridge(design, equation)
 }
 

@@ -103,7 +103,8 @@ refuse_singular <- function(name) {
   fail(
     "The equations of the ", model_noun(name), " are singular, so it has no unique solution. ",
     "The treatment proxies and the outcome proxies are unrelated in some direction, as when ",
-    "their table is singular. Lower `rank`, merge levels, or use other proxies or `by_arm`."
+    "their table is singular. Merge levels, use other proxies or `by_arm`, or lower `rank` and ",
+    "check that with `proxy_agreement()`."
   )
 }
 

@@ -49,7 +49,15 @@ build_design.default <- function(request, settings, read_treatment) {
   signal_conditions(text_records)
   design <- add_role_columns(design, roles$sets)
   design <- add_model_columns(design, roles, needed, "ordinary" %in% settings$estimators)
+  check_efficient_weights(design)
   list(design = design, omitted = frame$omitted, records = c(frame$records, text_records))
+}
+
+check_efficient_weights <- function(design) {
+  binary_ate <- inherits(design$treatment, "binary_treatment") && is.null(design$target)
+  if (isTRUE(design$bridges$treatment_bridge$efficient) && !binary_ate) {
+    fail("Efficient instruments for `treatment_bridge` need a binary treatment and the ATE.")
+  }
 }
 
 # A design with its rows and variables, and no columns yet.

@@ -5,8 +5,10 @@
 #' @export
 build_design.variance_in_parts <- function(request, settings, read_treatment) {
   if (!inherits(settings$method, "parametric_method")) check_offered("parts", "flexible")
-  if (is.character(as_bridge_model(request$outcome_bridge, "outcome_bridge")$instruments)) {
-    check_offered("parts", "efficient")
+  for (name in names(bridge_sides)) {
+    if (is.character(as_bridge_model(request[[name]], name)$instruments)) {
+      check_offered("parts", "efficient")
+    }
   }
   taken <- take_census(new_parts(request$variance$detail, portable_request(request)))
   parts <- taken$parts

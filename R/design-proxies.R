@@ -124,12 +124,7 @@ cragg_donald <- function(canonical, rank) {
 # and `f_statistic` where the proxies are weakest, and the pairs of all rows and of the `arms`.
 summarise_proxies <- function(design, store, screened, rank, pooled, grams) {
   most <- length(screened$canonical$correlation)
-  if (is.numeric(rank) && rank > most) {
-    fail(
-      "`rank` is ", rank, ", but the narrower side has only ", counted(most, "usable proxy column"),
-      "."
-    )
-  }
+  check_rank_fits(rank, most)
   least <- if (identical(rank, "auto")) 1L else rank %||% most
   arms <- side_by_side(design, seq_along(grams), function(arm) {
     if (!is.null(grams[[arm]])) arm_pairs(design, store, screened$blocks, arm, grams[[arm]], least)
@@ -142,6 +137,15 @@ summarise_proxies <- function(design, store, screened, rank, pooled, grams) {
     rank = rank, canonical = used[[which.min(strengths)]], f_statistic = min(strengths),
     all_rows = screened$canonical, arms = arms
   )
+}
+
+check_rank_fits <- function(rank, most) {
+  if (is.numeric(rank) && rank > most) {
+    fail(
+      "`rank` is ", rank, ", but the narrower side has only ", counted(most, "usable proxy column"),
+      "."
+    )
+  }
 }
 
 # The canonical pairs from which a bridge on one arm's rows, or on all, takes its variates.

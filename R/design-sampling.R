@@ -103,3 +103,19 @@ dependence_text.independent_sampling <- function(sampling) NULL
 
 #' @export
 dependence_text.clustered_sampling <- function(sampling) "the clusters"
+
+# The degrees of freedom of a covariance of many estimates, for a joint test of them.
+covariance_df <- function(sampling, count) UseMethod("covariance_df")
+
+#' @export
+covariance_df.default <- function(sampling, count) sampling$df
+
+#' @export
+covariance_df.clustered_sampling <- function(sampling, count) sampling$units - 1
+
+# These are the equivalent degrees of freedom of Bartlett's weights.
+#' @export
+covariance_df.series_sampling <- function(sampling, count) {
+  time <- sampling$detail$time
+  min(count, 1.5 * (diff(range(time)) + 1) / (sampling$detail$lags + 1)) - 1
+}

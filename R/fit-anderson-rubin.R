@@ -5,32 +5,48 @@
 ar_obstacle <- function(fit) {
   design <- fit$design
   if (is.null(design$bridges$outcome_bridge)) {
-    return("the fit has no outcome bridge. Add \"por\" to `estimators`")
+    needed <- if (is_flexible(fit)) "pdr" else "por"
+    return(paste0("the fit has no outcome bridge. Add \"", needed, "\" to `estimators`"))
   }
   plan <- model_plan(design, "outcome_bridge", fit$blocks)
   columns <- ar_columns(fit)
   reasons <- c(
+    "for an ATT or ATC it needs a linear outcome bridge" = is_flexible(fit) && !is.null(design$target),
     "it needs the identity link in the outcome bridge" = plan$link != "identity",
     ar_treatment_obstacles(design$treatment, design, plan),
     "the outcome bridge has no outcome proxy" = length(columns$w) == 0L,
-    "there are more outcome proxy columns than treatment proxy columns" =
-      length(columns$w) > length(columns$z),
-    "there are too few clusters" = design$sampling$units <= 2L * (length(columns$z) + 1L)
+    "there are too many ways to choose `rank` of the outcome proxies" =
+      choose(length(columns$w), ar_width(fit, columns)) > most_weak_sets,
+    "there are too few clusters" = too_few_for_ar(design$sampling, length(columns$z))
   )
   if (any(reasons)) names(which(reasons))[1L]
 }
 
-# A sentence that advises the set, or `NULL` if it would be refused. A flexible fit has none of its
-# own, but the same fit with linear bridges may.
+too_few_for_ar <- function(sampling, proxies) sampling$units <= 2L * (proxies + 1L)
+
+# How many outcome proxies one set takes. If they outnumber the treatment proxies, there is a set
+# for each choice of `rank` of them. Their leading combinations would not do, being estimated.
+ar_width <- function(fit, columns) {
+  if (length(columns$w) <= length(columns$z)) length(columns$w) else min(fit$proxies$rank, length(columns$z))
+}
+
+choices_of <- function(count, size) utils::combn(count, size, simplify = FALSE)
+
+# A sentence that advises the set, or `NULL` if it would be refused. A flexible ATT or ATC has none
+# of its own, but the same fit with linear bridges may.
 ar_advice <- function(fit) {
-  if (offers(without(fit_kinds(fit), "flexible"), "anderson_rubin") && is.null(ar_obstacle(fit))) {
+  linear <- is_flexible(fit) && !is.null(fit$design$target)
+  if (linear) fit$settings$method <- NULL
+  if (offers(fit_kinds(fit), "anderson_rubin") && is.null(ar_obstacle(fit))) {
     paste0(
-      "The Anderson-Rubin interval, `confint(",
-      if (is_flexible(fit)) "update(fit, flexible = FALSE)" else "fit",
-      ", \"por\", method = \"ar\")`, stays valid. "
+      "The Anderson-Rubin interval, `confint(", if (linear) "update(fit, flexible = FALSE)" else "fit",
+      if (!is_flexible(fit)) ", \"por\"", ", method = \"ar\")`, stays valid. "
     )
   }
 }
+
+# The estimator whose name the interval goes by.
+ar_estimator <- function(fit) if (is_flexible(fit)) "pdr" else "por"
 
 # Whether each reason holds that the effect is not one coefficient, named by that reason.
 ar_treatment_obstacles <- function(treatment, design, plan) UseMethod("ar_treatment_obstacles")
@@ -71,16 +87,15 @@ ar_interval <- function(fit, level) {
   obstacle <- ar_obstacle(fit)
   if (!is.null(obstacle)) fail("The Anderson-Rubin interval does not apply: ", obstacle, ".")
   wald <- reported_estimates(fit, "effects")
-  at <- match("por", names(wald$estimate), 1L)
-  pieces <- ar_pieces(ar_moments(fit), level, wald$estimate[at], wald$std_error[at])
+  at <- match(ar_estimator(fit), names(wald$estimate), 1L)
+  pieces <- common_pieces(fitted_ar_moments(fit), level, wald$estimate[at], wald$std_error[at])
   if (nrow(pieces) == 0L) {
     caution(
       "empty_set", "The Anderson-Rubin set is empty: the data reject every effect. The outcome ",
       "bridge is misspecified, or a treatment proxy is invalid."
     )
   }
-  hull <- if (nrow(pieces) > 0L) range(pieces) else c(NA_real_, NA_real_)
-  interval <- interval_matrix(hull, "por", NULL, level)
+  interval <- interval_matrix(hull_of(pieces), ar_estimator(fit), NULL, level)
   if (nrow(pieces) > 1L) {
     shown <- enumerate(paste(rounded(pieces[, 1L]), "to", rounded(pieces[, 2L])))
     mention(
@@ -89,6 +104,17 @@ ar_interval <- function(fit, level) {
     attr(interval, "pieces") <- pieces
   }
   interval
+}
+
+# The moments for each choice of the outcome proxies.
+fitted_ar_moments <- function(fit) {
+  variables <- if (is_flexible(fit)) in_core(flexible_ar_variables(fit)) else ar_variables(fit)
+  count <- ncol(variables$factors) - 2L
+  lapply(choices_of(count, ar_width(fit, ar_columns(fit))), function(chosen) {
+    factors <- variables$factors[, c(chosen, count + 1:2)]
+    moments <- ar_moments(fit$design, variables$instruments, factors)
+    revise(moments, second = (variables[["inflation"]] %||% 1) * moments$second)
+  })
 }
 
 # The weighted `instruments` (Z, A) and the `factors` (W, A, Y), with the covariates taken out.
@@ -119,20 +145,38 @@ ar_variables <- function(fit) {
   list(instruments = sqrt(weights) * instruments, factors = sqrt(weights) * residuals[, -z])
 }
 
+# The same for a flexible fit, with the covariates' curves taken out.
+flexible_ar_variables <- function(fit) {
+  found <- proxy_residuals(fit)
+  values <- sqrt(row_weights(fit$design)) * found$values
+  list(
+    instruments = values[, c(found$z, 2L)],
+    factors = cbind(values[, c(found$w, 2L)], found$unit * values[, 1L]),
+    inflation = found$inflation
+  )
+}
+
 # The sums and second moments of every instrument times every factor. Both sets are made
 # orthonormal, which changes no statistic.
-ar_moments <- function(fit) {
-  design <- fit$design
-  variables <- ar_variables(fit)
-  instruments <- qr.Q(qr(variables$instruments, tol = 0))
-  factors <- qr(variables$factors, tol = 0)
-  count <- ncol(variables$factors)
-  upper <- qr.R(factors)[count - 1:0, count - 1:0]
+ar_moments <- function(design, instruments, factors) {
+  instruments <- qr.Q(qr(instruments, tol = 0))
+  count <- ncol(factors)
+  factors <- qr(factors, tol = 0)
   regressors <- sweep(qr.Q(factors), 2L, sign(diag(qr.R(factors))), `*`)
   products <- regressors[, rep(seq_len(count), each = ncol(instruments))] * c(instruments)
+  new_ar_moments(
+    matrix(colSums(products), ncol(instruments)), design_vcov(design, products), qr.R(factors),
+    design$sampling$df
+  )
+}
+
+# `upper` is the triangle that takes the orthonormal factors back to their own scales, in which an
+# effect times the `unit` is one in the data's.
+new_ar_moments <- function(sums, second, upper, df, unit = 1) {
+  last <- ncol(sums) - 1:0
+  upper <- upper[last, last]
   list(
-    sums = matrix(colSums(products), ncol(instruments)), second = design_vcov(design, products),
-    df = c(ncol(instruments) - count + 2L, design$sampling$df),
-    centre = upper[1L, 2L] / upper[1L, 1L], scale = abs(upper[2L, 2L] / upper[1L, 1L])
+    sums = sums, second = second, df = c(nrow(sums) - ncol(sums) + 2L, df),
+    centre = unit * upper[1L, 2L] / upper[1L, 1L], scale = unit * abs(upper[2L, 2L] / upper[1L, 1L])
   )
 }

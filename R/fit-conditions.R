@@ -13,7 +13,7 @@ fit_conditions <- function(fit, influence) {
     extreme_weights_warning(fit, "aipw"), leverage_message(fit), small_sample_warning(fit),
     if (is_flexible(fit)) absorbed_units_warning(fit$design, fit$models),
     few_lags_warning(fit, influence), person_time_table_conditions(fit), stiff_pipw_warning(fit),
-    por_alone_warning(fit)
+    por_alone_warning(fit), if ("pipw" %in% fit$settings$estimators) unbalanced_warning(fit)
   )
 }
 
@@ -64,7 +64,10 @@ weak_proxies_warning <- function(fit) {
       if (share == 1) strength_caveat(fit)
     ),
     if (can_lower_rank(fit)) {
-      paste0("If they measure fewer than ", proxies$rank, " confounders, lower `rank`. ")
+      paste0(
+        "If they measure fewer than ", proxies$rank, " confounders, lower `rank`.",
+        rank_check_advice(fit), " "
+      )
     },
     if (is_flexible(fit)) "Flexible bridges then slide toward ordinary adjustment. ",
     ar_advice(fit),
@@ -131,6 +134,20 @@ extreme_weights_remedy <- function(fit) {
     HC3 = advise(fit_kinds(fit), "proximal_boot", "Check them against `proximal_boot()`.")
   )
   paste(c(variance, advise_flexible(fit, "For steadier weights,")), collapse = " ")
+}
+
+# For a result that rests on the treatment bridge alone.
+unbalanced_warning <- function(fit) {
+  if (isTRUE(fit$design$bridges$treatment_bridge$efficient)) {
+    warning_record(
+      "unbalanced_weights",
+      paste(
+        "With efficient instruments the weights do not balance the arms, so `pipw` and other",
+        "results from the weights alone can have intervals that are too narrow."
+      ),
+      "Report `pdr`, or use the default instruments."
+    )
+  }
 }
 
 leverage_message <- function(fit) {

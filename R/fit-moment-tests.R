@@ -28,6 +28,16 @@ wald_test <- function(fit, estimate, influence, scale, text) {
   test_row(sum(rotated^2 / spectrum$values[varies]), sum(varies), "", fit$design$sampling$df)
 }
 
+# A Wald test of estimates whose covariance has `df` degrees of freedom.
+joint_test <- function(estimate, vcov, df) {
+  if (length(estimate) >= df) {
+    return(test_row(note = "there are too few clusters or periods"))
+  }
+  scale <- sqrt(pmax(diag(vcov), .Machine$double.xmin))
+  inverse <- pseudo_inverse(vcov / tcrossprod(scale))
+  test_row(sum(estimate / scale * (inverse %*% (estimate / scale))), attr(inverse, "rank"), "", df)
+}
+
 # The Wald test of a bridge's moments at added instruments, allowing for its estimation.
 score_test <- function(fit, equations) {
   design <- fit$design

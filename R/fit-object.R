@@ -87,12 +87,14 @@ check_treatment_bridge <- function(fit, warn) {
       "The treatment bridge could not be fitted, so there are no weights. See the fit's warnings."
     )
   }
+  if (warn) signal_conditions(unbalanced_warning(fit))
   if (warn && !has_root(bridge)) {
     caution(
       "no_root",
       "The treatment bridge has no root, and this result rests on it alone. It uses the ",
       "closest balance, may be biased, and has no standard error. Try ",
-      enumerate(utils::head(no_root_remedies(fit), -1L), last = "or"), "."
+      enumerate(utils::head(no_root_remedies(fit), -1L), last = "or"), ".",
+      rank_check_advice(fit)
     )
   }
 }

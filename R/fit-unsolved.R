@@ -79,7 +79,7 @@ convergence_warnings <- function(fit, equations) {
       if (ran_out) {
         "Raise `max_iterations` in `proximal_control()`."
       } else {
-        paste0("Try ", enumerate(simpler_models(fit), last = "or"), ".")
+        paste0("Try ", enumerate(simpler_models(fit), last = "or"), ".", rank_check_advice(fit))
       }
     )
   })))
@@ -113,7 +113,7 @@ no_root_warning <- function(fit) {
     if (any(vapply(rootless, `[[`, NA, "at_bound"))) {
       "A standardised proxy coefficient reached its bound of 10. "
     },
-    "Try ", enumerate(no_root_remedies(fit), last = "or"), ".",
+    "Try ", enumerate(no_root_remedies(fit), last = "or"), ".", rank_check_advice(fit),
     advise_flexible(fit, " For bridges that always have a solution,")
   )
 }
@@ -137,7 +137,7 @@ dose_no_root_warning <- function(fit, equation) {
     warning_record(
       "no_root", "The search found no root of the treatment bridge, so `pipw` is NA.",
       "It found no weights that make the dose unrelated to the outcome proxies and covariates. ",
-      "Try ", enumerate(remedies, last = "or"), "."
+      "Try ", enumerate(remedies, last = "or"), ".", rank_check_advice(fit)
     )
   }
 }

@@ -32,6 +32,9 @@
 #'     [specification_tests()] tests the spare ones.
 #'   * `"efficient"`, for the outcome bridge, divides the defaults by a log-linear model of the
 #'     residual variance. That helps when the variance is strongly unequal.
+#'   * `"efficient"`, for the default treatment bridge of a binary treatment's ATE, estimates that
+#'     bridge's coefficients as precisely as possible. It is for studying the bridge. The effect
+#'     usually gets *less* precise, because the weights no longer balance the arms exactly.
 #' @param link A string, or `NULL` for the first of these. The outcome bridge takes `"identity"`,
 #'   `"log"` (counts) or `"logit"` (binary outcomes). The treatment bridge takes `"logit"`, which
 #'   keeps weights above 1, or `"identity"`, which suits categorical proxies and may give weights
@@ -95,8 +98,13 @@ as_bridge_model <- function(value, name) {
   if (!value$link %in% links) {
     fail("The `link` of `", name, "` must be ", quoted(links, last = "or"), ".")
   }
-  if (name == "treatment_bridge" && is.character(value$instruments)) {
-    fail("`instruments = \"efficient\"` is offered for `outcome_bridge` only.")
+  if (name == "treatment_bridge" && is.character(value$instruments) && !is_plain_bridge(value)) {
+    fail(
+      "Efficient instruments for `treatment_bridge` need its default form, without a `model`, ",
+      "`link` or `by_arm`."
+    )
   }
   value
 }
+
+is_plain_bridge <- function(bridge) is.null(bridge$model) && bridge$link == "logit" && !bridge$by_arm

@@ -201,8 +201,12 @@ checking_uses <- list(
   anderson_rubin = new_use(
     "The Anderson-Rubin interval",
     levels = "It needs a binary treatment or a numeric dose, and not a bridge for each level.",
-    censored = "It needs an outcome that is not censored.",
-    flexible = "It needs a linear outcome bridge.", rows = TRUE
+    censored = "It needs an outcome that is not censored.", rows = TRUE
+  ),
+  proxy_agreement = new_use(
+    "`proxy_agreement()`",
+    levels = "It needs a single effect. Pick two levels with `subset`, and compare those.",
+    censored = "It needs an outcome that is not censored.", rows = TRUE
   ),
   proximal_boot = new_use("`proximal_boot()`", survey = paste(
     "Reweighting rows or clusters would ignore its strata, calibration and degrees of freedom. The",

@@ -12,14 +12,16 @@
 #'   by neither the treatment nor the treatment proxies. Last year's hospital admissions are one, in
 #'   a study of this year's vaccine.
 #'
-#' Each kind needs at least as many proxies as there are unmeasured confounders. The data cannot
-#' show that a proxy is valid, or that you have swapped the two kinds, so choose them from what you
-#' know of the subject and name both arguments in every call.
+#' Each kind needs at least as many proxies as there are unmeasured confounders. Spare ones can
+#' be tested against each other. But the data cannot prove that a proxy is valid, or show that you
+#' have swapped the two kinds. So choose them from what you know of the subject, and name both
+#' arguments in every call.
 #'
 #' @section Which call:
 #' | your study has | use |
 #' | --- | --- |
 #' | a binary treatment | [proximal()] |
+#' | more proxies than confounders | a fit, then [proxy_agreement()] |
 #' | curves of unknown form | [proximal()] with `flexible = TRUE` |
 #' | a binary outcome or a count | a fit, then [treatment_effect()] for ratios |
 #' | a numeric exposure | [proximal_dose()] |

@@ -6,13 +6,15 @@
 #'
 #' A *bridge* is one of the two models behind a proximal estimate. The outcome bridge stands in for
 #' an outcome regression, and the treatment bridge for inverse propensity weights. A bridge has a
-#' *root* when its equations can be solved exactly. [proxicausal-package] says more.
+#' *root* when its equations can be solved exactly. [proxicausal-package] says more. Too low a `rank`
+#' is biased, so wherever one is advised below, check it with [proxy_agreement()].
 #'
 #' @section The proxies and the bridges:
 #' * `proxicausal_weak_proxies`: The two kinds of proxy are barely related (their F is below 10), so
 #'   they say little about the confounder. Estimates may be biased and intervals too narrow. If you
-#'   have more proxies than confounders, lower `rank`. Report `confint(fit, "por", method = "ar")`,
-#'   which stays valid, and look for better proxies. [proxy_strength()] shows which are weak.
+#'   have more proxies than confounders, lower `rank`, and check that with [proxy_agreement()].
+#'   Report `confint(fit, method = "ar")`, which stays valid, and look for better proxies.
+#'   [proxy_strength()] shows which are weak.
 #' * `proxicausal_no_root`: No weights of the treatment bridge's form balance the outcome proxies
 #'   between the arms, so the closest were used. `pdr` is then right only if the outcome bridge is,
 #'   and whatever rests on the weights alone has no standard error. For a numeric dose, `pipw` is
@@ -22,11 +24,14 @@
 #' * `proxicausal_not_converged`: A model was not solved, and the estimators that need it are `NA`.
 #'   If it ran out of iterations, raise `max_iterations` in [proximal_control()]. Otherwise try the
 #'   identity link, a lower `rank` or fewer terms, or merge levels with few events.
+#' * `proxicausal_unbalanced_weights`: The treatment bridge has efficient instruments, so its weights
+#'   do not balance the arms. Results from them alone, such as `pipw`, can have intervals that are
+#'   too narrow. Report `pdr`, or use the default instruments.
 #' * `proxicausal_stiff_pipw`: The outcome bridge is curved in a numeric dose, but `pipw` is a
 #'   polynomial of the fit's `degree` and cannot follow that curve. Raise `degree`, or report `por`.
 #' * `proxicausal_empty_set`: The Anderson-Rubin interval is `NA`, because the data reject every
 #'   value of the effect. The outcome bridge has the wrong form, or a treatment proxy is invalid.
-#'   Run [specification_tests()] and [proxy_sensitivity()].
+#'   Run [specification_tests()] and [proxy_agreement()].
 #'
 #' @section Too little information:
 #' * `proxicausal_no_overlap`: Some kind of person occurs in one arm only. Estimators that use

@@ -13,8 +13,12 @@
 #' @section Anderson-Rubin interval:
 #' `confint(fit, "por", method = "ar")` stays valid however weak the proxies are. It holds every
 #' value of the effect that a test does not reject. It needs a linear outcome bridge with no
-#' interaction with the treatment, as the default is, and at least as many treatment proxy columns
-#' as outcome proxy columns. It uses all the proxies, whatever `rank` is.
+#' interaction with the treatment, as the default is. It uses all the proxies, whatever `rank` is.
+#' With more outcome proxy columns than treatment proxy columns, it keeps the effects that pass for
+#' every choice of `rank` outcome proxies.
+#'
+#' For a flexible fit of the ATE, use `confint(fit, method = "ar")`. That lets the covariates have
+#' any curves, but still needs a constant effect and a straight line in the outcome proxies.
 #'
 #' With very weak proxies an end can be infinite. If the values form several intervals, the result
 #' spans them all, with a message, and lists them in the attribute `pieces`. If no value is left,
@@ -91,9 +95,10 @@ confint.proximal <- function(object, parm = NULL, level = NULL, method = "wald",
     return(interval_matrix(estimate_columns(estimates, level)[3:4], labels, parm, level))
   }
   fit <- open_fit(object, "anderson_rubin")
-  asked <- if (identical(parm %||% "por", "por")) "por" else labels[pick_parameters(labels, parm)]
-  if (!component %in% c("effect", "slope") || any(asked != "por")) {
-    fail("The Anderson-Rubin interval is for the effect `por` alone. Use `parm = \"por\"`.")
+  own <- ar_estimator(fit)
+  asked <- if (identical(parm %||% "por", "por")) own else labels[pick_parameters(labels, parm)]
+  if (!component %in% c("effect", "slope") || any(asked != own)) {
+    fail("The Anderson-Rubin interval is for the effect `", own, "` alone. Leave out `parm`.")
   }
   ar_interval(fit, level)
 }

@@ -137,6 +137,9 @@ tests_lines <- function(tests) {
       "Test that %s (%s): %s.", test_claims[tests$test[done]], tests$test[done],
       p_text(tests$p.value[done])
     ),
+    if (any(tests$p.value[tests$test %in% "proxy agreement"] < 0.05, na.rm = TRUE)) {
+      "A proxy may be invalid, or the rank too low: run `proxy_agreement()`."
+    },
     if (skipped_flexible %in% tests$note) {
       "The test linear vs flexible takes longer on data of this size: run `specification_tests()`."
     }

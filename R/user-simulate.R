@@ -1,8 +1,8 @@
 #' Simulate data with an unmeasured confounder
 #'
-#' Draws from the four simulation designs of Cui, Pu, Shi, Miao and Tchetgen Tchetgen, or from eight
-#' in which the default linear models struggle. The confounder `u` is returned too, so that you can
-#' see what adjusting for it would give.
+#' Draws from the four simulation designs of Cui, Pu, Shi, Miao and Tchetgen Tchetgen, from eight
+#' in which the default linear models struggle, or from ten with spare proxies. The confounder `u` is
+#' returned too, so that you can see what adjusting for it would give.
 #'
 #' @param n A positive whole number: the number of rows.
 #' @param design A string.
@@ -11,7 +11,7 @@
 #'   * `"weak_proxies"`: the same as `"main"`, with `w` less related to `u`.
 #'   * `"invalid_proxies"`: `z` affects `w`, so every estimator is biased. The effect is 0.5.
 #'
-#'   In the others the proxies are valid, and the effect is 1 unless stated.
+#'   In the next eight the proxies are valid, and the effect is 1 unless stated.
 #'   * `"curved_covariates"`: treatment and outcome depend on `x1^2` and `sin(2 * x2)`.
 #'   * `"idle_covariates"`: the same, with 18 more covariates that do nothing.
 #'   * `"interacting_covariates"`: they depend on `x1 * x2`, of four covariates.
@@ -20,6 +20,19 @@
 #'   * `"poor_overlap"`: many rows are almost sure of their treatment. The effect is -1.
 #'   * `"redundant_proxies"`: `z1`, `z2`, `w1` and `w2` all measure the one confounder.
 #'   * `"modest_proxies"`: the proxies are mostly noise, and the confounding is strong.
+#'
+#'   The rest are for [proxy_agreement()]. They have three proxies a side, `z1` to `z3` and `w1` to
+#'   `w3`, one confounder, and an effect of 1.
+#'   * `"spare_proxies"`: all are valid.
+#'   * `"z_affects_outcome"`: `z1` affects the outcome.
+#'   * `"z_mediates"`: `z1` carries part of the treatment's effect.
+#'   * `"treatment_affects_w"`: the treatment affects `w1`.
+#'   * `"correlated_errors"`: the errors of `z1` and `w1` are correlated.
+#'   * `"w_confounds"`: `w1` affects both the treatment and the outcome.
+#'   * `"two_faults"`: of four proxies a side, `z1` affects the outcome and the treatment `w1`.
+#'   * `"two_confounders"`: four a side measure `u1` and `u2`, and the treatment affects `w1`.
+#'   * `"shared_fault"`: the treatment affects every outcome proxy alike, which no test can see.
+#'   * `"binary_proxies"`: every proxy is cut to 0 or 1, which no test can see either.
 #' @param ... Must be empty. It catches misspelt arguments.
 #'
 #' @return A data frame with the outcome `y`, the treatment `a`, the treatment proxy `z`, the
@@ -40,12 +53,12 @@ simulate_proximal <- function(n, design = "main", ...) {
     unconfounded = draw_gaussian_design(n, shift_u = 0, cov_wu = 0.5),
     weak_proxies = draw_gaussian_design(n, shift_u = 0.25, cov_wu = 0.3),
     invalid_proxies = draw_invalid_design(n),
-    hard_designs[[design]](n)
+    c(hard_designs, spare_designs)[[design]](n)
   )
 }
 
 design_names <- function() {
-  c("main", "unconfounded", "invalid_proxies", "weak_proxies", names(hard_designs))
+  c("main", "unconfounded", "invalid_proxies", "weak_proxies", names(c(hard_designs, spare_designs)))
 }
 
 # A design in which (Z, W, U) is normal given (A, X), with unit variances.

@@ -4,7 +4,7 @@
 #' treatment bridge, which stands in for inverse propensity weights. A small p-value is evidence
 #' against a bridge's *form*, so add terms or use `flexible = TRUE`. In the comparison with ordinary
 #' adjustment, it is evidence of unmeasured confounding. A large p-value does not show that the
-#' proxies are valid: that cannot be tested.
+#' proxies are valid.
 #'
 #' * `por vs pdr` tests the outcome bridge: if it is right, the two estimators agree.
 #' * `pdr vs aipw` tests whether adjusting for the covariates and proxies would suffice.
@@ -17,8 +17,10 @@
 #'   `proximal(flexible = TRUE)`. It tests whether the bridges' form changes the estimate, as a
 #'   curve or an interaction can. Its folds are always the same, and your random numbers are left
 #'   as they were.
+#' * `proxy agreement` appears when there are more proxies than the fit's rank, and tests them
+#'   against each other. If it rejects, see [proxy_agreement()].
 #'
-#' A flexible fit has no form to test, and gets `pdr vs aipw` alone.
+#' A flexible fit has no form to test, and gets only `pdr vs aipw` and `proxy agreement`.
 #'
 #' With several levels, the first two test all their contrasts at once. A numeric dose has
 #' `por vs ordinary` in their place, which tests whether the two curves have the same shape. Its
@@ -46,6 +48,9 @@ specification_tests <- function(fit, flexible = TRUE) {
     c(parametric_tests(fit), list("linear vs flexible" = flexible_contrast(fit, flexible)))
   } else {
     parametric_tests(fit)
+  }
+  if (can_test_agreement(fit) && any(spare_proxies(fit$blocks, fit$proxies$rank) > 0L)) {
+    tests[["proxy agreement"]] <- agreement_test(fit)
   }
   table <- data.frame(test = names(tests), do.call(rbind, tests))
   skipped <- nzchar(table$note)
@@ -76,7 +81,8 @@ test_claims <- c(
   "treatment bridge score" = "the treatment bridge fits",
   "outcome bridge Hansen J" = "spare instruments agree",
   "treatment bridge Hansen J" = "spare instruments agree",
-  "linear vs flexible" = "the bridges' form does not matter"
+  "linear vs flexible" = "the bridges' form does not matter",
+  "proxy agreement" = "the proxies agree with each other"
 )
 
 # The test that two estimators agree, given some models.

@@ -26,6 +26,9 @@ model. With more, the bridge is fitted by the two-step generalised method of mom
 \code{\link[=specification_tests]{specification_tests()}} tests the spare ones.
 \item \code{"efficient"}, for the outcome bridge, divides the defaults by a log-linear model of the
 residual variance. That helps when the variance is strongly unequal.
+\item \code{"efficient"}, for the default treatment bridge of a binary treatment's ATE, estimates that
+bridge's coefficients as precisely as possible. It is for studying the bridge. The effect
+usually gets \emph{less} precise, because the weights no longer balance the arms exactly.
 }}
 
 \item{link}{A string, or \code{NULL} for the first of these. The outcome bridge takes \code{"identity"},

@@ -21,15 +21,17 @@ by neither the treatment nor the treatment proxies. Last year's hospital admissi
 a study of this year's vaccine.
 }
 
-Each kind needs at least as many proxies as there are unmeasured confounders. The data cannot
-show that a proxy is valid, or that you have swapped the two kinds, so choose them from what you
-know of the subject and name both arguments in every call.
+Each kind needs at least as many proxies as there are unmeasured confounders. Spare ones can
+be tested against each other. But the data cannot prove that a proxy is valid, or show that you
+have swapped the two kinds. So choose them from what you know of the subject, and name both
+arguments in every call.
 }
 
 \section{Which call}{
 \tabular{ll}{
    your study has \tab use \cr
    a binary treatment \tab \code{\link[=proximal]{proximal()}} \cr
+   more proxies than confounders \tab a fit, then \code{\link[=proxy_agreement]{proxy_agreement()}} \cr
    curves of unknown form \tab \code{\link[=proximal]{proximal()}} with \code{flexible = TRUE} \cr
    a binary outcome or a count \tab a fit, then \code{\link[=treatment_effect]{treatment_effect()}} for ratios \cr
    a numeric exposure \tab \code{\link[=proximal_dose]{proximal_dose()}} \cr

@@ -115,8 +115,12 @@ or \code{times}: there is a warning if the imputations' rows differ.
 
 \code{confint(fit, "por", method = "ar")} stays valid however weak the proxies are. It holds every
 value of the effect that a test does not reject. It needs a linear outcome bridge with no
-interaction with the treatment, as the default is, and at least as many treatment proxy columns
-as outcome proxy columns. It uses all the proxies, whatever \code{rank} is.
+interaction with the treatment, as the default is. It uses all the proxies, whatever \code{rank} is.
+With more outcome proxy columns than treatment proxy columns, it keeps the effects that pass for
+every choice of \code{rank} outcome proxies.
+
+For a flexible fit of the ATE, use \code{confint(fit, method = "ar")}. That lets the covariates have
+any curves, but still needs a constant effect and a straight line in the outcome proxies.
 
 With very weak proxies an end can be infinite. If the values form several intervals, the result
 spans them all, with a message, and lists them in the attribute \code{pieces}. If no value is left,

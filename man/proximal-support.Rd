@@ -70,7 +70,8 @@ Methods for a single regression with a likelihood, such as \code{logLik()}, \cod
    \code{specification_tests()} \tab a censored outcome; data in parts \cr
    \code{proxy_sensitivity()} \tab data in parts \cr
    \code{violation_sensitivity()} \tab a censored outcome; data in parts \cr
-   The Anderson-Rubin interval \tab a treatment with several levels; a censored outcome; flexible bridges; data in parts \cr
+   The Anderson-Rubin interval \tab a treatment with several levels; a censored outcome; data in parts \cr
+   \code{proxy_agreement()} \tab a treatment with several levels; a censored outcome; data in parts \cr
    \code{proximal_boot()} \tab data in parts; a survey design \cr
    The sandwich package \tab data in parts; a survey design; a time series \cr
    \code{sandwich::vcovHC()} \tab data in parts; clustered rows; a survey design; a time series \cr

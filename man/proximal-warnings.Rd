@@ -12,15 +12,17 @@ not be taken at face value, so report those that you cannot cure.
 \details{
 A \emph{bridge} is one of the two models behind a proximal estimate. The outcome bridge stands in for
 an outcome regression, and the treatment bridge for inverse propensity weights. A bridge has a
-\emph{root} when its equations can be solved exactly. \link{proxicausal-package} says more.
+\emph{root} when its equations can be solved exactly. \link{proxicausal-package} says more. Too low a \code{rank}
+is biased, so wherever one is advised below, check it with \code{\link[=proxy_agreement]{proxy_agreement()}}.
 }
 \section{The proxies and the bridges}{
 
 \itemize{
 \item \code{proxicausal_weak_proxies}: The two kinds of proxy are barely related (their F is below 10), so
 they say little about the confounder. Estimates may be biased and intervals too narrow. If you
-have more proxies than confounders, lower \code{rank}. Report \code{confint(fit, "por", method = "ar")},
-which stays valid, and look for better proxies. \code{\link[=proxy_strength]{proxy_strength()}} shows which are weak.
+have more proxies than confounders, lower \code{rank}, and check that with \code{\link[=proxy_agreement]{proxy_agreement()}}.
+Report \code{confint(fit, method = "ar")}, which stays valid, and look for better proxies.
+\code{\link[=proxy_strength]{proxy_strength()}} shows which are weak.
 \item \code{proxicausal_no_root}: No weights of the treatment bridge's form balance the outcome proxies
 between the arms, so the closest were used. \code{pdr} is then right only if the outcome bridge is,
 and whatever rests on the weights alone has no standard error. For a numeric dose, \code{pipw} is
@@ -30,11 +32,14 @@ double robustness. From \code{\link[=proximal_boot]{proximal_boot()}}, it counts
 \item \code{proxicausal_not_converged}: A model was not solved, and the estimators that need it are \code{NA}.
 If it ran out of iterations, raise \code{max_iterations} in \code{\link[=proximal_control]{proximal_control()}}. Otherwise try the
 identity link, a lower \code{rank} or fewer terms, or merge levels with few events.
+\item \code{proxicausal_unbalanced_weights}: The treatment bridge has efficient instruments, so its weights
+do not balance the arms. Results from them alone, such as \code{pipw}, can have intervals that are
+too narrow. Report \code{pdr}, or use the default instruments.
 \item \code{proxicausal_stiff_pipw}: The outcome bridge is curved in a numeric dose, but \code{pipw} is a
 polynomial of the fit's \code{degree} and cannot follow that curve. Raise \code{degree}, or report \code{por}.
 \item \code{proxicausal_empty_set}: The Anderson-Rubin interval is \code{NA}, because the data reject every
 value of the effect. The outcome bridge has the wrong form, or a treatment proxy is invalid.
-Run \code{\link[=specification_tests]{specification_tests()}} and \code{\link[=proxy_sensitivity]{proxy_sensitivity()}}.
+Run \code{\link[=specification_tests]{specification_tests()}} and \code{\link[=proxy_agreement]{proxy_agreement()}}.
 }
 }
 

@@ -17,7 +17,7 @@ simulate_proximal(n, design = "main", ...)
 \item \code{"invalid_proxies"}: \code{z} affects \code{w}, so every estimator is biased. The effect is 0.5.
 }
 
-In the others the proxies are valid, and the effect is 1 unless stated.
+In the next eight the proxies are valid, and the effect is 1 unless stated.
 \itemize{
 \item \code{"curved_covariates"}: treatment and outcome depend on \code{x1^2} and \code{sin(2 * x2)}.
 \item \code{"idle_covariates"}: the same, with 18 more covariates that do nothing.
@@ -27,6 +27,21 @@ In the others the proxies are valid, and the effect is 1 unless stated.
 \item \code{"poor_overlap"}: many rows are almost sure of their treatment. The effect is -1.
 \item \code{"redundant_proxies"}: \code{z1}, \code{z2}, \code{w1} and \code{w2} all measure the one confounder.
 \item \code{"modest_proxies"}: the proxies are mostly noise, and the confounding is strong.
+}
+
+The rest are for \code{\link[=proxy_agreement]{proxy_agreement()}}. They have three proxies a side, \code{z1} to \code{z3} and \code{w1} to
+\code{w3}, one confounder, and an effect of 1.
+\itemize{
+\item \code{"spare_proxies"}: all are valid.
+\item \code{"z_affects_outcome"}: \code{z1} affects the outcome.
+\item \code{"z_mediates"}: \code{z1} carries part of the treatment's effect.
+\item \code{"treatment_affects_w"}: the treatment affects \code{w1}.
+\item \code{"correlated_errors"}: the errors of \code{z1} and \code{w1} are correlated.
+\item \code{"w_confounds"}: \code{w1} affects both the treatment and the outcome.
+\item \code{"two_faults"}: of four proxies a side, \code{z1} affects the outcome and the treatment \code{w1}.
+\item \code{"two_confounders"}: four a side measure \code{u1} and \code{u2}, and the treatment affects \code{w1}.
+\item \code{"shared_fault"}: the treatment affects every outcome proxy alike, which no test can see.
+\item \code{"binary_proxies"}: every proxy is cut to 0 or 1, which no test can see either.
 }}
 
 \item{...}{Must be empty. It catches misspelt arguments.}
@@ -37,9 +52,9 @@ outcome proxy \code{w}, the confounder \code{u}, and one or more covariates \cod
 Its attribute \code{effect} is the true average effect.
 }
 \description{
-Draws from the four simulation designs of Cui, Pu, Shi, Miao and Tchetgen Tchetgen, or from eight
-in which the default linear models struggle. The confounder \code{u} is returned too, so that you can
-see what adjusting for it would give.
+Draws from the four simulation designs of Cui, Pu, Shi, Miao and Tchetgen Tchetgen, from eight
+in which the default linear models struggle, or from ten with spare proxies. The confounder \code{u} is
+returned too, so that you can see what adjusting for it would give.
 }
 \examples{
 set.seed(1)

@@ -21,7 +21,7 @@ A fit rests on two models: the outcome bridge, which stands in for an outcome re
 treatment bridge, which stands in for inverse propensity weights. A small p-value is evidence
 against a bridge's \emph{form}, so add terms or use \code{flexible = TRUE}. In the comparison with ordinary
 adjustment, it is evidence of unmeasured confounding. A large p-value does not show that the
-proxies are valid: that cannot be tested.
+proxies are valid.
 }
 \details{
 \itemize{
@@ -36,9 +36,11 @@ given more \code{instruments} than coefficients, and test the spare ones.
 \code{proximal(flexible = TRUE)}. It tests whether the bridges' form changes the estimate, as a
 curve or an interaction can. Its folds are always the same, and your random numbers are left
 as they were.
+\item \verb{proxy agreement} appears when there are more proxies than the fit's rank, and tests them
+against each other. If it rejects, see \code{\link[=proxy_agreement]{proxy_agreement()}}.
 }
 
-A flexible fit has no form to test, and gets \verb{pdr vs aipw} alone.
+A flexible fit has no form to test, and gets only \verb{pdr vs aipw} and \verb{proxy agreement}.
 
 With several levels, the first two test all their contrasts at once. A numeric dose has
 \verb{por vs ordinary} in their place, which tests whether the two curves have the same shape. Its

@@ -11,6 +11,17 @@ Rcpp::Rostream<true>&  Rcpp::Rcout = Rcpp::Rcpp_cout_get();
 Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
+// cpp_ar_statistic
+double cpp_ar_statistic(SEXP moments, const double angle);
+RcppExport SEXP _proxicausal_cpp_ar_statistic(SEXP momentsSEXP, SEXP angleSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type moments(momentsSEXP);
+    Rcpp::traits::input_parameter< const double >::type angle(angleSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_ar_statistic(moments, angle));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_standardise
 Rcpp::List cpp_standardise(SEXP basis, SEXP weights, SEXP control);
 RcppExport SEXP _proxicausal_cpp_standardise(SEXP basisSEXP, SEXP weightsSEXP, SEXP controlSEXP) {
@@ -78,6 +89,30 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< SEXP >::type cluster(clusterSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_sandwich(influence, cluster, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_pair_sandwich
+Rcpp::NumericMatrix cpp_pair_sandwich(SEXP values, SEXP weights, SEXP control);
+RcppExport SEXP _proxicausal_cpp_pair_sandwich(SEXP valuesSEXP, SEXP weightsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_pair_sandwich(values, weights, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_pair_totals
+Rcpp::NumericMatrix cpp_pair_totals(SEXP values, SEXP weights, SEXP cluster);
+RcppExport SEXP _proxicausal_cpp_pair_totals(SEXP valuesSEXP, SEXP weightsSEXP, SEXP clusterSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type cluster(clusterSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_pair_totals(values, weights, cluster));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -200,6 +235,17 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const Rcpp::Function& >::type progress(progressSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_flexible_cross(features, outcome, weights, cells, cell_count, progress, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_flexible_penalty
+Rcpp::List cpp_flexible_penalty(SEXP features, SEXP control);
+RcppExport SEXP _proxicausal_cpp_flexible_penalty(SEXP featuresSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type features(featuresSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_flexible_penalty(features, control));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -545,12 +591,15 @@ END_RCPP
 }
 
 static const R_CallMethodDef CallEntries[] = {
+    {"_proxicausal_cpp_ar_statistic", (DL_FUNC) &_proxicausal_cpp_ar_statistic, 2},
     {"_proxicausal_cpp_standardise", (DL_FUNC) &_proxicausal_cpp_standardise, 3},
     {"_proxicausal_cpp_gram", (DL_FUNC) &_proxicausal_cpp_gram, 3},
     {"_proxicausal_cpp_times", (DL_FUNC) &_proxicausal_cpp_times, 3},
     {"_proxicausal_cpp_residual_gram", (DL_FUNC) &_proxicausal_cpp_residual_gram, 2},
     {"_proxicausal_cpp_suspects", (DL_FUNC) &_proxicausal_cpp_suspects, 2},
     {"_proxicausal_cpp_sandwich", (DL_FUNC) &_proxicausal_cpp_sandwich, 3},
+    {"_proxicausal_cpp_pair_sandwich", (DL_FUNC) &_proxicausal_cpp_pair_sandwich, 3},
+    {"_proxicausal_cpp_pair_totals", (DL_FUNC) &_proxicausal_cpp_pair_totals, 3},
     {"_proxicausal_cpp_largest_products", (DL_FUNC) &_proxicausal_cpp_largest_products, 3},
     {"_proxicausal_cpp_fingerprints", (DL_FUNC) &_proxicausal_cpp_fingerprints, 2},
     {"_proxicausal_cpp_has_vector_kernels", (DL_FUNC) &_proxicausal_cpp_has_vector_kernels, 0},
@@ -561,6 +610,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_proxicausal_cpp_coefficient_influence", (DL_FUNC) &_proxicausal_cpp_coefficient_influence, 4},
     {"_proxicausal_cpp_flexible_sample", (DL_FUNC) &_proxicausal_cpp_flexible_sample, 3},
     {"_proxicausal_cpp_flexible_cross", (DL_FUNC) &_proxicausal_cpp_flexible_cross, 7},
+    {"_proxicausal_cpp_flexible_penalty", (DL_FUNC) &_proxicausal_cpp_flexible_penalty, 2},
     {"_proxicausal_cpp_flexible_tune", (DL_FUNC) &_proxicausal_cpp_flexible_tune, 2},
     {"_proxicausal_cpp_flexible_solve", (DL_FUNC) &_proxicausal_cpp_flexible_solve, 3},
     {"_proxicausal_cpp_flexible_directions", (DL_FUNC) &_proxicausal_cpp_flexible_directions, 5},

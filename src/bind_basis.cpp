@@ -61,6 +61,25 @@ Rcpp::NumericMatrix cpp_sandwich(SEXP influence, SEXP cluster, SEXP control) {
       core::clustered_sandwich(context, changes, core::as_clusters(cluster, changes.rows())));
 }
 
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_pair_sandwich(SEXP values, SEXP weights, SEXP control) {
+  const Eigen::Map<core::Matrix> columns = core::map_matrix(values);
+  return core::to_matrix(core::pair_sandwich(core::as_context(control), columns,
+                                             core::as_column(weights, columns.rows())));
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_pair_totals(SEXP values, SEXP weights, SEXP cluster) {
+  const Eigen::Map<core::Matrix> columns = core::map_matrix(values);
+  const core::Clusters codes = core::as_clusters(cluster, columns.rows());
+  const Rcpp::NumericMatrix totals =
+      Rcpp::no_init(codes.size() > 0 ? codes.maxCoeff() : static_cast<int>(columns.rows()),
+                    static_cast<int>(core::pair_count(columns.cols())));
+  core::pair_totals(columns, core::as_column(weights, columns.rows()), codes,
+                    core::map_matrix(totals));
+  return totals;
+}
+
 // `left` may have more columns than the product needs.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_largest_products(SEXP left, SEXP right, SEXP control) {

@@ -193,6 +193,13 @@ Rcpp::NumericMatrix cpp_flexible_cross(SEXP features, SEXP outcome, SEXP weights
 }
 
 // [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_flexible_penalty(SEXP features, SEXP control) {
+  const core::Penalty penalty = penalty_of(core::as_context(control), features);
+  return Rcpp::List::create(Rcpp::Named("fixed") = core::to_vector(penalty.fixed),
+                            Rcpp::Named("tuned") = core::to_matrix(penalty.tuned));
+}
+
+// [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_flexible_tune(SEXP problem, SEXP control) {
   const core::Context context = core::as_context(control);
   const core::Penalty penalty = penalty_of(context, problem);

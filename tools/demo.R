@@ -18,6 +18,8 @@ if (length(file) == 0) {
   print(fit)
   cat("\nThe same, if the proxies measure a single confounder (rank = 1):\n\n")
   print(update(fit, rank = 1))
+  cat("\nThat leaves proxies to spare, so it can be checked:\n\n")
+  print(proxy_agreement(fit, rank = 1))
   cat(
     "\nData obtained from http://hbiostat.org/data courtesy of the Vanderbilt University\n",
     "Department of Biostatistics.\n",

@@ -1,6 +1,52 @@
 #include "sandwich.h"
 
+#include <algorithm>
+
 namespace proxicausal {
+namespace {
+
+void fill_pairs(const Eigen::Ref<const Matrix>& values, const Column& weights, const Rows rows,
+                Matrix& products) {
+  products.resize(rows.count, pair_count(values.cols()));
+  products.col(0) = weights.read(rows);
+  Index column = 1;
+  for (Index j = 0; j < values.cols(); ++j) {
+    const Slice weighted =
+        products.col(0).array() * values.col(j).segment(rows.start, rows.count).array();
+    for (Index k = j; k < values.cols(); ++k) {
+      products.col(column++) = weighted * values.col(k).segment(rows.start, rows.count).array();
+    }
+  }
+}
+
+}  // namespace
+
+void pair_totals(const Eigen::Ref<const Matrix>& values, const Column& weights,
+                 const Clusters& cluster, Eigen::Ref<Matrix> totals) {
+  totals.setZero();
+  Matrix products;
+  for (Index start = 0; start < values.rows(); start += kBlockRows) {
+    const Rows rows{start, std::min<Index>(kBlockRows, values.rows() - start)};
+    fill_pairs(values, weights, rows, products);
+    for (Index j = 0; j < products.cols(); ++j) {
+      for (Index i = 0; i < rows.count; ++i) {
+        totals(cluster.size() > 0 ? cluster(start + i) - 1 : start + i, j) += products(i, j);
+      }
+    }
+  }
+}
+
+Matrix pair_sandwich(const Context& context, const Eigen::Ref<const Matrix>& values,
+                     const Column& weights) {
+  const Index width = pair_count(values.cols());
+  const Slice ones = Slice::Ones(kBlockRows);
+  const BlockTask task = [&](const Rows rows, Scratch& scratch, Matrix& sum) {
+    fill_pairs(values, weights, rows, scratch.inputs);
+    context.kernels->add_gram(view_of(scratch.inputs), ones.data(), sum.data());
+  };
+  const Matrix lower = sum_over_blocks(context, {values.rows(), width, width, width}, task);
+  return lower.selfadjointView<Eigen::Lower>();
+}
 
 Matrix sandwich(const Context& context, const Eigen::Ref<const Matrix>& influence) {
   const Index width = influence.cols();

@@ -114,9 +114,6 @@ test_that("bridges that make no sense are refused", {
   expect_refusal(outcome(~ w1 + w2 + I(a - mean(a))), "depends on other rows")
   expect_refusal(example_fit(data, treatment_bridge = ~ a + w1), "which is an outcome proxy")
   expect_refusal(example_fit(data, treatment_bridge = bridge_model(link = "log")), "`link`")
-  expect_refusal(
-    example_fit(data, treatment_bridge = bridge_model(instruments = "efficient")), "only"
-  )
   expect_refusal(example_fit(data, treatment_bridge = "logit"), "bridge_model")
   expect_refusal(
     proximal(y ~ I(x > 0), data, ~z1, ~w1, outcome_bridge = ~ x + w1), "no single value"

@@ -87,7 +87,6 @@ test_that("where the interval does not apply, it says why", {
     ar(example_fit(transform(data, y = exp(y / 4)), outcome_bridge = bridge_model(link = "log"))),
     "identity"
   )
-  expect_refusal(ar(proximal(y ~ a, data, ~z1, ~ w1 + w2)), "more outcome proxy columns")
 })
 
 test_that("balance is the standardised difference, and exact after a root", {

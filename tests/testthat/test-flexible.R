@@ -263,7 +263,6 @@ test_that("what a flexible fit cannot do is refused with the reason", {
   expect_refusal(quantile_effect(fit), "treatment bridge alone")
   expect_refusal(marginal_model(fit, ~a), "treatment bridge alone")
   expect_refusal(coef(fit, "outcome_bridge"), "no coefficients")
-  expect_refusal(confint(fit, method = "ar"), "linear outcome bridge")
 })
 
 test_that("weak proxies, a level that one arm lacks and extreme weights give their warnings", {

@@ -14,7 +14,7 @@ use_calls <- alist(
   row_values = fitted(fit), rows = model.frame(fit), proxy_strength = proxy_strength(fit),
   covariate_balance = covariate_balance(fit),
   specification_tests = specification_tests(fit, flexible = FALSE),
-  proxy_sensitivity = proxy_sensitivity(fit),
+  proxy_sensitivity = proxy_sensitivity(fit), proxy_agreement = proxy_agreement(fit),
   violation_sensitivity = violation_sensitivity(fit, list(z1 = 0.1)),
   anderson_rubin = confint(fit, "por", method = "ar"), proximal_boot = proximal_boot(fit, 2),
   sandwich = sandwich::sandwich(fit), robust_vcov = sandwich::vcovHC(fit)

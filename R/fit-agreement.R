@@ -1,0 +1,125 @@
+# The test that spare proxies agree, for the proxies as given or for one allocation of them.
+
+# Why a fit's proxies cannot be tested against each other, or `NULL` if they can.
+agreement_obstacle <- function(fit) {
+  design <- fit$design
+  bridge <- outcome_model(design)
+  reasons <- c(
+    "the fit needs both kinds of proxy" = is.null(fit$proxies),
+    "it needs a straight line in the dose, so fit with `degree = 1`" =
+      length(fit$blocks$treatment) > 1L,
+    "it needs the default outcome bridge, without its own `model`, `instruments` or `link`" =
+      !is.null(bridge$instruments) || isTRUE(bridge$link != "identity"),
+    "a flexible fit needs \"pdr\" in `estimators`" =
+      is_flexible(fit) && is.null(fit$models$outcome_bridge)
+  )
+  if (any(reasons)) names(which(reasons))[1L]
+}
+
+can_test_agreement <- function(fit) {
+  offers(fit_kinds(fit), "proxy_agreement") && is.null(agreement_obstacle(fit))
+}
+
+# A sentence to follow advice to lower the rank, or `NULL` if that cannot be checked.
+rank_check_advice <- function(fit) {
+  if (can_lower_rank(fit) && can_test_agreement(fit)) {
+    " Check a lower `rank` with `proxy_agreement()`."
+  }
+}
+
+# How many more columns than the rank each side has.
+spare_proxies <- function(blocks, rank) {
+  lengths(blocks[c("treatment_proxies", "outcome_proxies")]) - rank
+}
+
+# The row of `specification_tests()`.
+agreement_test <- function(fit) {
+  found <- fit_allocation(in_core(proxy_sums(fit)), fit$proxies$rank)
+  if (found$weak) test_row(note = "the proxies are too weak") else found$test
+}
+
+# One allocation, which has `dropped` some values and made others `covariates`. The result has its
+# `estimate`, `std_error` and `f_statistic`, whether it is `weak`, its `test`, and the `roles` and
+# canonical `variates` that it used.
+fit_allocation <- function(sums, rank, dropped = NULL, covariates = NULL) {
+  roles <- allocated_roles(sums, dropped, covariates)
+  variates <- canonical_variates(sums, roles)
+  leading <- seq_len(rank)
+  z <- roles$z %*% variates$z
+  w <- roles$w %*% variates$w
+  model <- cbind(roles$a, w[, leading, drop = FALSE])
+  instruments <- cbind(roles$a, z[, leading, drop = FALSE])
+  correlation <- variates$correlation[rank]
+  f_statistic <- cragg_donald(list(
+    correlation = variates$correlation, widths = c(ncol(z), ncol(w)), rows = sums$rows,
+    shared = sums$shared + 1L + length(covariates)
+  ), rank)
+  found <- list(
+    estimate = NA_real_, std_error = NA_real_, f_statistic = f_statistic, weak = TRUE,
+    test = test_row(note = "the proxies are unrelated"), roles = roles, variates = variates
+  )
+  if (correlation < 1e-7) {
+    return(found)
+  }
+  weak <- f_statistic < weak_f * design_effect(sums, roles$a, z[, rank], w[, rank], correlation)
+  spare <- list(z = z[, -leading, drop = FALSE], w = w[, -leading, drop = FALSE])
+  solved <- solve_allocation(sums, model, instruments, cbind(roles$y, spare$w), spare$z)
+  replace(found, c(names(solved), "weak"), c(solved, weak))
+}
+
+# Each role as combinations of the values, less their regression on any new covariates.
+allocated_roles <- function(sums, dropped, covariates) {
+  each <- diag(nrow(sums$gram))
+  each <- combinations_less(sums, each, each[, covariates, drop = FALSE])
+  kept <- lapply(sums[c("z", "w")], without, c(dropped, covariates))
+  c(
+    lapply(c(list(y = 1L, a = 2L), kept), function(at) each[, at, drop = FALSE]),
+    list(kept = kept, covariates = covariates)
+  )
+}
+
+# Each side's full set of canonical coefficients, given the treatment, and their `correlation`s.
+canonical_variates <- function(sums, roles) {
+  z <- combinations_less(sums, roles$z, roles$a)
+  w <- combinations_less(sums, roles$w, roles$a)
+  whiten_z <- whitener(crossprod(z, sums$gram %*% z))
+  whiten_w <- whitener(crossprod(w, sums$gram %*% w))
+  pairs <- svd(crossprod(z %*% whiten_z, sums$gram %*% w %*% whiten_w), ncol(z), ncol(w))
+  list(z = whiten_z %*% pairs$u, w = whiten_w %*% pairs$v, correlation = pairs$d)
+}
+
+# The F takes the rows as independent. This is how many times larger the variance of a canonical
+# pair's product is than that supposes.
+design_effect <- function(sums, treatment, z, w, correlation) {
+  if (!sums$dependent) {
+    return(1)
+  }
+  pair <- combinations_less(sums, cbind(z, w), treatment)
+  map <- pair_map(pair[, 1L, drop = FALSE], pair[, 2L, drop = FALSE])
+  max(1, sums$rows * sum(map * (sums$centred %*% map)) / (1 + correlation^2))
+}
+
+# Regress the `responses`, of which the first is the outcome, on a `model` by its `instruments`. If
+# every proxy is valid, no residual is related to a `spare` instrument, and the treatment has no
+# effect on any other response.
+solve_allocation <- function(sums, model, instruments, responses, spare) {
+  cross <- function(left, right) crossprod(left, sums$gram %*% right)
+  inverse <- solve(cross(instruments, model), tol = 0)
+  coefficients <- inverse %*% cross(instruments, responses)
+  residuals <- responses - model %*% coefficients
+  effect <- instruments %*% inverse[1L, ]
+  effects <- crossed_pair_map(effect, residuals)
+  moments <- crossed_pair_map(spare - instruments %*% crossprod(inverse, cross(model, spare)), residuals)
+  map <- cbind(moments, effects[, -1L, drop = FALSE])
+  list(
+    estimate = sums$unit * coefficients[1L, 1L],
+    std_error = sums$unit * sqrt(sum(effects[, 1L] * (sums$centred %*% effects[, 1L]))),
+    test = if (ncol(map) == 0L) {
+      test_row(df = 0L, note = "there is no spare proxy")
+    } else {
+      joint_test(
+        c(cross(spare, residuals), coefficients[1L, -1L]), crossprod(map, sums$centred %*% map), sums$df
+      )
+    }
+  )
+}
