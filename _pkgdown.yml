@@ -16,7 +16,7 @@ reference:
     desc: The two kinds of proxy, which call suits your study, and what each warning means.
     contents: [proxicausal-package, proximal-support, proximal-warnings]
   - title: Fit
-    contents: [proximal, proximal_dose, proximal_survival, update.proximal]
+    contents: [proximal, proximal_dose, proximal_survival, proximal_regression, update.proximal]
   - title: Describe the models and the data
     contents: [bridge_model, proximal-variances, hac, partitions, proximal_control]
   - title: Read a fit
@@ -33,6 +33,8 @@ reference:
       - proxy_agreement
       - proxy_sensitivity
       - violation_sensitivity
+  - title: Negative controls of one kind
+    contents: [negative_controls, corrected_effect]
   - title: Data and simulation
     contents: [load_rhc, simulate_proximal, simulation_study]
 
@@ -42,7 +44,16 @@ articles:
     contents: [proxicausal, rhc]
   - title: Your study
     navbar: Your study
-    contents: [valid-proxies, flexible-bridges, numeric-exposures, survival, variances, large-data, other-questions]
+    contents:
+      - negative-controls
+      - valid-proxies
+      - regression
+      - flexible-bridges
+      - numeric-exposures
+      - survival
+      - variances
+      - large-data
+      - other-questions
   - title: Methods and evidence
     navbar: Methods and evidence
     contents: [mathematical-notes, replication]

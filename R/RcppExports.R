@@ -69,6 +69,14 @@ cpp_coefficient_influence <- function(bridge, map, jackknife, control) {
     .Call(`_proxicausal_cpp_coefficient_influence`, bridge, map, jackknife, control)
 }
 
+cpp_add_contrast_terms <- function(results, outcomes, weights, means, bridge, thetas, control) {
+    invisible(.Call(`_proxicausal_cpp_add_contrast_terms`, results, outcomes, weights, means, bridge, thetas, control))
+}
+
+cpp_outcome_sums <- function(outcomes, weights, rows, control) {
+    .Call(`_proxicausal_cpp_outcome_sums`, outcomes, weights, rows, control)
+}
+
 cpp_flexible_sample <- function(bases, rows, control) {
     .Call(`_proxicausal_cpp_flexible_sample`, bases, rows, control)
 }

@@ -11,8 +11,11 @@ inherit_error <- function(influence, applied, dependences,
   add_correction(applied, dependences, gradients, influence)
 }
 
-# Those changes as a new matrix, for sums that use each row's own value of a parametric bridge.
-inherited_error <- function(design, bridge, sensitivities) {
+# Those changes as a new matrix, for sums that use each row's own value of a model.
+inherited_error <- function(design, bridge, sensitivities) UseMethod("inherited_error", bridge)
+
+#' @export
+inherited_error.parametric_bridge <- function(design, bridge, sensitivities) {
   changes <- matrix(0, design$n, length(sensitivities))
   inherit_error(changes, apply_as_observed(bridge, design), column_dependences(sensitivities))
   changes

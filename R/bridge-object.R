@@ -46,6 +46,11 @@ new_dependence <- function(view, column, sensitivity, plain = FALSE) {
 # A derivative for each row, weights * (a * b - c * d), which is never stored. NULL stands for 1.
 sensitivity <- function(weights, a, b = NULL, c = 0, d = 0) list(weights, a, b, c, d)
 
+sensitivity_values <- function(terms) {
+  terms <- lapply(terms, `%||%`, 1)
+  terms[[1L]] * (terms[[2L]] * terms[[3L]] - terms[[4L]] * terms[[5L]])
+}
+
 statuses <- function(bridge) {
   found <- character()
   for (equation in bridge$equations) found <- c(found, equation$status)

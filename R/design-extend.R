@@ -1,3 +1,5 @@
+# Designs that are made from a fit's own: with further variables, or on fewer rows.
+
 # The variables of a formula that is given after the fit, and can use only the columns that it
 # kept. `barred` names the roles whose columns it may not use, and `reason` says why.
 further_variables <- function(design, set, name, barred, reason) {
@@ -21,4 +23,68 @@ further_variables <- function(design, set, name, barred, reason) {
 same_constants <- function(recipe, env) {
   changed <- changed_constant(recipe, env)
   is.null(changed) || identical(deparse(get0(changed, env)), deparse(get0(changed, recipe$env)))
+}
+
+# The `design` with some named numeric variables, and the positions `at` of their columns. A name
+# that is taken gets a suffix.
+add_numbers <- function(design, values) {
+  names(values) <- utils::tail(make.unique(c(names(design$values), names(values))), length(values))
+  add_columns(with_values(design, values), main_effects(names(values)))
+}
+
+# A design on some of its `rows`. Its influences are those of the whole design, whose sampling gives
+# their variance, so it keeps of that only what an estimate or a jackknife reads.
+design_on_rows <- function(design, rows) {
+  take <- function(columns) {
+    lapply(columns, function(values) {
+      if (NROW(values) != design$n) {
+        return(values)
+      }
+      `attr<-`(rows_of(values, rows), "contrasts", attr(values, "contrasts"))
+    })
+  }
+  arm <- design$treatment$arm[rows]
+  counts <- if (is.null(arm)) sum(rows) else tabulate(arm, length(design$treatment$arms))
+  if (is_two_stage(design)) {
+    design$stages$proxies <- lapply(design$stages$proxies, function(proxy) {
+      revise(proxy, censored = outcome_on_rows(proxy$censored, rows))
+    })
+  }
+  revise(
+    design,
+    n = sum(rows), row_names = design$row_names[rows], values = take(design$values),
+    raw = take(design$raw), views = lapply(design$views, take),
+    outcome = outcome_on_rows(design$outcome, rows),
+    treatment = revise(design$treatment, counts = counts, arm = arm),
+    sampling = sampling_on_rows(design$sampling, rows)
+  )
+}
+
+outcome_on_rows <- function(outcome, rows) {
+  if (is.null(outcome)) {
+    return(NULL)
+  }
+  outcome$values <- outcome$values[rows]
+  if (!inherits(outcome, "censored_outcome")) {
+    return(outcome)
+  }
+  revise(
+    outcome,
+    status = outcome$status[rows], order = order(outcome$values, method = "radix"),
+    columns = rows_of(outcome$columns, rows)
+  )
+}
+
+sampling_on_rows <- function(sampling, rows) {
+  weights <- sampling$weights[rows]
+  if (!is.null(weights)) weights <- weights / mean(weights)
+  if (inherits(sampling, "series_sampling")) {
+    detail <- revise(sampling$detail, time = sampling$detail$time[rows])
+    return(revise(sampling, weights = weights, detail = detail))
+  }
+  cluster <- sampling$cluster[rows]
+  new_sampling(
+    "independent", if (sampling$type == "HC3") "HC3" else "HC0",
+    weights = weights, cluster = if (!is.null(cluster)) match(cluster, unique(cluster))
+  )
 }

@@ -57,12 +57,7 @@ check_follow_up <- function(design, horizon) {
 # The Cox model's columns, with attributes for their `terms`, the `inputs` that those read and the
 # `formula` that made them, or `NULL` for Kaplan-Meier.
 censoring_columns <- function(design, censoring, env) {
-  withCallingHandlers(force(censoring), simpleError = function(error) {
-    fail(
-      "`censoring` could not be evaluated: ", conditionMessage(error),
-      ". Give a one-sided formula, such as `~ x1 + x2`, or column names in quotes."
-    )
-  })
+  evaluated(censoring, "censoring")
   set <- term_set(censoring, "censoring", env, dot = written_terms(design, measured_roles))
   if (length(set$terms) == 0L) {
     return(NULL)

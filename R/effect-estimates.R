@@ -3,17 +3,18 @@
 # `estimate` is named by its terms, and `keys` are further columns that label them. Intervals have
 # `df` degrees of freedom, or are percentiles of some `draws`. A `ratio` has its interval from the
 # log scale. Estimates that are `tested` get a test of no effect. Only a logarithm is `logged`.
-# Estimates that lie from 0 to a `ceiling` have limits that do so too.
+# Estimates that lie from 0 to a `ceiling` have limits that do so too. Limits and p-values that
+# follow from no standard error are `given`, and hold at the `level` alone.
 new_estimates <- function(estimate, vcov = NULL, std_error = sqrt(diag(vcov)), keys = NULL,
                           df = Inf, nobs = NA_integer_, draws = NULL, ratio = FALSE, tested = TRUE,
                           logged = FALSE, level = 0.95, heading = NULL, notes = NULL,
-                          ceiling = NULL) {
+                          ceiling = NULL, given = NULL) {
   names(estimate) <- make.unique(printable(names(estimate) %||% seq_along(estimate)))
   if (!is.null(vcov)) dimnames(vcov) <- list(names(estimate), names(estimate))
   structure(list(
     estimate = estimate, vcov = vcov, std_error = unname(std_error), keys = keys, df = df,
     nobs = nobs, draws = draws, ratio = ratio, tested = tested, logged = logged, level = level,
-    heading = heading, notes = notes, ceiling = ceiling
+    heading = heading, notes = notes, ceiling = ceiling, given = given
   ), class = "proximal_estimates")
 }
 
@@ -36,6 +37,9 @@ estimate_columns <- function(estimates, level = estimates$level) {
   limits <- if (!is.null(estimates$draws)) {
     draws <- unname(estimates$draws)
     t(apply(draws, 2L, stats::quantile, tails, na.rm = TRUE, type = 6L, names = FALSE))
+  } else if (!is.null(estimates[["given"]])) {
+    if (level != estimates$level) fail("These intervals are at one `level`. For another, make them again.")
+    cbind(estimates$given$conf.low, estimates$given$conf.high)
   } else if (estimates$ratio) {
     estimate * exp(margins / estimate)
   } else if (!is.null(estimates[["ceiling"]])) {
@@ -69,7 +73,8 @@ unknown_columns <- function(count) {
 test_columns <- function(estimates) {
   estimate <- unname(estimates$estimate)
   statistic <- (if (estimates$ratio) estimate * log(estimate) else estimate) / estimates$std_error
-  list(statistic = statistic, p.value = 2 * stats::pt(-abs(statistic), estimates$df))
+  p_value <- estimates[["given"]]$p.value %||% (2 * stats::pt(-abs(statistic), estimates$df))
+  list(statistic = statistic, p.value = p_value)
 }
 
 # Estimates with keys have their `term` last, and those without have it first.

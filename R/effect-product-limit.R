@@ -59,53 +59,10 @@ product_limit_influence <- function(linear, combined, traced, follow_up, times) 
 # Fills some columns of the `results` with the influence on one combination of `means`.
 add_curve_sandwich <- function(results, linear, means, follow_up) {
   control <- design_control(linear$design)
-  weighted <- Filter(function(mean) {
-    "q" %in% names(mean$from) && !linear$models[[mean$from[["q"]]]]$fixed
-  }, means)
-  if (length(weighted) == 0L) results$residuals <- list()
-  fresh <- TRUE
-  for (group in by_outcome_system(linear, means)) {
-    core <- group$system$core
-    own <- lapply(group$means, curve_mean, group$system)
-    thetas <- if (!is.null(core)) core$bread %*% cpp_curve_moments(follow_up, own, core, control)
-    cpp_add_curve_terms(c(results, fresh = fresh), follow_up, own, core, thetas, control)
-    fresh <- FALSE
-  }
-  if (length(weighted) > 0L) inherit_from_weights(results, linear, weighted)
-}
-
-# A pooled bridge is the same in both views, so one dependence can stand for both arms.
-inherit_from_weights <- function(results, linear, weighted) {
-  name <- weighted[[1L]]$from[["q"]]
-  pooled <- is_pooled(linear$models[[name]])
-  dependences <- lapply(if (pooled) weighted[1L] else weighted, function(mean) {
-    Map(function(residual, column) {
-      rows <- if (!pooled) mean$arm
-      new_dependence(mean$view, column, sensitivity(linear$design$sampling$weights, residual, rows))
-    }, results$residuals, results$skipped + seq_along(results$residuals))
+  fill_influence(results, linear, means, function(results, means, core) {
+    thetas <- if (!is.null(core)) core$bread %*% cpp_curve_moments(follow_up, means, core, control)
+    cpp_add_curve_terms(results, follow_up, means, core, thetas, control)
   })
-  inherit_error(results$influence, linear$applied[[name]], unlist(dependences, recursive = FALSE))
-}
-
-# Some `means` in groups, each with the `system` of the outcome model that they use, or `NULL`.
-by_outcome_system <- function(linear, means) {
-  systems <- lapply(means, function(mean) {
-    if ("h" %in% names(mean$from)) {
-      Find(function(system) mean$view %in% system$views, linear$applied[[mean$from[["h"]]]]$systems)
-    }
-  })
-  keys <- vapply(systems, function(system) c(system$views, 0L)[1L], 0)
-  lapply(unique(keys), function(key) {
-    list(system = systems[[match(key, keys)]], means = means[keys == key])
-  })
-}
-
-# A traced mean as the core takes it.
-curve_mean <- function(mean, system = NULL) {
-  c(mean[c("readings", "leaving", "sign", "size", "outcome_weight")], list(
-    population = mean$population, weighted_rows = if ("q" %in% names(mean$from)) mean$arm else 0,
-    view = c(system$slots[match(mean$view, system$views)], 0L)[1L]
-  ))
 }
 
 # The jackknife's `influence` on one mean's curve, with the sandwich's term for censoring. With no
@@ -116,7 +73,7 @@ curve_jackknife <- function(mean, linear, follow_up, outcomes) {
     influence = cpp_blank_matrix(design$n, length(outcomes)), residuals = outcomes, skipped = 0L,
     fresh = TRUE
   )
-  bare <- revise(curve_mean(mean), size = 1, outcome_weight = 0, weighted_rows = mean$sign)
+  bare <- revise(core_mean(mean), size = 1, outcome_weight = 0, weighted_rows = mean$sign)
   cpp_add_curve_terms(results, follow_up, list(bare), NULL, NULL, design_control(design))
   found <- one_outcome_at_a_time(linear, list(list(means = list(mean))), outcomes)
   revise(found, influence = found$influence + results$influence)

@@ -39,7 +39,8 @@ estimates_of.proximal_table <- function(object, component = "effect", with_vcov 
     stats::setNames(object[["estimate"]], term),
     std_error = object[["std.error"]], keys = keys, df = reading$df, nobs = reading$nobs,
     ratio = reading$ratio, tested = reading$tested, level = reading$level,
-    ceiling = if (is.character(reading$ceiling)) object[[reading$ceiling]] else reading$ceiling
+    ceiling = if (is.character(reading$ceiling)) object[[reading$ceiling]] else reading$ceiling,
+    given = if (isTRUE(reading$given)) as.list(object)[c("conf.low", "conf.high", "p.value")]
   )
   check_own_intervals(object, estimate_columns(estimates))
   estimates

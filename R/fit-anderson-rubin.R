@@ -40,7 +40,8 @@ ar_advice <- function(fit) {
   if (offers(fit_kinds(fit), "anderson_rubin") && is.null(ar_obstacle(fit))) {
     paste0(
       "The Anderson-Rubin interval, `confint(", if (linear) "update(fit, flexible = FALSE)" else "fit",
-      if (!is_flexible(fit)) ", \"por\"", ", method = \"ar\")`, stays valid. "
+      if (!is_flexible(fit)) ", \"por\"", ", method = \"ar\")`, stays valid",
+      if (is_flexible(fit)) " if the effect is the same for everyone", ". "
     )
   }
 }
@@ -96,6 +97,7 @@ ar_interval <- function(fit, level) {
     )
   }
   interval <- interval_matrix(hull_of(pieces), ar_estimator(fit), NULL, level)
+  remark_on_set(fit, hull_of(pieces), wald$estimate[[at]])
   if (nrow(pieces) > 1L) {
     shown <- enumerate(paste(rounded(pieces[, 1L]), "to", rounded(pieces[, 2L])))
     mention(
@@ -104,6 +106,23 @@ ar_interval <- function(fit, level) {
     attr(interval, "pieces") <- pieces
   }
   interval
+}
+
+remark_on_set <- function(fit, hull, estimate) {
+  strong <- isTRUE(fit$proxies$f_statistic >= weak_f)
+  if (is_flexible(fit) && strong && isTRUE(estimate < hull[1L] || estimate > hull[2L])) {
+    caution(
+      "varying_effect", "The Anderson-Rubin interval leaves out the fit's own estimate, though the ",
+      "proxies are not weak. It assumes that the effect is the same for everyone, which seems not ",
+      "to hold. Report the fit's own interval."
+    )
+  }
+  if (strong && any(is.infinite(hull)) && ar_width(fit, ar_columns(fit)) > fit$proxies$rank) {
+    mention(
+      "unbounded_set", "The Anderson-Rubin interval allows a confounder for each outcome proxy, ",
+      "whatever `rank` is. For one that assumes the fit's rank, keep that many outcome proxies."
+    )
+  }
 }
 
 # The moments for each choice of the outcome proxies.

@@ -42,7 +42,7 @@ dropped_columns_messages <- function(fit, equations) {
 uses_proxies <- function(fit) {
   bridges <- fit$design$bridges
   proxies <- function() role_variables(fit$design, c("treatment_proxies", "outcome_proxies"))
-  any(vapply(bridges, function(bridge) {
+  is_two_stage(fit$design) || any(vapply(bridges, function(bridge) {
     is.null(bridge$model) || any(columns_using(fit$design, bridge$model, proxies()))
   }, NA))
 }
@@ -79,7 +79,9 @@ has_default_model <- function(design) {
   vapply(design$bridges, function(bridge) is.null(bridge$model), NA)
 }
 
-can_lower_rank <- function(fit) isTRUE(fit$proxies$rank > 1L) && any(has_default_model(fit$design))
+can_lower_rank <- function(fit) {
+  isTRUE(fit$proxies$rank > 1L) && (is_two_stage(fit$design) || any(has_default_model(fit$design)))
+}
 
 # The rows on which the proxies' strength was measured, if not all.
 proxy_rows_text <- function(fit) {

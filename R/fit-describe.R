@@ -2,17 +2,38 @@
 
 estimator_titles <- c(
   pdr = "proximal doubly robust", por = "proximal outcome regression", pipw = "proximal weighting",
-  aipw = "ordinary doubly robust", ordinary = "ordinary regression"
+  aipw = "ordinary doubly robust", ordinary = "ordinary regression",
+  two_stage = "two-stage regression"
 )
 
 # The lines that head a printout, named by their labels.
 fit_fields <- function(fit) {
+  if (is_two_stage(fit$design)) {
+    return(regression_fields(fit))
+  }
   outcome <- fit$design$outcome
   censored <- inherits(outcome, "censored_outcome")
   c(
     Outcome = outcome_text(fit$design), Events = if (censored) events_text(outcome),
     treatment_field(fit$design$treatment), Censoring = if (censored) censoring_text(outcome),
     model_fields(fit)
+  )
+}
+
+regression_fields <- function(fit) {
+  design <- fit$design
+  with_model <- function(label, link, offsets) {
+    offset <- if (length(offsets) > 0L) paste0(", with ", enumerate(printable(design$columns$term[offsets])))
+    paste0(printable(label), " (", link_models[[link]], offset, ")")
+  }
+  stages <- Filter(function(proxy) proxy$measure %in% fit$blocks$outcome_proxies, design$stages$proxies)
+  fields <- model_fields(fit)
+  fields[["Outcome proxies"]] <- enumerate(unique(vapply(stages, function(proxy) {
+    with_model(proxy$label, proxy$link, proxy$offsets)
+  }, "")), 6L)
+  c(
+    Outcome = with_model(outcome_text(design), design$stages$link, design$blocks$offsets),
+    treatment_field(design$treatment), fields[names(fields) != "Offset"]
   )
 }
 
@@ -47,7 +68,7 @@ model_fields <- function(fit) {
   c(
     "Treatment proxies" = terms("treatment_proxies", 6L),
     "Outcome proxies" = terms("outcome_proxies", 6L),
-    Rank = if (length(design$bridges) > 0L && any(widths > fit$proxies$rank)) {
+    Rank = if (rests_on_proxies(design) && any(widths > fit$proxies$rank)) {
       paste0(fit$proxies$rank, if (identical(fit$settings$rank, "auto")) rank_test_text(design))
     },
     Covariates = terms("covariates", 4L),
@@ -58,6 +79,8 @@ model_fields <- function(fit) {
     "Standard errors" = paste0(design$sampling$type, sampling_text(design$sampling))
   )
 }
+
+rests_on_proxies <- function(design) length(design$bridges) > 0L || is_two_stage(design)
 
 rank_test_text <- function(design) {
   ignored <- dependence_text(design$sampling)
@@ -85,7 +108,7 @@ bridge_text <- function(design, name) {
 
 strength_line <- function(fit) {
   proxies <- fit$proxies
-  if (!is.null(proxies) && length(fit$design$bridges) > 0L) {
+  if (!is.null(proxies) && rests_on_proxies(fit$design)) {
     paste0(
       "Proxy strength: F = ", rounded(proxies$f_statistic), " at rank ", proxies$rank,
       proxy_rows_text(fit),
@@ -122,4 +145,23 @@ weights_line <- function(fit) {
   } else {
     enumerate(paste0(shares, " rows", count_text(treatment, seq_along(effective))))
   }, ".")
+}
+
+# A log or logit bridge is not linear in the mean of a count or of a binary proxy, as `por` needs.
+discrete_proxy_note <- function(fit) {
+  design <- fit$design
+  link <- design$bridges$outcome_bridge$link
+  if (!"por" %in% fit$settings$estimators || link == "identity") {
+    return(NULL)
+  }
+  discrete <- Filter(function(values) {
+    !is.matrix(values) && (is_discrete(values) || is_count(values))
+  }, design$values[column_variables(design, fit$blocks$outcome_proxies)])
+  if (length(discrete) > 0L) {
+    paste0(
+      "por may be biased: a ", link, " bridge removes little confounding through a count or a ",
+      "binary proxy, such as ", ticked(names(discrete)[1L]), ". Use proximal_regression()",
+      if (offers(fit_kinds(fit), "doubly_robust")) ", or pdr", "."
+    )
+  }
 }

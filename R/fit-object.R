@@ -1,7 +1,7 @@
 # The layout of a saved fit. A change to it needs a new number, and a step in `migrate()`.
 format_version <- 2L
 
-fit_classes <- c("proximal", "proximal_dose", "proximal_survival")
+fit_classes <- c("proximal", "proximal_dose", "proximal_survival", "proximal_regression")
 
 # Complete a fit for the user, and raise its conditions.
 finish_fit <- function(fit, input, request, class, origin) {
@@ -39,6 +39,10 @@ open_fit <- function(fit, use = "estimates") {
   }
   check_use(fit, use)
   fit
+}
+
+has_condition <- function(fit, kind) {
+  paste0("proxicausal_", kind) %in% unlist(lapply(fit$conditions, `[[`, "class"))
 }
 
 fit_kinds <- function(fit) kinds_of(fit$design, fit$settings)
@@ -113,8 +117,12 @@ fit_estimates <- function(fit, estimate, std_error, keys, heading, notes = NULL,
 
 #' @export
 estimates_of.proximal <- function(object, component = "effect", with_vcov = TRUE) {
-  check_choice(component, "component", c("effect", "slope", names(bridge_sides)))
   fit <- open_fit(object)
+  ordinary <- if (is_two_stage(fit$design)) "ordinary"
+  check_choice(component, "component", c("effect", "slope", names(bridge_sides), ordinary))
+  if (component == "ordinary") {
+    return(regression_estimates(fit, component))
+  }
   if (component == "effect") {
     return(reported_estimates(fit))
   }

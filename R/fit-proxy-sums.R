@@ -38,7 +38,7 @@ proxy_sums <- function(fit) {
     centre = numeric(width), scale = rep(1, width)
   )
   gram <- design$n * cpp_gram(basis, design$sampling$weights, control)
-  pairs <- found$inflation * pairs_vcov(design$sampling, found$values, control)
+  pairs <- found$inflation * crowding(design, found$shared) * pairs_vcov(design$sampling, found$values, control)
   centring <- rbind(-gram[lower.tri(gram, TRUE)] / design$n, diag(nrow(pairs) - 1L))
   dependent <- !inherits(design$sampling, "independent_sampling")
   c(found[names(found) != "values"], list(
@@ -46,6 +46,12 @@ proxy_sums <- function(fit) {
     centred = if (dependent) crossprod(centring, pairs %*% centring) else pairs[-1L, -1L],
     df = covariance_df(design$sampling, design$n), sampling = design$sampling[c("df", "units")]
   ))
+}
+
+# Many covariates, such as fixed effects of small groups, shrink the residuals. This undoes that for
+# those beyond one in 50 rows. A variance by clusters needs none where they hold the groups.
+crowding <- function(design, columns) {
+  if (is.null(design$sampling$cluster)) max(1, 0.98 * design$n / (design$n - columns)) else 1
 }
 
 # The covariance of the total weight, and of the weighted sum of each pair of some columns.

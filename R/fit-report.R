@@ -40,7 +40,9 @@ new_findings <- function(design, models, means, estimate, influence, conditions 
 }
 
 design_report <- function(design, estimators) {
-  if (inherits(design$outcome, "censored_outcome")) {
+  if (is_two_stage(design)) {
+    regression_report(design)
+  } else if (inherits(design$outcome, "censored_outcome")) {
     survival_report(design, estimators)
   } else if (inherits(design$treatment, "binary_treatment")) {
     binary_report(design, estimators)
@@ -58,6 +60,29 @@ binary_report <- function(design, estimators) {
     list(estimator = estimators), effect_label(design),
     plus = treated, minus = treated - 1L
   ))
+}
+
+coefficient_nouns <- c(
+  identity = "difference in means", logit = "odds ratio", log = "rate ratio",
+  hazards = "difference in hazards"
+)
+
+# The treatment's coefficients.
+regression_report <- function(design) {
+  terms <- design$columns$label[design$blocks$treatment]
+  link <- design$stages$link
+  logged <- link %in% c("log", "logit")
+  label <- paste0(
+    capitalised(paste0(if (logged) "log ", coefficient_nouns[[link]])), " of ", outcome_text(design)
+  )
+  new_report(
+    "two-stage regression",
+    new_contrasts(
+      list(estimator = rep("two_stage", length(terms))), label,
+      term = terms, scale = if (logged) "ratio" else "difference"
+    ),
+    influence = function(fit) fit$means$influence[, seq_along(terms), drop = FALSE]
+  )
 }
 
 # The difference in survival at each time.

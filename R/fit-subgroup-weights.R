@@ -31,32 +31,12 @@ pipw_alone <- function(fit, design) {
   refit$means
 }
 
-# A numeric dose's design on some rows, with its treatment bridge alone. Its influences are those of
-# the whole design, whose sampling gives their variance.
+# A numeric dose's design on some rows, with its treatment bridge alone.
 dose_design_on <- function(design, rows) {
-  take <- function(columns) {
-    lapply(columns, function(values) {
-      if (NROW(values) != design$n) {
-        return(values)
-      }
-      `attr<-`(rows_of(values, rows), "contrasts", attr(values, "contrasts"))
-    })
-  }
-  weights <- design$sampling$weights[rows]
-  cluster <- design$sampling$cluster[rows]
+  design <- design_on_rows(design, rows)
   revise(
     design,
-    n = sum(rows), values = take(design$values), raw = take(design$raw),
-    views = lapply(design$views, take), bridges = design$bridges["treatment_bridge"],
-    outcome = revise(design$outcome, values = design$outcome$values[rows]), comparator = NULL,
-    treatment = revise(
-      design$treatment,
-      counts = sum(rows), at = seq_along(design$views), reported = 1L
-    ),
-    sampling = new_sampling(
-      "independent", design$sampling$type,
-      weights = if (!is.null(weights)) weights / mean(weights),
-      cluster = if (!is.null(cluster)) match(cluster, unique(cluster))
-    )
+    bridges = design$bridges["treatment_bridge"], comparator = NULL,
+    treatment = revise(design$treatment, at = seq_along(design$views), reported = 1L)
   )
 }

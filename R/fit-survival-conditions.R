@@ -15,20 +15,26 @@ censoring_conditions <- function(censoring) {
   )
 }
 
-censoring_words <- paste0(
-  "cens|^alive|^lost|^0$|^false$|^no$|^none$|^no.?event|^event.?free|^ongoing|^end.of.(study|follow)"
+censoring_words <- paste(
+  "cens|^alive|^living|^surviv|^lost|^0$|^false$|^no$|^none$|^no.?event|^event.?free|^ongoing",
+  "follow.?up|^end.of.study",
+  sep = "|"
 )
 
+event_words <- "^dead|^death|^died|^deceased|^relaps|^recurr|^progress|^fail|^event$|^yes$"
+
 status_order_warning <- function(outcome) {
-  suspects <- outcome$causes[grepl(censoring_words, outcome$causes, ignore.case = TRUE)]
-  if (length(suspects) > 0L) {
+  suspects <- grep(censoring_words, outcome[["causes"]], ignore.case = TRUE, value = TRUE)
+  first <- grep(event_words, outcome[["censored_level"]], ignore.case = TRUE, value = TRUE)
+  if (length(c(suspects, first)) > 0L) {
     warning_record(
       "status_order",
       paste0(
-        "The status ", quoted(suspects, 4L), " counts as an event, because only the first level ",
-        "of a factor means censored."
+        "The status ",
+        if (length(suspects) > 0L) paste(quoted(suspects, 4L), "counts as an event") else paste(quoted(first), "counts as censored"),
+        ", because the first level of a factor, and no other, means censored."
       ),
-      "If those rows are censored, make theirs the first level, as `relevel()` does."
+      "If that is wrong, put the level for censoring first, as `relevel()` does."
     )
   }
 }

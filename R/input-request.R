@@ -15,15 +15,7 @@ read_request <- function(call, env) {
   capture <- function(name) {
     if (name %in% names(call)) captured(eval(as.call(list(rlang::enquo, as.name(name))), env), name)
   }
-  # A bare column name, where a formula is wanted, would otherwise be "object not found".
-  role <- function(name) {
-    withCallingHandlers(given(name), simpleError = function(error) {
-      fail(
-        "`", name, "` could not be evaluated: ", conditionMessage(error),
-        ". Give a one-sided formula, such as `~ x1 + x2`, or column names in quotes."
-      )
-    })
-  }
+  role <- function(name) evaluated(given(name), name)
   variance <- as_variance(given("data"), env$se_type)
   if (variance$type == "survey" && !is.null(given("se_type"))) refuse_beside_design("se_type")
   list(
@@ -34,4 +26,14 @@ read_request <- function(call, env) {
     weights = capture("weights"), cluster = capture("cluster"), subset = capture("subset"),
     na_action = given("na.action", getOption("na.action", "na.omit"))
   )
+}
+
+# A bare column name, where a formula is wanted, would otherwise be "object not found".
+evaluated <- function(value, name) {
+  withCallingHandlers(value, simpleError = function(error) {
+    fail(
+      "`", name, "` could not be evaluated: ", conditionMessage(error),
+      ". Give a one-sided formula, such as `~ x1 + x2`, or column names in quotes."
+    )
+  })
 }

@@ -70,7 +70,12 @@ check_one_role <- function(role_columns) {
 check_proxies_given <- function(sets) {
   for (role in c("treatment_proxies", "outcome_proxies")) {
     if (length(sets[[role]]$terms) == 0L) {
-      fail("`", role, "` is missing or empty. Only `estimators = \"aipw\"` works without proxies.")
+      fail(
+        "`", role, "` is missing or empty, and a proximal estimate needs both kinds of proxy. ",
+        "Negative controls of one kind can still detect bias, and help to correct it. Fit by ",
+        "ordinary adjustment, with \"aipw\" (or for a dose, \"ordinary\") as the `estimators` and ",
+        "no proxies. Then see `?negative_controls`."
+      )
     }
   }
 }

@@ -8,7 +8,8 @@ kind_nouns <- c(
   flexible = "flexible bridges",
   own_form = "a bridge with its own `model`, `instruments` or `link`",
   parts = "data in parts", clustered = "clustered rows", survey = "a survey design",
-  series = "a time series", jackknife = "the jackknife (HC3)"
+  series = "a time series", jackknife = "the jackknife (HC3)",
+  regression = "two-stage regression"
 )
 
 # The kinds of a design, and of its settings if those are known.
@@ -20,7 +21,7 @@ kinds_of <- function(design, settings = NULL) {
     inherits(settings$method, "flexible_method"), has_own_form(design$bridges),
     !is.null(design$parts),
     inherits(sampling, c("clustered_sampling", "survey_sampling", "series_sampling"), TRUE),
-    sampling$type == "HC3"
+    sampling$type == "HC3", !is.null(design[["stages"]])
   )
   names(kind_nouns)[found > 0L]
 }
@@ -213,12 +214,39 @@ checking_uses <- list(
     "fit's own intervals allow for those. For a survey bootstrap, fit to",
     "`survey::as.svrepdesign(design, type = \"subbootstrap\")`."
   ), rows = TRUE),
+  negative_controls = new_use("`negative_controls()`", rows = TRUE),
+  control_exposures = new_use(
+    "`exposures` in `negative_controls()`",
+    censored = "Its regression needs an outcome that is seen in every row.", rows = TRUE
+  ),
   sandwich = new_use("The sandwich package", unknown_to_sandwich, rows = TRUE),
   robust_vcov = new_use(
     "`sandwich::vcovHC()`", unknown_to_sandwich,
     clustered = "It would ignore the clusters, which `vcov(fit)` allows for.", rows = TRUE
   )
 )
+
+regression_uses <- c(
+  "hac", "estimates", "rows", "proxy_strength", "proximal_boot", "negative_controls",
+  "control_exposures", "sandwich", "robust_vcov"
+)
+
+# Two-stage regression has no bridges, so it supports those uses alone.
+bar_regression <- function(uses) {
+  reasons <- c(
+    partitions = "It needs its rows in memory.",
+    other = "It estimates the treatment's coefficients alone, and has no bridges or arm means."
+  )
+  for (name in setdiff(names(uses), regression_uses)) {
+    reason <- reasons[[if (name == "partitions") name else "other"]]
+    uses[[name]]$refused <- c(regression = reason, uses[[name]]$refused)
+  }
+  uses
+}
+
+fitting_uses <- bar_regression(fitting_uses)
+result_uses <- bar_regression(result_uses)
+checking_uses <- bar_regression(checking_uses)
 
 uses <- c(fitting_uses, result_uses, checking_uses)
 

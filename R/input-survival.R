@@ -43,14 +43,15 @@ refuse_misread_status <- function(condition) {
 }
 
 # The `values` are times. `status` is 0 for a censored row, and otherwise the position of its cause
-# among the `causes`, which a plain status does not have. `order` sorts the rows by time. `times`
+# among the `causes`, which a plain status does not have, as it has no `censored_level`.
+# `order` sorts the rows by time. `times`
 # are those to report, and the censoring model has the `columns` of a matrix and their fitted
 # `coefficients`. A fit that version 0.2.0 saved has no field `product_limits`.
 new_censored_outcome <- function(values, label, status, causes, order, times = NULL,
-                                 columns = NULL, coefficients = NULL) {
+                                 columns = NULL, coefficients = NULL, censored_level = NULL) {
   structure(c(new_outcome(values, label), list(
     status = status, causes = causes, order = order, times = times, columns = columns,
-    coefficients = coefficients, product_limits = TRUE
+    coefficients = coefficients, censored_level = censored_level, product_limits = TRUE
   )), class = "censored_outcome")
 }
 
@@ -75,7 +76,8 @@ read_censored_outcome <- function(values, label) {
   order <- order(time, method = "radix")
   new_censored_outcome(
     cpp_merge_near_ties(time, order, tie_tolerance), label, as.integer(columns[, "status"]),
-    attr(values, "states"), order
+    attr(values, "states"), order,
+    censored_level = attr(values, "inputAttributes")$event$levels[1L]
   )
 }
 

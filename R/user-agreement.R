@@ -11,7 +11,8 @@
 #'
 #' If at most `invalid` proxies are invalid, one allocation is right. So the 95% interval is the
 #' range of the 96% intervals of the allocations whose test has a p-value of at least 0.01. Another
-#' `level` splits its error in the same way. An allocation with weak proxies skips the test, and
+#' `level` splits its error in the same way, as Kang, Lee, Cai and Small (2022) do for instruments.
+#' An allocation with weak proxies skips the test, and
 #' gives its Anderson-Rubin interval instead. Weak means an F below 10, or below 10 times the design
 #' effect if the rows are not independent.
 #'
@@ -36,15 +37,14 @@
 #'
 #' @return An object of class `proximal_agreement`, with `print()`, `plot()` and `tidy()`, which
 #'   gives the allocations.
-#' * `test`: the `statistic`, `df` and `p.value` of the test that all the proxies agree.
+#' * `test`: the `statistic`, `df` and `p.value` of the test that all the proxies agree. If they are
+#'   weak, the p-value is `NA`.
 #' * `intervals`: for each number `invalid` from 0, `conf.low` and `conf.high`, and how many
 #'   allocations `passed` of those `tried`. The limits are `NA` if none passed.
 #' * `allocations`: what each `set_aside`; its `estimate` (that of `por`), `std.error`, and the
 #'   `conf.low` and `conf.high` that enter the range; its `F`, `statistic`, `df` and `p.value`; how
-#'   many proxies it takes as `invalid`; and whether it is `weak`, and `passed`.
-#' @references Kang, Lee, Cai and Small (2022) take such a union of intervals over instruments, in
-#'   Two robust tools for inference about causal effects with invalid instruments. *Biometrics* 78,
-#'   24-34.
+#'   many proxies it takes as `invalid`; and whether it is `weak`, and `passed`. A weak one's
+#'   p-value is not used, and cannot be trusted.
 #' @examples
 #' set.seed(1)
 #' data <- simulate_proximal(2000, "treatment_affects_w") # The true effect is 1.
@@ -69,12 +69,14 @@ proxy_agreement <- function(fit, invalid = 1, rank = NULL, level = 0.95) {
   check_agreement_sizes(fit, sides, rank, invalid)
   allocations <- list_allocations(sides, rank, invalid)
   table <- allocations_table(fit, in_core(proxy_sums(fit)), rank, allocations, level)
+  test <- as.list(table[1L, c("statistic", "df", "p.value")])
+  if (table$weak[1L]) test$p.value <- NA_real_
   small <- Filter(function(record) "proxicausal_small_sample" %in% record$class, fit$conditions)
   structure(list(
-    test = as.list(table[1L, c("statistic", "df", "p.value")]),
+    test = test,
     intervals = allowing_for(table, invalid), allocations = table, rank = rank, level = level,
     sides = sides, suspects = suspected_sets(allocations, table), label = agreement_label(fit),
-    notes = warning_lines(small)
+    notes = if (length(small) > 0L) c(warning_lines(small), "The test may then reject valid proxies far too often.")
   ), class = "proximal_agreement")
 }
 
@@ -100,11 +102,16 @@ agreement_label <- function(fit) {
   paste0("Effect on ", outcome_text(design), " per unit of ", printable(design$treatment$label))
 }
 
-# The smallest sets of proxies without which the rest pass the test, or cannot fail it.
+# The smallest sets of proxies that the data do not rule out as the invalid ones. Without those that
+# are `tested` the rest pass, and without the `untested` the rest are too few or too weak to fail.
 suspected_sets <- function(allocations, table) {
   passing <- table$passed & table$invalid > 0L
-  smallest <- which(passing & table$invalid == min(Inf, table$invalid[passing]))
-  unique(lapply(allocations[smallest], function(one) sorted_labels(unlist(one, use.names = FALSE))))
+  smallest <- passing & table$invalid == min(Inf, table$invalid[passing])
+  sets <- vapply(allocations, function(one) {
+    paste0("`", printable(sorted_labels(unlist(one))), "`", collapse = " with ")
+  }, "")
+  tested <- unique(sets[smallest & !table$weak & !is.na(table$p.value)])
+  list(tested = tested, untested = setdiff(sets[smallest], tested))
 }
 
 #' @export
@@ -147,7 +154,8 @@ agreement_verdict <- function(x) {
   if (x$allocations$weak[1L]) {
     return(paste0(
       "The proxies are too weak to test (F = ", rounded(x$allocations$F[1L]), "), so their ",
-      "Anderson-Rubin interval stands in."
+      "Anderson-Rubin interval stands in.",
+      if (x$rank > 1L) " If they measure fewer confounders than that, lower `rank`."
     ))
   }
   result <- paste0(
@@ -169,12 +177,18 @@ agreement_verdict <- function(x) {
 }
 
 suspects_text <- function(x) {
-  sets <- vapply(x$suspects, function(set) paste0("`", printable(set), "`", collapse = " with "), "")
-  if (length(sets) == 1L) {
-    paste0(" Suspect ", sets, ": the others pass once ", if (lengths(x$suspects) > 1L) "those are" else "it is", " set aside.")
-  } else if (length(sets) > 1L) {
+  tested <- x$suspects$tested
+  untested <- x$suspects$untested
+  if (length(tested) == 1L && length(untested) == 0L) {
+    return(paste0(" Suspect ", tested, ": without that, the others pass."))
+  }
+  if (length(c(tested, untested)) > 0L) {
     paste0(
-      " The data do not single one out: the others pass without ", enumerate(sets, 6L, "or"), "."
+      " The data do not single one out.",
+      if (length(tested) > 0L) paste0(" The others pass without ", enumerate(tested, 6L, "or"), "."),
+      if (length(untested) > 0L) {
+        paste0(" Without ", enumerate(untested, 6L, "or"), " they are too few or too weak to test.")
+      }
     )
   }
 }
@@ -205,7 +219,10 @@ allowance_notes <- function(x) {
       )
     },
     if (any(x$allocations$df > 0L, na.rm = TRUE)) {
-      paste0("An allocation passes unless its test has p < ", signif(0.2 * (1 - x$level), 3L), ".")
+      paste0(
+        "An allocation passes unless its test has p < ", signif(0.2 * (1 - x$level), 3L),
+        ". To make up for that, each interval spans ", signif(100 - 80 * (1 - x$level), 6L), "% ones."
+      )
     },
     "The intervals assume that the effect is the same for everyone."
   )
@@ -234,7 +251,10 @@ plot.proximal_agreement <- function(x, ...) {
     ggplot2::scale_y_discrete(breaks = if (crowded) "none" else ggplot2::waiver()) +
     ggplot2::scale_colour_manual(NULL, values = stats::setNames(c("#0072B2", "#E69F00", "grey60"), verdicts)) +
     ggplot2::labs(x = axis_title(x$label), y = "Proxies set aside", caption = if (allowed$passed > 0L) {
-      paste0("Shaded: the ", 100 * x$level, "% interval, allowing for ", allowed$invalid, " invalid.")
+      paste0(
+        "Shaded: the ", 100 * x$level, "% interval, ", rounded(allowed$conf.low), " to ",
+        rounded(allowed$conf.high), ", allowing for ", allowed$invalid, " invalid."
+      )
     } else {
       "No allocation passes, so there is no interval."
     })

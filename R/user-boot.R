@@ -13,8 +13,9 @@
 #' and intervals. Both are counted and give a warning. Where the fit's own `pipw` has no standard
 #' error, it gets none here. The bootstrap is no remedy for weak proxies or a small sample.
 #'
-#' @param fit A fit of class `proximal`, `proximal_dose` or `proximal_survival`. For the last, the
-#'   censoring model is refitted too, and the estimates are the differences in survival.
+#' @param fit A fit of class `proximal`, `proximal_dose`, `proximal_regression` or
+#'   `proximal_survival`. For the last, the censoring model is refitted too, and the estimates are
+#'   the differences in survival.
 #' @param replicates A whole number, at least 2.
 #'
 #' @return An object of class `proximal_boot`. `coef()` gives the fit's own estimates, `vcov()` the
@@ -46,11 +47,12 @@ proximal_boot <- function(fit, replicates = 999) {
     slope = resampled_slopes(fit, draws),
     replicates = replicates, df = fit$design$sampling$df, nobs = fit$design$n,
     failed = sum(rowSums(is.na(draws[, supported, drop = FALSE])) > 0L),
-    no_root = sum(vapply(results, function(result) isTRUE(result$no_root), NA)),
-    heading = boot_heading(fit, replicates), notes = warning_lines(c(fit$conditions, small))
+    no_root = if (is_two_stage(fit$design)) NA_integer_ else sum(unlist(lapply(results, `[[`, "no_root"))),
+    logged = estimates_of(fit)$logged, heading = boot_heading(fit, replicates),
+    notes = warning_lines(c(fit$conditions, small))
   ), class = "proximal_boot")
   errors <- unlist(lapply(results, `[[`, "error"))
-  if (boot$no_root > 0L) caution("no_root", boot_no_root_text(boot))
+  if (isTRUE(boot$no_root > 0L)) caution("no_root", boot_no_root_text(boot))
   if (boot$failed > 0L) {
     caution("failed_replicates", paste(c(boot_failed_text(boot), errors[1L]), collapse = " "))
   }
@@ -60,7 +62,7 @@ proximal_boot <- function(fit, replicates = 999) {
 # No reweighting moves a difference in survival before the first event.
 before_any_event <- function(fit) {
   outcome <- fit$design$outcome
-  if (!inherits(outcome, "censored_outcome")) {
+  if (is.null(outcome[["times"]])) {
     return(FALSE)
   }
   fit_report(fit)$leading$keys$time < min(outcome$values[outcome$status > 0L])
@@ -115,7 +117,11 @@ estimates_of.proximal_boot <- function(object, component = "effect", with_vcov =
   new_estimates(
     boot$coefficients, stats::cov(boot$draws, use = "pairwise.complete.obs"),
     df = boot$df, nobs = boot$nobs, draws = boot$draws, heading = boot$heading,
-    notes = c(paste(boot_failed_text(boot), boot_no_root_text(boot)), boot$notes)
+    logged = isTRUE(boot[["logged"]]),
+    notes = c(
+      paste(c(boot_failed_text(boot), if (!is.na(boot$no_root)) boot_no_root_text(boot)), collapse = " "),
+      boot$notes
+    )
   )
 }
 

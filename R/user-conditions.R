@@ -29,6 +29,8 @@
 #'   too narrow. Report `pdr`, or use the default instruments.
 #' * `proxicausal_stiff_pipw`: The outcome bridge is curved in a numeric dose, but `pipw` is a
 #'   polynomial of the fit's `degree` and cannot follow that curve. Raise `degree`, or report `por`.
+#' * `proxicausal_varying_effect`: A flexible fit's Anderson-Rubin interval, which assumes a constant
+#'   effect, leaves out its estimate. The proxies are not weak, so report the fit's own interval.
 #' * `proxicausal_empty_set`: The Anderson-Rubin interval is `NA`, because the data reject every
 #'   value of the effect. The outcome bridge has the wrong form, or a treatment proxy is invalid.
 #'   Run [specification_tests()] and [proxy_agreement()].
@@ -69,12 +71,12 @@
 #'   at risk. The curve is `NA` from there. Use earlier `times`, or `pipw`.
 #' * `proxicausal_few_events`: An arm has under five events by one of `times`, so a comparison of
 #'   the arms may be too precise. Report the counts, and each arm's interval from
-#'   [survival_curves()].
+#'   [survival_curves()]. [proximal_regression()] warns so of any outcome that counts events.
 #' * `proxicausal_no_events`: The same warning has this class too if an arm has no event by the last
 #'   of `times`.
 #' * `proxicausal_past_last_time`: One of `times` is after the last row's event. Check their units.
 #' * `proxicausal_status_order`: A level of the status counts as an event, but its name suggests
-#'   censoring. Only the first level means censored, so reorder the levels.
+#'   censoring, or the reverse. Only the first level means censored, so reorder the levels.
 #' * `proxicausal_outdated_fit`: Version 0.2.0 made this fit, and its curves are biased if censoring
 #'   is related to a covariate. It keeps its old numbers. Fit it again.
 #' * `proxicausal_censoring_model`: The Cox model of censoring has no finite solution, as when a
@@ -99,7 +101,8 @@
 #' * `proxicausal_refit`: Some refits of a sensitivity analysis gave warnings or failed. The
 #'   result's `note` column says which. The warning also has the class of each of theirs, and
 #'   `proxicausal_failed` if one ended in an error. Do not read those rows as evidence. A dose's
-#'   `pipw` is refitted in each subgroup, and gives this warning too.
+#'   `pipw` is refitted in each subgroup, and a negative control in the outcome's place, and they
+#'   give this warning too.
 #' * `proxicausal_failed_replicates`: Some samples of a bootstrap or a simulation study gave no
 #'   estimate, and were left out. If they are many, the rest mislead: simplify the model.
 #'
@@ -128,6 +131,7 @@
 #' @section Errors and messages:
 #' Errors have the class `proxicausal_error`, and name the argument or column at fault. A call that
 #' this kind of fit does not support (see [proximal-support]) also has `proxicausal_unsupported`.
+#' Separation in [proximal_regression()] also has `proxicausal_separation`.
 #' Messages, such as those that count dropped rows or columns, have the class `proxicausal_message`.
 #'
 #' @examples

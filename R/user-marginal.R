@@ -27,7 +27,7 @@
 #' @export
 marginal_model <- function(fit, formula, family = gaussian()) {
   fit <- open_fit(fit, "marginal_model")
-  link <- canonical_link(family)
+  link <- canonical_link(family, "`family`")
   check_treatment_bridge(fit, warn = TRUE)
   marginal <- marginal_design(fit$design, formula)
   design <- marginal$design
@@ -55,25 +55,6 @@ marginal_model <- function(fit, formula, family = gaussian()) {
       warning_lines(fit$conditions)
     )
   ), class = "proximal_marginal")
-}
-
-# The link of a family, which must be its canonical one.
-canonical_link <- function(family) {
-  links <- c(
-    gaussian = "identity", binomial = "logit", quasibinomial = "logit", poisson = "log",
-    quasipoisson = "log"
-  )
-  if (rlang::is_string(family) && family %in% names(links)) {
-    family <- getExportedValue("stats", family)
-  }
-  if (is.function(family)) family <- family()
-  if (!inherits(family, "family") || !identical(unname(links[family$family]), family$link)) {
-    fail(
-      "`family` must be `gaussian()`, `binomial()` or `poisson()`, with its canonical link. For a ",
-      "binary outcome, `gaussian()` gives risk differences and `poisson()` log risk ratios."
-    )
-  }
-  family$link
 }
 
 treatment_coding_note <- function(design) {

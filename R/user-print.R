@@ -33,6 +33,17 @@ print_fit <- function(fit, digits, summary = NULL) {
   with_tests <- !is.null(summary)
   say("Proximal causal inference: ", report$title)
   print_fields(fit_fields(fit))
+  if (is_two_stage(fit$design)) {
+    print_coefficients(fit, digits)
+  } else {
+    print_contrasts(fit, report, digits, summary)
+  }
+  if (with_tests) print_diagnostics(fit, summary)
+  print_conditions(fit$conditions)
+}
+
+print_contrasts <- function(fit, report, digits, summary) {
+  with_tests <- !is.null(summary)
   shown <- shown_contrasts(report, with_tests)
   for (which in shown) {
     if (which != shown[1L]) cat("\n")
@@ -46,8 +57,6 @@ print_fit <- function(fit, digits, summary = NULL) {
     if (with_tests) por_censoring_note(fit, summary$censoring_test) else por_censoring_note(fit),
     estimator_notes(fit, report, with_tests)
   ))
-  if (with_tests) print_diagnostics(fit, summary)
-  print_conditions(fit$conditions)
 }
 
 # A slope comes first. Other effects that the fit does not lead with are left to its summary.
@@ -101,6 +110,7 @@ estimator_notes <- function(fit, report, with_tests) {
   gaps <- own(fit$coefficients, "pdr") - own(fit$coefficients, "pipw")
   equal <- length(gaps) > 0L && all(abs(gaps) <= 1e-6 * sqrt(own(diag(fit$vcov), "pipw")))
   c(
+    discrete_proxy_note(fit),
     sprintf("%s assumes no unmeasured confounding.", among(fit$settings$estimators, comparators)),
     if (isTRUE(equal)) "pdr and pipw are equal by construction with these bridges.",
     if (is_flexible(fit)) splits_note(fit) else if (!with_tests) linear_note(fit)
@@ -110,7 +120,7 @@ estimator_notes <- function(fit, report, with_tests) {
 # A flexible fit costs far more than a linear one, and a summary should be quick.
 summary_tests <- function(fit) {
   kinds <- fit_kinds(fit)
-  if ("censored" %in% kinds) {
+  if ("censored" %in% kinds && !"regression" %in% kinds) {
     check_rows(fit$design, fit$fingerprint)
     return(in_core(list(censoring_test = censoring_test(fit), prognosis_test = prognosis_test(fit))))
   }
@@ -178,7 +188,7 @@ censoring_test_line <- function(fit, test) {
   }
   paste0(
     "Test that censoring depends on no further covariate or proxy: ", p_text(test$p.value), ".",
-    if (test$p.value < 0.05) {
+    if (test$p.value < 0.05 && !has_condition(fit, "short_follow_up")) {
       paste0(
         " It seems to, most of all on ", ticked(test$terms[1L]), ", which can bias every ",
         "estimate. Add terms to `censoring`, or use `censoring = ~ .` for all of them."

@@ -44,11 +44,10 @@ plot.proximal_survival <- function(x, type = "survival", cause = NULL, estimator
   if (is.na(table$estimate[1L])) {
     fail("`", estimator, "` is NA in this fit. See its warnings, or choose another `estimator`.")
   }
-  label <- paste0(toupper(substring(curve$noun, 1L, 1L)), substring(curve$noun, 2L))
   curves_plot(table) +
     at_risk_layers(fit$design) +
     ggplot2::labs(
-      x = "Time", y = paste0(label, population_text(fit)),
+      x = "Time", y = paste0(capitalised(curve$noun), population_text(fit)),
       subtitle = curves_subtitle(table, estimator, level)
     )
 }

@@ -7,6 +7,7 @@ survival_quantiles <- function(fit, probs, level) {
   found <- join_columns(lapply(estimators, function(estimator) {
     quantile_contrasts(fitted_linear_means(fit, estimator), probs, level)
   }))
+  fit <- checked_up_to(fit, c(found$control, found$treated))
   keys <- list(
     estimator = rep(estimators, each = length(probs)), prob = rep(probs, length(estimators))
   )
@@ -16,9 +17,10 @@ survival_quantiles <- function(fit, probs, level) {
     if (length(design$outcome$causes) > 1L) "an event of any cause" else "the event",
     population_text(fit), ", and their difference, ", comparison_text(design)
   )
-  notes <- c(if (anyNA(found[c("control.high", "treated.high")], TRUE)) {
-    unreached_note(design)
-  }, por_censoring_note(fit))
+  notes <- c(
+    if (anyNA(found[c("control.high", "treated.high")], TRUE)) unreached_note(design),
+    cut_short_note(unique(keys$estimator[found$cut_short])), por_censoring_note(fit)
+  )
   effects <- found$treated - found$control
   estimates_table(
     fit_estimates(fit, effects, found$std_error, keys, heading, notes, level = level),
@@ -29,6 +31,23 @@ survival_quantiles <- function(fit, probs, level) {
 }
 
 arm_limit_names <- c("control.low", "control.high", "treated.low", "treated.high")
+
+# The fit with the warnings that the latest of some `quantiles` calls for, if that is past its times.
+checked_up_to <- function(fit, quantiles) {
+  outcome <- fit$design$outcome
+  latest <- min(max(0, quantiles, na.rm = TRUE), tapply(outcome$values, fit$design$treatment$arm, max))
+  at_other_times(fit, if (latest > max(outcome$times)) latest)
+}
+
+cut_short_note <- function(estimators) {
+  if (length(estimators) > 0L) {
+    paste0(
+      "A curve from ", enumerate(estimators), " ends before its arm's follow-up does. Either its ",
+      "weights cancel, or it draws on the other arm, whose follow-up ends first. That of pipw does ",
+      "neither."
+    )
+  }
+}
 
 unreached_note <- function(design) {
   paste0(
@@ -42,7 +61,9 @@ unreached_note <- function(design) {
 }
 
 # A Cox model of censoring speaks only up to the last of the fit's times.
-uses_all_follow_up <- function(outcome) is_product_limit(outcome) && is.null(outcome$columns)
+uses_all_follow_up <- function(outcome) {
+  is_product_limit(outcome) && (is.null(outcome$columns) || length(outcome$coefficients) > 0L)
+}
 
 # One estimator's quantiles in each arm with their limits, and the `std_error` of their difference.
 quantile_contrasts <- function(linear, probs, level) {
@@ -51,7 +72,7 @@ quantile_contrasts <- function(linear, probs, level) {
   horizon <- if (uses_all_follow_up(outcome)) Inf else max(outcome$times)
   times <- unique(outcome$values[outcome$order][outcome$status[outcome$order] > 0L])
   times <- times[times <= horizon]
-  censoring <- curve_censoring(design)
+  censoring <- curve_censoring(revise(design, outcome = revise(outcome, times = horizon)))
   risks <- 1 - whole_curves(linear, censoring, read_curve(outcome), times)
   arms <- lapply(1:2, function(arm) {
     steps <- list(values = times, cdf = risks[!is.na(risks[, arm]), arm])
@@ -59,10 +80,14 @@ quantile_contrasts <- function(linear, probs, level) {
   })
   atom <- arms[[1L]]$atom | arms[[2L]]$atom
   std_error <- standard_errors(design, arms[[2L]]$influence - arms[[1L]]$influence)
+  cut_short <- Reduce(`|`, lapply(1:2, function(arm) {
+    followed <- times <= max(outcome$values[design$treatment$arm == arm])
+    is.na(arms[[arm]]$quantile) & !is.na(risks[1L, arm]) & anyNA(risks[followed, arm])
+  }))
   limits <- stats::setNames(c(arms[[1L]]$limits, arms[[2L]]$limits), arm_limit_names)
   c(
     list(control = arms[[1L]]$quantile, treated = arms[[2L]]$quantile), limits,
-    list(std_error = replace(std_error, atom, NA), atom = atom)
+    list(std_error = replace(std_error, atom, NA), atom = atom, cut_short = cut_short)
   )
 }
 
@@ -71,12 +96,14 @@ quantile_contrasts <- function(linear, probs, level) {
 invert_curve <- function(linear, censoring, arm, steps, probs, level) {
   design <- linear$design
   reached <- function(shares) findInterval(shares - 1e-12, cummax(steps$cdf)) + 1L
-  time_of <- function(shares) {
-    ifelse(shares <= 0, 0, c(steps$values[seq_along(steps$cdf)], NA)[reached(shares)])
+  time_of <- function(shares, last = length(steps$cdf)) {
+    ifelse(shares <= 0, 0, steps$values[seq_len(last)][reached(shares)])
   }
   quantile <- time_of(probs)
-  # A quantile that is not reached still has a lower limit, from the curve's last error.
-  at <- steps$values[pmax(1L, pmin(reached(probs), length(steps$cdf)))]
+  # The fall to 0 at an arm's last event says little, so no error is read there and no upper limit
+  # lies there. A quantile past the last other step still has a lower limit, from that step's error.
+  open <- c(which(steps$cdf >= 1 - 1e-12), length(steps$cdf) + 1L)[1L] - 1L
+  at <- steps$values[pmax(1L, pmin(reached(probs), open))]
   times <- sort(unique(at))
   found <- estimate_curves(linear, censoring, read_curve(design$outcome), both_arms[arm], times)
   errors <- sqrt(diag(curves_vcov(design, found)))[match(at, times)]
@@ -84,14 +111,14 @@ invert_curve <- function(linear, censoring, arm, steps, probs, level) {
   # Woodruff: the density is the width of the curve's 95% interval over that of its inverse.
   low <- pmax(probs - stats::qnorm(0.975) * errors, 0)
   high <- pmin(probs + stats::qnorm(0.975) * errors, 1)
-  width <- time_of(high) - time_of(low)
+  width <- time_of(high, open) - time_of(low)
   ties <- vapply(at, function(time) {
     sum(design$outcome$values == time & design$outcome$status > 0L & design$treatment$arm == arm)
   }, 0L)
-  atom <- width == 0 | (ties > 1L & diff(c(0, steps$cdf))[reached(probs)] >= high - low)
+  atom <- width == 0 | (ties > 1L & reached(probs) <= open & diff(c(0, steps$cdf))[reached(probs)] >= high - low)
   list(
     quantile = quantile, atom = !is.na(atom) & atom,
-    limits = list(time_of(probs - critical * errors), time_of(probs + critical * errors)),
+    limits = list(time_of(probs - critical * errors), time_of(probs + critical * errors, open)),
     influence = sweep(found$influence[, match(at, times), drop = FALSE], 2L, width / (high - low), `*`)
   )
 }

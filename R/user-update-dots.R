@@ -18,7 +18,8 @@ without_dots <- function(fit, name, value, caller) {
 }
 
 role_terms <- function(fit, role) {
-  written_terms(fit$design, c(role, if (role == "covariates") "offsets"))
+  fit$design[["stages"]]$written[[role]] %||%
+    written_terms(fit$design, c(role, if (role == "covariates") "offsets"))
 }
 
 # The fit's main formula, changed by a `new` one.

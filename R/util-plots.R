@@ -2,7 +2,8 @@
 
 # The Okabe-Ito colours, which stay distinct under colour blindness.
 estimator_colours <- c(
-  pdr = "#0072B2", por = "#D55E00", pipw = "#009E73", aipw = "#666666", ordinary = "#666666"
+  pdr = "#0072B2", por = "#D55E00", pipw = "#009E73", two_stage = "#0072B2",
+  aipw = "#666666", ordinary = "#666666"
 )
 
 arm_colours <- c("#666666", "#0072B2")

@@ -25,6 +25,8 @@ counted <- function(count, noun = NULL) {
   if (is.null(noun)) digits else paste0(digits, " ", noun, ifelse(count == 1, "", "s"))
 }
 
+capitalised <- function(text) paste0(toupper(substring(text, 1L, 1L)), substring(text, 2L))
+
 rounded <- function(numbers) sprintf("%.6g", signif(numbers, 3L))
 
 expression_label <- function(expression) {

@@ -7,8 +7,9 @@
 proximal_boot(fit, replicates = 999)
 }
 \arguments{
-\item{fit}{A fit of class \code{proximal}, \code{proximal_dose} or \code{proximal_survival}. For the last, the
-censoring model is refitted too, and the estimates are the differences in survival.}
+\item{fit}{A fit of class \code{proximal}, \code{proximal_dose}, \code{proximal_regression} or
+\code{proximal_survival}. For the last, the censoring model is refitted too, and the estimates are
+the differences in survival.}
 
 \item{replicates}{A whole number, at least 2.}
 }

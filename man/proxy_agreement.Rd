@@ -41,7 +41,8 @@ none to spare is taken on trust.
 
 If at most \code{invalid} proxies are invalid, one allocation is right. So the 95\% interval is the
 range of the 96\% intervals of the allocations whose test has a p-value of at least 0.01. Another
-\code{level} splits its error in the same way. An allocation with weak proxies skips the test, and
+\code{level} splits its error in the same way, as Kang, Lee, Cai and Small (2022) do for instruments.
+An allocation with weak proxies skips the test, and
 gives its Anderson-Rubin interval instead. Weak means an F below 10, or below 10 times the design
 effect if the rows are not independent.
 }
@@ -72,9 +73,4 @@ fit <- proximal(y ~ a, data,
 agreement <- proxy_agreement(fit)
 agreement
 plot(agreement)
-}
-\references{
-Kang, Lee, Cai and Small (2022) take such a union of intervals over instruments, in
-Two robust tools for inference about causal effects with invalid instruments. \emph{Biometrics} 78,
-24-34.
 }

@@ -210,6 +210,34 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_add_contrast_terms
+void cpp_add_contrast_terms(SEXP results, const Rcpp::List& outcomes, SEXP weights, const Rcpp::List& means, SEXP bridge, SEXP thetas, SEXP control);
+RcppExport SEXP _proxicausal_cpp_add_contrast_terms(SEXP resultsSEXP, SEXP outcomesSEXP, SEXP weightsSEXP, SEXP meansSEXP, SEXP bridgeSEXP, SEXP thetasSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::traits::input_parameter< SEXP >::type results(resultsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type outcomes(outcomesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type means(meansSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type bridge(bridgeSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type thetas(thetasSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    cpp_add_contrast_terms(results, outcomes, weights, means, bridge, thetas, control);
+    return R_NilValue;
+END_RCPP
+}
+// cpp_outcome_sums
+Rcpp::NumericMatrix cpp_outcome_sums(const Rcpp::List& outcomes, const Rcpp::List& weights, const int rows, SEXP control);
+RcppExport SEXP _proxicausal_cpp_outcome_sums(SEXP outcomesSEXP, SEXP weightsSEXP, SEXP rowsSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type outcomes(outcomesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< const int >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_outcome_sums(outcomes, weights, rows, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_flexible_sample
 Rcpp::List cpp_flexible_sample(SEXP bases, const std::vector<int>& rows, SEXP control);
 RcppExport SEXP _proxicausal_cpp_flexible_sample(SEXP basesSEXP, SEXP rowsSEXP, SEXP controlSEXP) {
@@ -608,6 +636,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_proxicausal_cpp_gradients", (DL_FUNC) &_proxicausal_cpp_gradients, 3},
     {"_proxicausal_cpp_add_correction", (DL_FUNC) &_proxicausal_cpp_add_correction, 6},
     {"_proxicausal_cpp_coefficient_influence", (DL_FUNC) &_proxicausal_cpp_coefficient_influence, 4},
+    {"_proxicausal_cpp_add_contrast_terms", (DL_FUNC) &_proxicausal_cpp_add_contrast_terms, 7},
+    {"_proxicausal_cpp_outcome_sums", (DL_FUNC) &_proxicausal_cpp_outcome_sums, 4},
     {"_proxicausal_cpp_flexible_sample", (DL_FUNC) &_proxicausal_cpp_flexible_sample, 3},
     {"_proxicausal_cpp_flexible_cross", (DL_FUNC) &_proxicausal_cpp_flexible_cross, 7},
     {"_proxicausal_cpp_flexible_penalty", (DL_FUNC) &_proxicausal_cpp_flexible_penalty, 2},

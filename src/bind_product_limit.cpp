@@ -47,10 +47,9 @@ bool in_both_arms(const Eigen::Map<const core::Vector>& weights, const core::Cod
   return other > 1e-8 * weights.cwiseAbs().maxCoeff();
 }
 
-core::CurveMean as_curve_mean(SEXP mean, const core::Index rows, const core::Index count) {
-  const auto column = [&](const char* name) {
-    return core::as_column(core::field(mean, name), rows);
-  };
+core::CurveMean as_curve_mean(SEXP mean, const core::CurveInfluence& all) {
+  const core::Index rows = all.arm.size();
+  const core::Index count = all.count;
   const Eigen::Map<core::Matrix> readings = core::map_matrix(core::field(mean, "readings"));
   const Eigen::Map<core::Matrix> leaving = core::map_matrix(core::field(mean, "leaving"));
   core::require(readings.rows() == core::kReadings && readings.cols() == count &&
@@ -58,14 +57,8 @@ core::CurveMean as_curve_mean(SEXP mean, const core::Index rows, const core::Ind
                     (leaving.rows() == core::kOneArmTotals ||
                      leaving.rows() == core::kSurvivalTotals || leaving.rows() == core::kAllTotals),
                 "curve");
-  return {readings,
-          leaving,
-          core::number(mean, "sign"),
-          core::number(mean, "size"),
-          column("population"),
-          column("weighted_rows"),
-          column("outcome_weight"),
-          static_cast<core::Index>(core::number(mean, "view")) - 1};
+  return {core::as_linear_mean(mean, rows, all.bridge), readings, leaving,
+          core::number(mean, "sign")};
 }
 
 core::CurveInfluence as_curve_influence(SEXP follow_up, const Rcpp::List& means, SEXP bridge) {
@@ -77,14 +70,8 @@ core::CurveInfluence as_curve_influence(SEXP follow_up, const Rcpp::List& means,
                               count,
                               {},
                               {}};
-  for (SEXP mean : means) result.means.push_back(as_curve_mean(mean, rows, count));
-  if (Rf_isNull(bridge) != 0) return result;
-  const core::LinearBridge& linear = result.bridge.emplace(core::as_linear_bridge(bridge));
-  for (const core::CurveMean& mean : result.means) {
-    core::require(linear.system.basis.rows() == rows && mean.view >= 0 &&
-                      mean.view < static_cast<core::Index>(linear.views.size()),
-                  "view");
-  }
+  if (Rf_isNull(bridge) == 0) result.bridge.emplace(core::as_linear_bridge(bridge));
+  for (SEXP mean : means) result.means.push_back(as_curve_mean(mean, result));
   return result;
 }
 
@@ -152,19 +139,11 @@ Rcpp::NumericMatrix cpp_curve_moments(SEXP follow_up, const Rcpp::List& means, S
 void cpp_add_curve_terms(SEXP results, SEXP follow_up, const Rcpp::List& means, SEXP bridge,
                          SEXP thetas, SEXP control) {
   const core::CurveInfluence curves = as_curve_influence(follow_up, means, bridge);
-  Eigen::Map<core::Matrix> influence = core::map_matrix(core::field(results, "influence"));
-  const std::vector<double*> residuals =
-      core::writable_columns(core::field(results, "residuals"), curves.arm.size());
-  const core::Index skipped = static_cast<core::Index>(core::number(results, "skipped"));
+  const core::InfluenceColumns columns = core::as_influence_columns(results, curves.count);
   const core::Matrix coefficients = core::map_matrix(thetas);
-  core::require(
-      influence.rows() == curves.arm.size() && skipped >= 0 &&
-          skipped + curves.count <= influence.cols() &&
-          (residuals.empty() || static_cast<core::Index>(residuals.size()) == curves.count),
-      "influence");
+  core::require(columns.rows == curves.arm.size(), "influence");
   core::require(!curves.bridge || (coefficients.rows() == curves.bridge->system.layout.unknowns() &&
                                    coefficients.cols() == curves.count * means.size()),
                 "coefficients");
-  curves.add(core::as_context(control), coefficients, core::number(results, "fresh") != 0.0,
-             residuals, influence.middleCols(skipped, curves.count));
+  curves.add(core::as_context(control), coefficients, columns);
 }

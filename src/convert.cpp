@@ -166,6 +166,28 @@ LinearBridge as_linear_bridge(SEXP bridge) {
   return result;
 }
 
+LinearMean as_linear_mean(SEXP mean, const Index rows, const std::optional<LinearBridge>& bridge) {
+  const auto column = [&](const char* name) { return as_column(field(mean, name), rows); };
+  const Index view = static_cast<Index>(number(mean, "view")) - 1;
+  require(!bridge || (bridge->system.basis.rows() == rows && view >= 0 &&
+                      view < static_cast<Index>(bridge->views.size())),
+          "view");
+  return {number(mean, "size"), column("population"), column("weighted_rows"),
+          column("outcome_weight"), view};
+}
+
+InfluenceColumns as_influence_columns(SEXP results, const Index count) {
+  Eigen::Map<Matrix> influence = map_matrix(field(results, "influence"));
+  const Index skipped = static_cast<Index>(number(results, "skipped"));
+  const std::vector<double*> residuals =
+      writable_columns(field(results, "residuals"), influence.rows());
+  require(count > 0 && skipped >= 0 && skipped + count <= influence.cols() &&
+              (residuals.empty() || static_cast<Index>(residuals.size()) == count),
+          "influence");
+  return {influence.rows(), influence.col(skipped).data(), residuals,
+          number(results, "fresh") != 0.0};
+}
+
 std::vector<double*> writable_columns(SEXP list, const Index rows) {
   std::vector<double*> columns;
   for (SEXP column : Rcpp::List(list)) {

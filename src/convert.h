@@ -35,6 +35,9 @@ Sensitivity as_sensitivity(SEXP sensitivity, Index rows);
 Index rows_of(SEXP basis);
 
 LinearBridge as_linear_bridge(SEXP bridge);
+LinearMean as_linear_mean(SEXP mean, Index rows, const std::optional<LinearBridge>& bridge);
+// The `count` columns of the `influence` of some `results` that follow those `skipped`.
+InfluenceColumns as_influence_columns(SEXP results, Index count);
 std::vector<double*> writable_columns(SEXP list, Index rows);
 Codes as_codes(SEXP values, Index rows, Index least, Index most);
 

@@ -96,6 +96,9 @@ topics$agreement <- list(
   "50 weighted clusters, one fault" = function() {
     agreement_rows(clustered_spare(a_on_w = 0.6), cluster = "id", weights = "wt")
   },
+  "Fixed effects of groups of four, 400 rows, no fault" = function() {
+    agreement_rows(transform(draw_spare(400), y = y - x1, x1 = factor(rep(1:100, 4))))
+  },
   "A series of doses, no fault" = function() {
     drift <- function() c(arima.sim(list(ar = 0.5), 1000))
     data <- with_shared_noise(draw_spare(1000), drift)

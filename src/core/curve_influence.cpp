@@ -82,30 +82,12 @@ class CurveBlock {
   Eigen::Matrix<double, 6, 1> through_;
 };
 
-// The columns of one block of the results. A `fresh` one is written and not added to.
-struct Results {
-  const std::vector<double*>& residuals;
-  Eigen::Ref<Matrix>& influence;
-  Rows rows;
-  bool fresh;
-
-  template <typename Values>
-  void add(double* column, const Values& values) const {
-    Eigen::Map<Eigen::ArrayXd> block(column + rows.start, rows.count);
-    if (fresh) {
-      block = values;
-    } else {
-      block += values;
-    }
-  }
-};
-
 // Adds one mean's terms. `observed` and `change` have the bridge's values for each time's outcome,
 // and their changes in the mean's view, or are empty.
 void add_mean(const Context& context, const CurveInfluence& all, const CurveMean& mean,
               const Eigen::Ref<const Matrix>& observed, const Eigen::Ref<const Matrix>& change,
-              const Results& results) {
-  const Rows rows = results.rows;
+              const Rows rows, const InfluenceColumns& results) {
+  const bool first = &mean == &all.means.front();
   const Slice weight = mean.sign * all.weights.read(rows);
   const Slice direct = weight * mean.outcome_weight.read(rows);
   const Slice population = weight / mean.size * mean.population.read(rows);
@@ -114,19 +96,20 @@ void add_mean(const Context& context, const CurveInfluence& all, const CurveMean
   for (Index j = 0; j < all.count; ++j) {
     block.advance_to(j);
     Slice residual = block.outcome();
-    double* influence = &results.influence(0, j);
     if (observed.size() > 0) {
       residual -= observed.col(j).array();
       Slice in_view = observed.col(j);
       if (change.size() > 0) in_view += change.col(j).array();
-      results.add(influence, direct * residual + population * in_view +
-                                 weight * block.change_through_censoring());
+      results.add_term(
+          rows, j, first,
+          direct * residual + population * in_view + weight * block.change_through_censoring());
     } else if (block.depends_on_censoring()) {
-      results.add(influence, direct * residual + weight * block.change_through_censoring());
+      results.add_term(rows, j, first,
+                       direct * residual + weight * block.change_through_censoring());
     } else {
-      results.add(influence, direct * residual);
+      results.add_term(rows, j, first, direct * residual);
     }
-    if (!results.residuals.empty()) results.add(results.residuals[j], weighted * residual);
+    results.add_residual(rows, j, first, weighted * residual);
   }
 }
 
@@ -147,9 +130,8 @@ Matrix CurveInfluence::outcome_moments(const Context& context) const {
   return bridge->outcome_moments(context, count * static_cast<Index>(means.size()), fill);
 }
 
-void CurveInfluence::add(const Context& context, const Matrix& thetas, const bool fresh,
-                         const std::vector<double*>& residuals,
-                         Eigen::Ref<Matrix> influence) const {
+void CurveInfluence::add(const Context& context, const Matrix& thetas,
+                         const InfluenceColumns& results) const {
   const Matrix spread = bridge ? bridge->system.layout.spread_model(thetas) : Matrix();
   const Matrix on_inputs = bridge ? bridge->system.basis.onto_inputs(spread) : Matrix();
   std::vector<const Basis*> views(means.size(), nullptr);
@@ -171,8 +153,7 @@ void CurveInfluence::add(const Context& context, const Matrix& thetas, const boo
     for (std::size_t k = 0; k < means.size(); ++k) {
       if (views[k] != nullptr) views[k]->inputs_times(context, rows, on_views[k], scratch);
       add_mean(context, *this, means[k], observed.middleCols(static_cast<Index>(k) * width, width),
-               scratch.products.leftCols(views[k] != nullptr ? count : 0),
-               {residuals, influence, rows, fresh && k == 0});
+               scratch.products.leftCols(views[k] != nullptr ? count : 0), rows, results);
     }
   };
   sum_over_blocks(context, {arm.size(), 4 * count}, task);

@@ -14,18 +14,11 @@
 
 namespace proxicausal {
 
-// One arm's traced curve, which enters an estimate with a `sign`. Its mean is that of population *
-// h in the bridge's `view`, plus weighted_rows * q * (outcome - h), all over the population's
-// `size`.
-struct CurveMean {
+// One arm's traced curve, which enters an estimate with a `sign`.
+struct CurveMean : LinearMean {
   Eigen::Map<Matrix> readings;
   Eigen::Map<Matrix> leaving;
   double sign;
-  double size;
-  Column population;
-  Column weighted_rows;
-  Column outcome_weight;
-  Index view;
 };
 
 // Some means that share any outcome `bridge`, and make up one estimate at each time.
@@ -40,11 +33,8 @@ struct CurveInfluence {
   // The bridge's `outcome_moments()`, for each mean and then each time.
   Matrix outcome_moments(const Context& context) const;
 
-  // Adds the rows' terms to `influence`, and to any `residuals` the estimate's derivative in each
-  // row's q per unit of sampling weight. If they are `fresh`, what those held is ignored. `thetas`
-  // are the bridge's coefficients for those moments.
-  void add(const Context& context, const Matrix& thetas, bool fresh,
-           const std::vector<double*>& residuals, Eigen::Ref<Matrix> influence) const;
+  // `thetas` are the bridge's coefficients for those moments.
+  void add(const Context& context, const Matrix& thetas, const InfluenceColumns& results) const;
 };
 
 }  // namespace proxicausal

@@ -27,6 +27,48 @@ struct ColumnProduct {
 void sum_products(const Context& context, const std::vector<ColumnProduct>& products,
                   Eigen::Ref<Vector> result);
 
+// The mean of population * h in the bridge's `view`, plus weighted_rows * q * (outcome - h), over
+// the population's `size`. That gives each row's outcome its `outcome_weight`.
+struct LinearMean {
+  double size;
+  Column population;
+  Column weighted_rows;
+  Column outcome_weight;
+  Index view;
+};
+
+// Where the rows' influence on some estimates goes, a column for each. Any `residuals` get each
+// estimate's derivative in a row's q, per unit of sampling weight. If the columns are `fresh`, the
+// `first` values that they are given replace what they held.
+struct InfluenceColumns {
+  Index rows;
+  double* influence;
+  std::vector<double*> residuals;
+  bool fresh;
+
+  template <typename Values>
+  void add_term(const Rows block, const Index column, const bool first,
+                const Values& values) const {
+    add(influence + column * rows, block, first, values);
+  }
+
+  template <typename Values>
+  void add_residual(const Rows block, const Index column, const bool first,
+                    const Values& values) const {
+    if (!residuals.empty()) add(residuals[column], block, first, values);
+  }
+
+  template <typename Values>
+  void add(double* column, const Rows block, const bool first, const Values& values) const {
+    Eigen::Map<Eigen::ArrayXd> result(column + block.start, block.count);
+    if (fresh && first) {
+      result = values;
+    } else {
+      result += values;
+    }
+  }
+};
+
 // Fills a column of `products` with each outcome times a `weight`, for a block of rows.
 using OutcomeFiller = std::function<void(Rows rows, const Slice& weight, Matrix& products)>;
 

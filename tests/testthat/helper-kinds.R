@@ -18,7 +18,8 @@ kind_calls <- local({
     binary = proximal(y ~ a, data),
     levels = proximal_dose(y ~ arm, data),
     dose = proximal_dose(y ~ dose, data),
-    survival = proximal_survival(survival::Surv(time, seen) ~ a, data, times = 1)
+    survival = proximal_survival(survival::Surv(time, seen) ~ a, data, times = 1),
+    regression = proximal_regression(y ~ a, data)
   )
   vary <- function(kinds, name, ...) {
     changes <- eval(substitute(alist(...)))
@@ -98,7 +99,7 @@ advised_call <- function(code, call) {
   name <- as.character(advised[[1]])
   if (length(advised) > 1) {
     NULL
-  } else if (name %in% c("proximal", "proximal_dose", "proximal_survival")) {
+  } else if (name %in% fit_classes) {
     `[[<-`(call[names(call) != "times"], 1, advised[[1]])
   } else if (name %in% c(fit_functions(), "summary", "predict", "weights", "tidy")) {
     as.call(list(advised[[1]], quote(fit)))

@@ -49,7 +49,7 @@ tested <- c("statistic", "df", "p.value")
 test_that("the test is the reference's, with weights, clusters and either rank", {
   data <- spare_data(design = "treatment_affects_w")
   for (rank in 1:2) {
-    expect_close(proxy_agreement(spare_fit(data), 0, rank)$test, reference_agreement(data, z, w, "x1", rank))
+    expect_close(proxy_agreement(spare_fit(data), 0, rank)$allocations[tested], reference_agreement(data, z, w, "x1", rank))
   }
   found <- proxy_agreement(spare_fit(data, weights = wt, cluster = id))
   reference <- function(...) reference_agreement(data, ..., 1, data$wt, data$id)
@@ -126,6 +126,31 @@ test_that("with nothing to spare on a side, or on either, the printout says so",
   expect_caution(proximal(y ~ a, data, z, w, ~x1), "weak_proxies", "with `proxy_agreement")
 })
 
+test_that("a proxy is not accused because the others are too weak to test without it", {
+  data <- transform(spare_data(2000), w1 = w1 + 0.8 * a, w2 = w2 - 0.8 * a, z2 = sin(seq_len(2000)))
+  text <- printed(proxy_agreement(spare_fit(data, z = ~ z1 + z2)))
+  expect_match(text, "Without `z1` they are too few or too weak")
+  expect_no_match(text, "Suspect|others pass")
+  weak <- proxy_agreement(spare_fit(), 0, rank = 2)
+  expect_identical(weak$test$p.value, NA_real_)
+  expect_match(printed(weak), "too weak.*lower `rank`")
+})
+
+test_that("fixed effects of small groups widen the variance", {
+  data <- transform(spare_data(400), g = factor(rep(1:100, 4)))
+  found <- proxy_agreement(quietly(proximal(y ~ a, data, z, w, ~g, rank = 1, estimators = "por")), 0)
+  data$dummies <- model.matrix(~g, data)[, -1]
+  expect_close(found$test$statistic, reference_agreement(data, z, w, "dummies", 1)[1] * 300 / 392)
+})
+
+test_that("an Anderson-Rubin interval says when it answers another question", {
+  data <- withr::with_seed(1, transform(spare_data(3000), a = rbinom(3000, 1, plogis(1.2 * x1 - 2))))
+  data$y <- with(data, a * (1 + x1) + u + sin(seq_along(a)))
+  fit <- withr::with_seed(1, spare_fit(data, z = ~z1, w = ~w1, flexible = TRUE, control = proximal_control(repeats = 1)))
+  expect_caution(confint(fit, method = "ar"), "varying_effect")
+  expect_message(confint(spare_fit(), method = "ar"), "whatever `rank` is")
+})
+
 test_that("a factor is set aside whole", {
   data <- transform(spare_data(), g = cut(z1, c(-Inf, -1, 1, Inf)))
   found <- proxy_agreement(spare_fit(data, z = ~ g + z2, w = ~w1))
@@ -197,5 +222,5 @@ test_that("the RHC proxies disagree at rank 1, and none is singled out", {
   expect_equal(table$p.value, c(0.07420, 0.03198, 0.04148, 0.72701, 0.01620, 0.00709, 0.05853, 0.06570))
   expect_identical(which(found$allocations$weak), 4:5)
   expect_equal(round(unlist(found$intervals[2, 2:3], use.names = FALSE), 1:2), c(-6.7, -0.75))
-  expect_match(printed(found), "disagree.*do not single one out")
+  expect_match(printed(found), "disagree.*do not single one out.*Without `paco21` they are")
 })

@@ -17,6 +17,8 @@ use_calls <- alist(
   proxy_sensitivity = proxy_sensitivity(fit), proxy_agreement = proxy_agreement(fit),
   violation_sensitivity = violation_sensitivity(fit, list(z1 = 0.1)),
   anderson_rubin = confint(fit, "por", method = "ar"), proximal_boot = proximal_boot(fit, 2),
+  negative_controls = negative_controls(fit, ~w2, scale = "difference"),
+  control_exposures = negative_controls(fit, exposures = ~z2, scale = "difference"),
   sandwich = sandwich::sandwich(fit), robust_vcov = sandwich::vcovHC(fit)
 )
 

@@ -195,6 +195,8 @@ test_that("the curves of a real cohort with little overlap stay near their range
 test_that("a status whose censoring level is not first gets a warning", {
   data <- transform(censored_data(), status = relevel(status, "second"))
   expect_caution(censored_fit(data, times = 1), "status_order", "\"censored\" counts as an event")
+  data$status <- factor(data$died, c(TRUE, FALSE), c("Dead", "Well"))
+  expect_caution(censored_fit(data, times = 1), "status_order", "\"Dead\" counts as censored")
 })
 
 test_that("with no censoring, quantiles are those of `proximal()`", {
@@ -221,4 +223,24 @@ test_that("a fit that 0.2.0 saved agrees with itself, and says that it is outdat
   expect_close(treatment_effect(fit)[c("estimate", "conf.low")], tidy(fit)[c("estimate", "conf.low")])
   expect_match(printed(fit), "Version 0.2.0 made this fit")
   expect_match(printed(survival_curves(fit)), "Version 0.2.0 made this fit")
+})
+
+test_that("a median at an arm's last event has no upper limit, whatever the fit's times", {
+  data <- data.frame(time = c(1:60, 1:40 + 0.5), a = rep(0:1, c(60, 40)))
+  data$died <- data$a == 0 | data$time < 10 | data$time > 40
+  medians <- lapply(c(8, 40), function(time) {
+    quietly(quantile_effect(proximal_survival(Surv(time, died) ~ a, data, times = time, estimators = "aipw"), 0.5))
+  })
+  expect_equal(as.list(medians[[1]])[-1], as.list(medians[[2]])[-1], ignore_attr = TRUE)
+  expect_close(medians[[1]][c("treated", "treated.high", "std.error")], c(40.5, NA, NA))
+})
+
+test_that("quantiles are checked as far as they reach, and say why a curve was cut short", {
+  fit <- censored_fit(staggered_data(), times = 0.9, estimators = "por")
+  expect_caution(quantile_effect(fit, 0.5), "dependent_censoring")
+  data <- censored_data(1000)
+  data <- transform(data, died = died & (a == 0 | time < 0.3), time = pmin(time, 2 - 1.7 * a))
+  table <- quietly(quantile_effect(censored_fit(data, times = 0.2, formula = Surv(time, died) ~ a), 0.5))
+  expect_identical(is.na(table$control), table$estimator != "pipw")
+  expect_match(printed(table), "pdr, por and aipw ends before its arm's follow-up")
 })

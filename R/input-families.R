@@ -1,0 +1,58 @@
+# Families, as `glm()` takes them, and the one that some values call for.
+
+family_links <- c(
+  gaussian = "identity", binomial = "logit", quasibinomial = "logit", poisson = "log",
+  quasipoisson = "log"
+)
+
+link_models <- c(identity = "linear", logit = "logistic", log = "Poisson", hazards = "additive hazards")
+
+# The link of a family, which must be its canonical one. `subject` names the argument.
+canonical_link <- function(family, subject) {
+  if (rlang::is_string(family) && family %in% names(family_links)) {
+    family <- getExportedValue("stats", family)
+  }
+  if (is.function(family)) family <- tryCatch(family(), error = function(error) NULL)
+  if (!inherits(family, "family") || !identical(unname(family_links[family$family]), family$link)) {
+    fail(
+      subject, " must be `gaussian()`, `binomial()` or `poisson()`, with its canonical link. For a ",
+      "binary outcome, `gaussian()` gives risk differences and `poisson()` log risk ratios."
+    )
+  }
+  family$link
+}
+
+is_count <- function(values) {
+  whole <- function(values) all(values == round(values))
+  !is.factor(values) && whole(utils::head(values, 100L)) && min(values) >= 0 && whole(values)
+}
+
+# The link of a variable's regression: that of a `family` if one is given.
+link_for <- function(values, label, family, subject) {
+  if (inherits(values, "censored_outcome")) {
+    if (!is.null(family)) {
+      fail(ticked(label), " is censored, so it has additive hazards, and takes no ", subject, ".")
+    }
+    return("hazards")
+  }
+  if (!is.null(family)) {
+    return(canonical_link(family, subject))
+  }
+  if (is_discrete(values)) "logit" else if (is_count(values)) "log" else "identity"
+}
+
+# A family or `NULL` for each of the proxies with some `labels`. A single family is for all that
+# are not `censored`.
+proxy_families <- function(family, labels, censored) {
+  if (!is.list(family) || inherits(family, "family")) {
+    if (is.null(names(family)) || inherits(family, "family")) {
+      return(lapply(censored & !all(censored), function(skip) if (!skip) family))
+    }
+    family <- as.list(family)
+  }
+  unknown <- without(names(family) %||% "", labels)
+  if (length(unknown) > 0L || anyDuplicated(names(family)) > 0L) {
+    fail("A list in `proxy_family` must be named by the outcome proxies, ", ticked(labels), ", once each.")
+  }
+  lapply(labels, function(label) family[[label]])
+}

@@ -1,0 +1,125 @@
+#' Odds ratios, rate ratios and hazards by two-stage regression
+#'
+#' Estimates a treatment's coefficient in a logistic, Poisson, linear or additive hazards model that
+#' adjusts for an unmeasured confounder. Each outcome proxy is regressed on the treatment, the
+#' treatment proxies and the covariates. Its linear predictor then stands in for the confounder in
+#' the outcome's regression. The logistic model also holds in case-control and test-negative samples.
+#'
+#' The result is conditional on the confounder and the covariates, as a coefficient of `glm()` is
+#' conditional on its terms. It is not doubly robust. It needs the outcome and each outcome proxy to
+#' follow their models in the confounder, and the treatment, treatment proxies and covariates only to
+#' shift the confounder's mean. `vignette("regression")` has an example, the method and simulations.
+#'
+#' @section Families:
+#' Families are given as to [stats::glm()], and have their canonical links. By default a variable
+#' with two values, or a factor, is binomial; one of whole numbers from 0 up is Poisson; and any other
+#' is Gaussian. The printout shows each choice. Standard errors are the sandwich of both stages, so
+#' counts may be overdispersed. A `Surv()` term has additive hazards. As an outcome proxy it may be a
+#' competing cause, such as `Surv(time, cause == "other")`. Censoring may depend on the treatment,
+#' the covariates and the treatment proxies.
+#'
+#' An `offset()` in `covariates` or `formula` is the outcome's. One in `outcome_proxies` is for every
+#' outcome proxy with a log link.
+#'
+#' @inheritParams proximal
+#' @param formula A formula, `outcome ~ treatment`. The first variable on the right is the treatment,
+#'   which may be binary, a factor or numeric. Every term that uses it is estimated, as in
+#'   `a * sex` or `dose + I(dose^2)`. Other terms there count as covariates.
+#' @param data A data frame, or a design from the survey package (see [proximal-variances]). If it
+#'   is missing, columns come from the formula's environment.
+#' @param outcome_proxies A one-sided formula or a character vector: variables that reflect the
+#'   confounder, and that neither the treatment nor the treatment proxies affect.
+#' @param family A family, its function or its name, or `NULL` to choose one from the outcome.
+#' @param proxy_family The same for the outcome proxies, or a list of families named by some of them.
+#' @param rank A whole number, `"auto"` or `NULL`: the number of unmeasured confounders. The second
+#'   stage takes that many combinations of the proxies' predictors. By default it takes them all,
+#'   which needs at least as many treatment proxy columns as outcome proxy columns.
+#'
+#' @return An object of class `proximal_regression`. `coef()`, `vcov()`, `confint()` and `tidy()`
+#'   give the treatment's terms on the scale of the link, and `tidy(exponentiate = TRUE)` gives
+#'   ratios. With `component = "ordinary"` they give the ordinary regression, which adjusts for the
+#'   covariates and for every proxy that is not censored. Separation in either stage is an error.
+#' @seealso [proxy_strength()], [proximal_boot()] and [negative_controls()] take these fits too.
+#' @examples
+#' set.seed(1)
+#' n <- 4000
+#' u <- rnorm(n) # The unmeasured confounder.
+#' data <- data.frame(z = rnorm(n, u), visits = rpois(n, exp(0.5 + 0.7 * u)))
+#' data$a <- rbinom(n, 1, plogis(0.8 * u))
+#' data$death <- rbinom(n, 1, plogis(-1.5 + 0.3 * data$a + 0.8 * u)) # An odds ratio of 1.35.
+#'
+#' fit <- proximal_regression(death ~ a, data,
+#'   treatment_proxies = ~z, outcome_proxies = ~visits, family = binomial
+#' )
+#' fit
+#' tidy(fit, exponentiate = TRUE)
+#' @export
+proximal_regression <- function(formula, data, treatment_proxies, outcome_proxies,
+                                covariates = NULL, family = NULL, proxy_family = NULL, ...,
+                                rank = NULL, weights = NULL, cluster = NULL, subset, na.action,
+                                se_type = "HC0", control = proximal_control()) {
+  check_no_dots(...)
+  settings <- new_settings("ATE", "two_stage", "two_stage", rank, control)
+  request <- read_request(match.call(), environment())
+  input <- withCallingHandlers(
+    build_regression_design(request, settings, family, proxy_family),
+    warning = refuse_misread_status
+  )
+  origin <- new_origin(request, environment(), parent.frame())
+  finish_fit(estimate_design(input$design, settings), input, request, "proximal_regression", origin)
+}
+
+# Both estimators' coefficients, as ratios if they are logarithms.
+coefficients_table <- function(fit) {
+  table <- do.call(rbind, lapply(two_stage_estimators, function(estimator) {
+    estimates <- regression_estimates(fit, estimator)
+    own <- cbind(estimator, tidy_estimates(estimates))
+    if (estimates$logged) {
+      scaled <- c("estimate", "conf.low", "conf.high")
+      own[scaled] <- exp(own[scaled])
+      own$std.error <- own$estimate * own$std.error
+    }
+    own
+  }))
+  table[order(match(table$term, table$term)), ]
+}
+
+coefficients_heading <- function(design) {
+  paste0(capitalised(coefficient_nouns[[design$stages$link]]), " of ", outcome_text(design))
+}
+
+print_coefficients <- function(fit, digits) {
+  table <- coefficients_table(fit)
+  noun <- coefficient_nouns[[fit$design$stages$link]]
+  say(coefficients_heading(fit$design))
+  labels <- paste(
+    format(ifelse(duplicated(table$term), "", printable(table$term))), estimator_titles[table$estimator],
+    sep = "  "
+  )
+  print_cells(
+    cbind(labels, estimate_cells(table, digits)[, -2L], format_p(table$p.value)),
+    c("", "Estimate", "95% interval", "p")
+  )
+  print_notes(c(
+    paste(
+      "The two-stage", noun, "is conditional on the confounder and the covariates. It needs both",
+      "stages' models to be right, so it is not doubly robust."
+    ),
+    if (anyNA(table$estimate)) {
+      "The ordinary regression has no finite solution."
+    } else {
+      "Ordinary regression adjusts for the proxies, and assumes no unmeasured confounding."
+    }
+  ))
+}
+
+#' @export
+plot.proximal_regression <- function(x, ...) {
+  check_no_dots(...)
+  fit <- open_fit(x)
+  table <- coefficients_table(fit)
+  ratio <- estimates_of(fit)$logged
+  forest_plot(table, table$term, at = as.numeric(ratio)) +
+    (if (ratio) ggplot2::scale_x_log10()) +
+    ggplot2::labs(x = axis_title(coefficients_heading(fit$design)))
+}

@@ -1,0 +1,57 @@
+# Negative control outcomes, in whole cohorts with rare binary outcomes.
+
+# The treatment multiplies the outcome's risk by `ratio`, and does nothing to the controls. Each of
+# them has a bias in its log ratio with some `mean` and `spread`, as if from a confounder of its own.
+# They share a frailty that is unrelated to treatment, so their estimates are correlated. `base` is
+# the middle of their log risks.
+design_controls <- function(n, count, mean = 0.2, spread = 0, ratio = 1.5, base = -3.75) {
+  x <- runif(n, -1, 1)
+  a <- rbinom(n, 1, plogis(x - 0.5))
+  frailty <- runif(n, 0.1, 1.9)
+  draw <- function(level, effect) {
+    index <- level + 0.4 * x + (effect + rnorm(1, mean, spread)) * a
+    rbinom(n, 1, pmin(1, frailty * exp(index)))
+  }
+  controls <- lapply(base + runif(count, -0.75, 0.75), draw, 0)
+  names(controls) <- paste0("control", seq_len(count))
+  data.frame(y = draw(-3, log(ratio)), a, x, controls)
+}
+
+# The usual calibration takes the controls as independent, and plugs in the maximum likelihood
+# estimates of their biases' mean and spread.
+plug_in_interval <- function(table) {
+  estimates <- log(table$estimate)
+  errors <- table$std.error / table$estimate
+  mean_at <- function(spread) weighted.mean(estimates[-1], 1 / (errors[-1]^2 + spread^2))
+  spread <- optimize(function(spread) {
+    sum(dnorm(estimates[-1], mean_at(spread), sqrt(errors[-1]^2 + spread^2), log = TRUE))
+  }, c(0, 3), maximum = TRUE)$maximum
+  limits <- exp(estimates[1] - mean_at(spread) + c(0, -1, 1) * qnorm(0.975) * sqrt(errors[1]^2 + spread^2))
+  list(estimate = limits[1], conf.low = limits[2], conf.high = limits[3])
+}
+
+controls_rows <- function(count, mean, spread, n = 5000) {
+  fit <- proximal(y ~ a, design_controls(n, count, mean, spread), covariates = ~x, estimators = "aipw")
+  controls <- negative_controls(fit, paste0("control", seq_len(count)))
+  table <- tidy(controls)
+  rbind(
+    happens("joint test", controls$test$p.value < 0.05, "rejects"),
+    covers("uncorrected", table[1, ], 1.5),
+    covers("calibrated", corrected_effect(controls, "calibrate"), 1.5),
+    covers("plug-in", plug_in_interval(table[!is.na(table$estimate), ]), 1.5)
+  )
+}
+
+topics$controls <- local({
+  biases <- list("no bias" = c(0, 0), "biases of 0.2, spread 0.1" = c(0.2, 0.1), "biases of 0.2, spread 0.3" = c(0.2, 0.3))
+  cells <- expand.grid(count = c(5, 10, 30), bias = names(biases), stringsAsFactors = FALSE)
+  studies <- Map(function(count, bias) {
+    force(count)
+    force(bias)
+    function() controls_rows(count, bias[1], bias[2])
+  }, cells$count, biases[cells$bias])
+  c(
+    setNames(studies, paste0(cells$count, " controls, ", cells$bias)),
+    "30 controls, no bias, 1,000 rows" = function() controls_rows(30, 0, 0, 1000)
+  )
+})
