@@ -29,14 +29,14 @@
 #' @param component A string: `"effect"`, or `"outcome_bridge"` or `"treatment_bridge"` for that
 #'   bridge's coefficients in the data's own units. A bridge fitted with `by_arm` has a set for each
 #'   arm, and coefficients are on the original proxies whatever `rank` is. A numeric dose may have a
-#'   `"slope"`: see [proximal_dose()].
+#'   `"slope"`: see [proximal_dose()]. A two-stage regression has its `"ordinary"` one.
 #' @param parm A character or numeric vector: the estimates to give. The default is all of them.
 #' @param level,conf.level A number between 0 and 1: the confidence level. `NULL` is 0.95, or the
 #'   level that a table was made with.
 #' @param method A string: `"wald"`, or `"ar"` for the Anderson-Rubin interval.
 #' @param conf.int `TRUE` or `FALSE`: whether to add the interval.
 #' @param exponentiate `TRUE` or `FALSE`: whether to exponentiate the estimates and intervals of a
-#'   marginal model, or of a bridge with a log or logit link. It is refused for anything else. A
+#'   marginal model, or of a regression or bridge with a log or logit link. Others refuse it. A
 #'   bridge's coefficients are not ratios given the confounder, and a warning or message says so.
 #' @param vcov A covariance matrix of the estimates to use in place of their own, or `NULL`.
 #' @param ... What other packages pass to every model is ignored. Any other argument is an error.

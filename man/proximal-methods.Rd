@@ -59,7 +59,7 @@
 \item{component}{A string: \code{"effect"}, or \code{"outcome_bridge"} or \code{"treatment_bridge"} for that
 bridge's coefficients in the data's own units. A bridge fitted with \code{by_arm} has a set for each
 arm, and coefficients are on the original proxies whatever \code{rank} is. A numeric dose may have a
-\code{"slope"}: see \code{\link[=proximal_dose]{proximal_dose()}}.}
+\code{"slope"}: see \code{\link[=proximal_dose]{proximal_dose()}}. A two-stage regression has its \code{"ordinary"} one.}
 
 \item{...}{What other packages pass to every model is ignored. Any other argument is an error.}
 
@@ -73,7 +73,7 @@ level that a table was made with.}
 \item{conf.int}{\code{TRUE} or \code{FALSE}: whether to add the interval.}
 
 \item{exponentiate}{\code{TRUE} or \code{FALSE}: whether to exponentiate the estimates and intervals of a
-marginal model, or of a bridge with a log or logit link. It is refused for anything else. A
+marginal model, or of a regression or bridge with a log or logit link. Others refuse it. A
 bridge's coefficients are not ratios given the confounder, and a warning or message says so.}
 
 \item{vcov}{A covariance matrix of the estimates to use in place of their own, or \code{NULL}.}

@@ -37,6 +37,8 @@ do not balance the arms. Results from them alone, such as \code{pipw}, can have 
 too narrow. Report \code{pdr}, or use the default instruments.
 \item \code{proxicausal_stiff_pipw}: The outcome bridge is curved in a numeric dose, but \code{pipw} is a
 polynomial of the fit's \code{degree} and cannot follow that curve. Raise \code{degree}, or report \code{por}.
+\item \code{proxicausal_varying_effect}: A flexible fit's Anderson-Rubin interval, which assumes a constant
+effect, leaves out its estimate. The proxies are not weak, so report the fit's own interval.
 \item \code{proxicausal_empty_set}: The Anderson-Rubin interval is \code{NA}, because the data reject every
 value of the effect. The outcome bridge has the wrong form, or a treatment proxy is invalid.
 Run \code{\link[=specification_tests]{specification_tests()}} and \code{\link[=proxy_agreement]{proxy_agreement()}}.
@@ -85,12 +87,12 @@ checked. The model is wrong for the later times, so ask for the earlier ones alo
 at risk. The curve is \code{NA} from there. Use earlier \code{times}, or \code{pipw}.
 \item \code{proxicausal_few_events}: An arm has under five events by one of \code{times}, so a comparison of
 the arms may be too precise. Report the counts, and each arm's interval from
-\code{\link[=survival_curves]{survival_curves()}}.
+\code{\link[=survival_curves]{survival_curves()}}. \code{\link[=proximal_regression]{proximal_regression()}} warns so of any outcome that counts events.
 \item \code{proxicausal_no_events}: The same warning has this class too if an arm has no event by the last
 of \code{times}.
 \item \code{proxicausal_past_last_time}: One of \code{times} is after the last row's event. Check their units.
 \item \code{proxicausal_status_order}: A level of the status counts as an event, but its name suggests
-censoring. Only the first level means censored, so reorder the levels.
+censoring, or the reverse. Only the first level means censored, so reorder the levels.
 \item \code{proxicausal_outdated_fit}: Version 0.2.0 made this fit, and its curves are biased if censoring
 is related to a covariate. It keeps its old numbers. Fit it again.
 \item \code{proxicausal_censoring_model}: The Cox model of censoring has no finite solution, as when a
@@ -119,7 +121,8 @@ dropped as constant, empty or collinear. Predict for rows like those that were f
 \item \code{proxicausal_refit}: Some refits of a sensitivity analysis gave warnings or failed. The
 result's \code{note} column says which. The warning also has the class of each of theirs, and
 \code{proxicausal_failed} if one ended in an error. Do not read those rows as evidence. A dose's
-\code{pipw} is refitted in each subgroup, and gives this warning too.
+\code{pipw} is refitted in each subgroup, and a negative control in the outcome's place, and they
+give this warning too.
 \item \code{proxicausal_failed_replicates}: Some samples of a bootstrap or a simulation study gave no
 estimate, and were left out. If they are many, the rest mislead: simplify the model.
 }
@@ -155,6 +158,7 @@ number of rows, so results will differ from the published ones. Get a complete c
 
 Errors have the class \code{proxicausal_error}, and name the argument or column at fault. A call that
 this kind of fit does not support (see \link{proximal-support}) also has \code{proxicausal_unsupported}.
+Separation in \code{\link[=proximal_regression]{proximal_regression()}} also has \code{proxicausal_separation}.
 Messages, such as those that count dropped rows or columns, have the class \code{proxicausal_message}.
 }
 

@@ -20,12 +20,14 @@ fit's default rank is the width of its narrower side, which leaves that side non
 An object of class \code{proximal_agreement}, with \code{print()}, \code{plot()} and \code{tidy()}, which
 gives the allocations.
 \itemize{
-\item \code{test}: the \code{statistic}, \code{df} and \code{p.value} of the test that all the proxies agree.
+\item \code{test}: the \code{statistic}, \code{df} and \code{p.value} of the test that all the proxies agree. If they are
+weak, the p-value is \code{NA}.
 \item \code{intervals}: for each number \code{invalid} from 0, \code{conf.low} and \code{conf.high}, and how many
 allocations \code{passed} of those \code{tried}. The limits are \code{NA} if none passed.
 \item \code{allocations}: what each \code{set_aside}; its \code{estimate} (that of \code{por}), \code{std.error}, and the
 \code{conf.low} and \code{conf.high} that enter the range; its \code{F}, \code{statistic}, \code{df} and \code{p.value}; how
-many proxies it takes as \code{invalid}; and whether it is \code{weak}, and \code{passed}.
+many proxies it takes as \code{invalid}; and whether it is \code{weak}, and \code{passed}. A weak one's
+p-value is not used, and cannot be trusted.
 }
 }
 \description{
