@@ -10,7 +10,9 @@ fit_censoring <- function(design) {
 
 # A product limit needs no weights for its events.
 curve_censoring <- function(design) {
-  in_core(if (is_product_limit(design$outcome)) censoring_counts(design) else censoring_model(design))
+  in_core(
+    if (is_product_limit(design$outcome)) censoring_counts(design) else censoring_model(design)
+  )
 }
 
 # Its risk `sets` have a step for each time, before the last to report, at which rows of an arm are

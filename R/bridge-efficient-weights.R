@@ -5,7 +5,9 @@ with_efficient_weights <- function(stage, equation) {
   design <- stage$design
   sizes <- equation$sizes
   columns <- basis_matrix(design, core_basis(design, equation), seq_len(sum(sizes)))
-  by_arm <- efficient_weight_instruments(design, columns, sizes, match(design$blocks$treatment, equation$outputs))
+  by_arm <- efficient_weight_instruments(
+    design, columns, sizes, match(design$blocks$treatment, equation$outputs)
+  )
   treated <- design$treatment$arm == 2L
   # The pooled residual has the sign of the arm, so the controls' instruments change theirs.
   observed <- treated * by_arm[[2L]] - (!treated) * by_arm[[1L]]
@@ -30,7 +32,9 @@ efficient_weight_instruments <- function(design, columns, sizes, at) {
   w <- columns[, positions_of(sizes, "instruments"), drop = FALSE]
   z <- columns[, positions_of(sizes, "model"), drop = FALSE]
   own <- seq_len(ncol(w))
-  propensity <- stats::glm.fit(cbind(w, shared[, -at]), treated, weights, family = stats::quasibinomial())
+  propensity <- stats::glm.fit(
+    cbind(w, shared[, -at]), treated, weights, family = stats::quasibinomial()
+  )
   proxies <- stats::lm.wfit(cbind(w, shared), z, weights)
   slopes <- as.matrix(proxies$coefficients)
   spread <- crossprod(sqrt(weights / design$n) * proxies$residuals)
@@ -42,10 +46,15 @@ efficient_weight_instruments <- function(design, columns, sizes, at) {
     shared[, at] <- shared[match(arm, treated), at]
     sign <- 2 * arm - 1
     tilted <- sweep(cbind(w, shared) %*% slopes, 2L, sign * drop(spread %*% tau), `+`)
-    list(gradient = sign * other * cbind(shared, tilted), variance = other / (1 - other) * (1 + other * excess))
+    list(
+      gradient = sign * other * cbind(shared, tilted),
+      variance = other / (1 - other) * (1 + other * excess)
+    )
   })
   determinant <- arms[[1L]]$variance * arms[[2L]]$variance - 1
-  lapply(1:2, function(j) (arms[[3L - j]]$variance * arms[[j]]$gradient + arms[[3L - j]]$gradient) / determinant)
+  lapply(1:2, function(j) {
+    (arms[[3L - j]]$variance * arms[[j]]$gradient + arms[[3L - j]]$gradient) / determinant
+  })
 }
 
 # A pooled treatment bridge's `system`, with the `efficient` instruments in place of its own.
@@ -60,7 +69,11 @@ with_given_instruments <- function(system, efficient) {
   }
   observed <- given(efficient$observed)
   model <- (basis$mix %||% diag(length(basis$scale)))[, seq_len(count), drop = FALSE]
-  for (field in c("values", "pick", "centre", "scale")) basis[[field]] <- c(basis[[field]], observed[[field]])
+  for (
+    field in c("values", "pick", "centre", "scale")
+  ) basis[[field]] <- c(basis[[field]], observed[[field]])
   basis$mix <- rbind(cbind(model, 0 * model), observed$mix)
-  revise(system, basis = basis, target = given(efficient$change), sizes = new_sizes(0L, count, count))
+  revise(
+    system, basis = basis, target = given(efficient$change), sizes = new_sizes(0L, count, count)
+  )
 }

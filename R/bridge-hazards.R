@@ -38,9 +38,9 @@ fit_hazards <- function(steps, columns) {
   )
 }
 
-# For the combination of `theta` with some `gradient`: the `direction` in which its equation combines
-# the columns, and each row's `influence`. A row's `exposure` is the weighted integral of its distance
-# in that direction from the mean of the rows at risk.
+# For the combination of `theta` with some `gradient`: the `direction` in which its equation
+# combines the columns, and each row's `influence`. A row's `exposure` is the weighted integral of
+# its distance in that direction from the mean of the rows at risk.
 hazards_changes <- function(model, gradient) {
   steps <- model$steps
   direction <- drop(model$inverse %*% gradient)

@@ -18,7 +18,9 @@ apply_predictor <- function(bridge, design) {
 }
 
 #' @export
-bridge_values.predictor_bridge <- function(bridge, design) apply_predictor(bridge, design)$values[[1L]]
+bridge_values.predictor_bridge <- function(bridge, design) {
+  apply_predictor(bridge, design)$values[[1L]]
+}
 
 #' @export
 inherited_error.predictor_bridge <- function(design, bridge, sensitivities) {

@@ -21,7 +21,9 @@ read_controls <- function(design, given, name, source, env) {
   }
   raw <- own_columns(catalogue$raw, NULL)
   lapply(stats::setNames(nm = labels), function(label) {
-    values <- withCallingHandlers(variable_from(catalogue$recipes, label, raw), warning = refuse_misread_status)
+    values <- withCallingHandlers(
+      variable_from(catalogue$recipes, label, raw), warning = refuse_misread_status
+    )
     if (!identical(source$rows, seq_len(count))) values <- rows_of(values, source$rows)
     check_control_role(design, label, values, catalogue$raw[catalogue$inputs[[label]]])
     values
@@ -45,9 +47,14 @@ control_source <- function(design, data, noun) {
     )
   }
   names <- attr(data, "row.names")
-  by_name <- if (identical(names, design$row_names)) seq_len(count) else match(design$row_names, names)
+  by_name <- if (identical(names, design$row_names)) {
+    seq_len(count)
+  } else {
+    match(design$row_names, names)
+  }
   for (rows in list(by_name, if (count == design$n) seq_len(count))) {
-    if (length(rows) > 0L && !anyNA(rows) && same_columns(.subset(data, shared), rows, fitted[shared])) {
+    if (length(rows) > 0L && !anyNA(rows) &&
+      same_columns(.subset(data, shared), rows, fitted[shared])) {
       return(list(data = data, noun = noun, rows = rows))
     }
   }
@@ -78,7 +85,8 @@ check_control_role <- function(design, label, values, inputs) {
   if (!is.null(role)) {
     fail(
       ticked(label), " cannot be a negative control, because it is ",
-      if (!label %in% c(names(inputs), design$outcome$label)) "computed from ", role_nouns[[role]], " of the fit. ",
+      if (!label %in% c(names(inputs), design$outcome$label)) "computed from ", role_nouns[[role]],
+      " of the fit. ",
       switch(role,
         outcome = "A control must be one that the treatment cannot affect.",
         treatment = "A control must be another variable.",
@@ -94,7 +102,9 @@ repeats_outcome <- function(design, label, values, inputs) {
     return(TRUE)
   }
   if (inherits(values, "Surv")) {
-    return(identical(as.integer(values[, "status"] > 0), as.integer(design$outcome[["status"]] > 0)))
+    return(
+      identical(as.integer(values[, "status"] > 0), as.integer(design$outcome[["status"]] > 0))
+    )
   }
   categories <- function(values) is_categorical(values) && length(unique(values)) > 2L
   within <- all(names(inputs) %in% design$roles$outcome)

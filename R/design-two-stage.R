@@ -6,7 +6,9 @@ is_two_stage <- function(design) !is.null(design[["stages"]])
 # The regression of one outcome proxy: of the column `at`, or of a `censored` time. `measure` is the
 # column that stands for it among the outcome proxies, where their strength and rank are found.
 new_proxy_stage <- function(label, link, at, measure = at, offsets = NULL, censored = NULL) {
-  list(label = label, link = link, at = at, measure = measure, offsets = offsets, censored = censored)
+  list(
+    label = label, link = link, at = at, measure = measure, offsets = offsets, censored = censored
+  )
 }
 
 build_regression_design <- function(request, settings, family, proxy_family) {
@@ -38,7 +40,9 @@ read_regression_treatment <- function(given, label) {
   found <- if (is_discrete(values)) treatment_arms(values)
   if (!is.null(found)) check_several_arms(found$arms, label)
   counts <- if (is.null(found)) NROW(values) else tabulate(found$arm, length(found$arms))
-  list(treatment = new_treatment("regression", label, counts, found$arms, found$arm), values = values)
+  list(
+    treatment = new_treatment("regression", label, counts, found$arms, found$arm), values = values
+  )
 }
 
 #' @export
@@ -62,7 +66,11 @@ read_outcome_proxies <- function(frame, set, family) {
   }
   Map(function(label, family) {
     given <- frame$values[[label]]
-    values <- if (inherits(given, "Surv")) read_censored_outcome(given, label) else model_values(given, label)
+    values <- if (inherits(given, "Surv")) {
+      read_censored_outcome(given, label)
+    } else {
+      model_values(given, label)
+    }
     link <- link_for(values, label, family, "`proxy_family`")
     if (link == "hazards") {
       return(list(link = link, values = excess_events(values), censored = values))
@@ -113,7 +121,8 @@ add_proxy_stages <- function(design, proxies, set) {
   logged <- vapply(proxies, `[[`, "", "link") == "log"
   if (length(set$offsets) > 0L && !any(logged)) {
     fail(
-      "The offset ", ticked(set$offsets), " in `outcome_proxies` is for those with a log link, and ",
+      "The offset ", ticked(set$offsets),
+      " in `outcome_proxies` is for those with a log link, and ",
       "none has one. Give a count's `proxy_family` as `poisson`, or leave the offset out."
     )
   }
@@ -127,7 +136,9 @@ add_proxy_stages <- function(design, proxies, set) {
     measured <- if (exposed) add_rates(own$design, own$at, offsets) else own
     design <- measured$design
     stages <- c(stages, Map(function(at, measure) {
-      new_proxy_stage(label, proxies[[label]]$link, at, measure, if (exposed) offsets, proxies[[label]]$censored)
+      new_proxy_stage(
+        label, proxies[[label]]$link, at, measure, if (exposed) offsets, proxies[[label]]$censored
+      )
     }, own$at, measured$at))
   }
   design$blocks$outcome_proxies <- vapply(stages, `[[`, 0L, "measure")

@@ -20,7 +20,8 @@ calibration_mixture <- function(estimate, vcov, count = 500L) {
   loadings <- precision * (shared + outer(ones, spare))
   likelihood <- colSums(log(precision) - precision * (controls - outer(ones, bias))^2) - log(total)
   weight <- exp((likelihood - max(likelihood)) / 2) / cos(angles)^2
-  variance <- vcov[1L, 1L] - 2 * colSums(loadings * shared) + colSums(loadings^2 / precision) + tau^2
+  variance <- vcov[1L, 1L] - 2 * colSums(loadings * shared) + colSums(loadings^2 / precision) +
+    tau^2
   list(
     weight = weight / sum(weight), mean = estimate[1L] - colSums(loadings * controls),
     sd = sqrt(pmax(variance, .Machine$double.xmin)), tau = tau, bias = bias

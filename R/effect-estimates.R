@@ -38,7 +38,9 @@ estimate_columns <- function(estimates, level = estimates$level) {
     draws <- unname(estimates$draws)
     t(apply(draws, 2L, stats::quantile, tails, na.rm = TRUE, type = 6L, names = FALSE))
   } else if (!is.null(estimates[["given"]])) {
-    if (level != estimates$level) fail("These intervals are at one `level`. For another, make them again.")
+    if (level != estimates$level) {
+      fail("These intervals are at one `level`. For another, make them again.")
+    }
     cbind(estimates$given$conf.low, estimates$given$conf.high)
   } else if (estimates$ratio) {
     estimate * exp(margins / estimate)

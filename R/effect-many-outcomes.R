@@ -10,7 +10,9 @@ fill_influence <- function(results, linear, means, add_terms) {
   if (length(weighted) == 0L) results$residuals <- list()
   fresh <- TRUE
   for (group in by_outcome_system(linear, means)) {
-    add_terms(c(results, fresh = fresh), lapply(group$means, core_mean, group$system), group$system$core)
+    add_terms(
+      c(results, fresh = fresh), lapply(group$means, core_mean, group$system), group$system$core
+    )
     fresh <- FALSE
   }
   if (length(weighted) > 0L) inherit_from_weights(results, linear, weighted)
@@ -50,10 +52,12 @@ core_mean <- function(mean, system = NULL) {
 
 # Whether some models' means are the same weighted sums of any outcome, with a sandwich variance.
 has_linear_means <- function(design, models) {
+  plain <- function(equation) {
+    gives_weights(equation) || (equation$link == "identity" && is.null(equation$precision))
+  }
   linear <- function(model) {
-    inherits(model, "parametric_bridge") && model$balanced && all(vapply(model$equations, function(one) {
-      gives_weights(one) || (one$link == "identity" && is.null(one$precision))
-    }, NA))
+    inherits(model, "parametric_bridge") && model$balanced &&
+      all(vapply(model$equations, plain, NA))
   }
   inherits(design$treatment, "binary_treatment") && is.null(jackknife_of(design$sampling)) &&
     all(vapply(models, linear, NA))
@@ -80,12 +84,20 @@ contrast_outcomes <- function(linear, outcomes, scale, influence, skipped) {
     own <- lapply(1:2, function(arm) {
       c(means[[arm]], list(estimates = estimates[arm, at], slopes = slopes[arm, at]))
     })
-    results <- list(influence = influence, residuals = residuals[seq_along(at)], skipped = skipped + at[1L] - 1L)
+    results <- list(
+      influence = influence, residuals = residuals[seq_along(at)], skipped = skipped + at[1L] - 1L
+    )
     fill_influence(results, linear, own, function(results, means, core) {
       thetas <- if (!is.null(core)) outcome_thetas(core, outcomes[at], control)
-      cpp_add_contrast_terms(results, outcomes[at], design$sampling$weights, means, core, thetas, control)
+      cpp_add_contrast_terms(
+        results, outcomes[at], design$sampling$weights, means, core, thetas, control
+      )
     })
   }
   estimates[, !defined] <- NA
-  if (scale == "ratio") log(estimates[2L, ] / estimates[1L, ]) else estimates[2L, ] - estimates[1L, ]
+  if (scale == "ratio") {
+    log(estimates[2L, ] / estimates[1L, ])
+  } else {
+    estimates[2L, ] - estimates[1L, ]
+  }
 }

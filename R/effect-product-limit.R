@@ -35,7 +35,9 @@ product_limit_curves <- function(linear, censoring, curve, signs, times, varianc
 product_limit_influence <- function(linear, combined, traced, follow_up, times) {
   design <- linear$design
   count <- length(times)
-  follow_up[c("passed", "count")] <- list(findInterval(follow_up$time, times, left.open = TRUE), count)
+  follow_up[c("passed", "count")] <- list(
+    findInterval(follow_up$time, times, left.open = TRUE), count
+  )
   influence <- cpp_blank_matrix(design$n, length(combined) * count)
   residuals <- cpp_zero_columns(design$n, count)
   saturated <- 0L

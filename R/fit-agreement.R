@@ -109,7 +109,9 @@ solve_allocation <- function(sums, model, instruments, responses, spare) {
   residuals <- responses - model %*% coefficients
   effect <- instruments %*% inverse[1L, ]
   effects <- crossed_pair_map(effect, residuals)
-  moments <- crossed_pair_map(spare - instruments %*% crossprod(inverse, cross(model, spare)), residuals)
+  moments <- crossed_pair_map(
+    spare - instruments %*% crossprod(inverse, cross(model, spare)), residuals
+  )
   map <- cbind(moments, effects[, -1L, drop = FALSE])
   list(
     estimate = sums$unit * coefficients[1L, 1L],
@@ -118,7 +120,8 @@ solve_allocation <- function(sums, model, instruments, responses, spare) {
       test_row(df = 0L, note = "there is no spare proxy")
     } else {
       joint_test(
-        c(cross(spare, residuals), coefficients[1L, -1L]), crossprod(map, sums$centred %*% map), sums$df
+        c(cross(spare, residuals), coefficients[1L, -1L]), crossprod(map, sums$centred %*% map),
+        sums$df
       )
     }
   )

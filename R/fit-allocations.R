@@ -16,7 +16,9 @@ list_allocations <- function(sides, rank, invalid) {
     )
   }
   sets <- unlist(lapply(sizes, utils::combn, x = terms, simplify = FALSE), recursive = FALSE)
-  sets <- Filter(function(set) all(vapply(sides, function(side) sum(!side %in% set) >= rank, NA)), sets)
+  sets <- Filter(function(set) {
+    all(vapply(sides, function(side) sum(!side %in% set) >= rank, NA))
+  }, sets)
   ways <- lapply(sets, function(set) {
     lapply(seq_len(2^length(set)) - 1L, function(code) {
       adjusted <- bitwAnd(code, 2^(seq_along(set) - 1L)) > 0L
@@ -37,7 +39,9 @@ set_aside_text <- function(allocation) {
 # A row for each allocation. The error of the `level` is split 1 to 4 between test and interval.
 allocations_table <- function(fit, sums, rank, allocations, level) {
   at <- function(terms) which(sums$terms %in% terms)
-  fitted <- lapply(allocations, function(one) fit_allocation(sums, rank, at(one$dropped), at(one$covariates)))
+  fitted <- lapply(allocations, function(one) {
+    fit_allocation(sums, rank, at(one$dropped), at(one$covariates))
+  })
   field <- function(name, type = 0) vapply(fitted, `[[`, type, name)
   weak <- field("weak", NA)
   check_weak_sets(fitted[weak], rank)
@@ -57,7 +61,9 @@ allocations_table <- function(fit, sums, rank, allocations, level) {
     list(F = field("f_statistic")), tests,
     list(
       invalid = lengths(lapply(allocations, unlist)), weak = weak,
-      passed = ifelse(weak, !is.na(columns$conf.low), !(tests$p.value < 0.2 * (1 - level)) %in% TRUE)
+      passed = ifelse(
+        weak, !is.na(columns$conf.low), !(tests$p.value < 0.2 * (1 - level)) %in% TRUE
+      )
     )
   ))
 }
@@ -92,7 +98,8 @@ summed_ar_moments <- function(sums, instruments, factors) {
   whitening <- whiten(factors)
   map <- crossed_pair_map(instruments, factors %*% whitening)
   new_ar_moments(
-    crossprod(instruments, sums$gram %*% factors %*% whitening), crossprod(map, sums$second %*% map),
+    crossprod(instruments, sums$gram %*% factors %*% whitening),
+    crossprod(map, sums$second %*% map),
     backsolve(whitening, diag(ncol(factors))), sums$sampling$df, sums$unit
   )
 }
@@ -109,8 +116,12 @@ jackknife_errors <- function(fit, sums, rank, fitted) {
     directions <- Map(function(columns, variates) {
       unit_variates(variates, store$gram[columns, columns]) / store$scale[columns]
     }, at, one$variates[names(at)])
-    stage <- new_stage(design, store, proxies = list(rank = rank, all_rows = directions, f_statistic = 0))
-    plan <- new_plan("outcome_bridge", "outcome", "identity", c(common, at$w), c(common, at$z), groups)
+    stage <- new_stage(
+      design, store, proxies = list(rank = rank, all_rows = directions, f_statistic = 0)
+    )
+    plan <- new_plan(
+      "outcome_bridge", "outcome", "identity", c(common, at$w), c(common, at$z), groups
+    )
     found <- equation_coefficients(design, fit_equation(stage, plan), TRUE)
     standard_errors(design, found$influence[, 2L])
   }, 0)

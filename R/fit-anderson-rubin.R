@@ -11,7 +11,8 @@ ar_obstacle <- function(fit) {
   plan <- model_plan(design, "outcome_bridge", fit$blocks)
   columns <- ar_columns(fit)
   reasons <- c(
-    "for an ATT or ATC it needs a linear outcome bridge" = is_flexible(fit) && !is.null(design$target),
+    "for an ATT or ATC it needs a linear outcome bridge" = is_flexible(fit) &&
+      !is.null(design$target),
     "it needs the identity link in the outcome bridge" = plan$link != "identity",
     ar_treatment_obstacles(design$treatment, design, plan),
     "the outcome bridge has no outcome proxy" = length(columns$w) == 0L,
@@ -27,7 +28,11 @@ too_few_for_ar <- function(sampling, proxies) sampling$units <= 2L * (proxies + 
 # How many outcome proxies one set takes. If they outnumber the treatment proxies, there is a set
 # for each choice of `rank` of them. Their leading combinations would not do, being estimated.
 ar_width <- function(fit, columns) {
-  if (length(columns$w) <= length(columns$z)) length(columns$w) else min(fit$proxies$rank, length(columns$z))
+  if (length(columns$w) <= length(columns$z)) {
+    length(columns$w)
+  } else {
+    min(fit$proxies$rank, length(columns$z))
+  }
 }
 
 choices_of <- function(count, size) utils::combn(count, size, simplify = FALSE)
@@ -39,7 +44,8 @@ ar_advice <- function(fit) {
   if (linear) fit$settings$method <- NULL
   if (offers(fit_kinds(fit), "anderson_rubin") && is.null(ar_obstacle(fit))) {
     paste0(
-      "The Anderson-Rubin interval, `confint(", if (linear) "update(fit, flexible = FALSE)" else "fit",
+      "The Anderson-Rubin interval, `confint(",
+      if (linear) "update(fit, flexible = FALSE)" else "fit",
       if (!is_flexible(fit)) ", \"por\"", ", method = \"ar\")`, stays valid",
       if (is_flexible(fit)) " if the effect is the same for everyone", ". "
     )
@@ -112,7 +118,8 @@ remark_on_set <- function(fit, hull, estimate) {
   strong <- isTRUE(fit$proxies$f_statistic >= weak_f)
   if (is_flexible(fit) && strong && isTRUE(estimate < hull[1L] || estimate > hull[2L])) {
     caution(
-      "varying_effect", "The Anderson-Rubin interval leaves out the fit's own estimate, though the ",
+      "varying_effect",
+      "The Anderson-Rubin interval leaves out the fit's own estimate, though the ",
       "proxies are not weak. It assumes that the effect is the same for everyone, which seems not ",
       "to hold. Report the fit's own interval."
     )

@@ -100,7 +100,8 @@ prognosis_test <- function(fit) {
   inverse <- pseudo_inverse(leaving$information, sum(censoring$lost))
   prognosis <- cox_scores(events, columns)$scores
   coefficients <- inverse %*% colSums(leaving$scores)
-  # The predictor is estimated. Where censoring is at random, that is the statistic's whole variance.
+  # The predictor is estimated. Where censoring is at random, that is the statistic's whole
+  # variance.
   influence <- prognosis %*% coefficients + newton_step_influence(
     censoring, drop(columns %*% coefficients), columns %*% (inverse %*% colSums(prognosis))
   )

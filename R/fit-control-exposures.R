@@ -14,7 +14,9 @@ exposure_effects <- function(fit, exposures, link) {
     found <- in_core(exposure_coefficients(design, fit$blocks, values, names(which(own)), link))
     influence <- matrix(0, fit$design$n, length(found$estimate))
     influence[!absent, ] <- found$influence
-    list(estimate = found$estimate, influence = influence, rows = rep(design$n, length(found$estimate)))
+    list(
+      estimate = found$estimate, influence = influence, rows = rep(design$n, length(found$estimate))
+    )
   })
   gather <- function(field) lapply(found, `[[`, field)
   list(
@@ -27,7 +29,9 @@ exposure_coefficients <- function(design, blocks, values, wanted, link) {
   offsets <- if (link != "identity") blocks$offsets
   adjusted <- without(unlist(blocks[c(measured_roles, "offsets")], use.names = FALSE), offsets)
   treatment <- column_matrix(design, blocks$treatment)
-  added <- add_numbers(design, stats::setNames(lapply(asplit(treatment, 2L), as.vector), colnames(treatment)))
+  added <- add_numbers(
+    design, stats::setNames(lapply(asplit(treatment, 2L), as.vector), colnames(treatment))
+  )
   model <- c(1L, added$at, adjusted)
   for (by in added$at) {
     added <- append_columns(added$design, product_columns(added$design, adjusted, by))
@@ -60,8 +64,9 @@ warn_of_exposures <- function(labels, design, equation) {
     "it is constant, or determined by the treatment, the covariates and the other exposures."
   } else {
     paste0(
-      "its regression has no finite solution, as when a level has no event in an arm. The cause is ",
-      "mainly ", ticked(runaway_terms(design, equation)), ". Merge levels, or use `scale = \"difference\"`."
+      "its regression has no finite solution, as when a level has no event in an arm. The cause ",
+      "is mainly ", ticked(runaway_terms(design, equation)),
+      ". Merge levels, or use `scale = \"difference\"`."
     )
   }
   caution(c("refit", "failed"), "The control exposure ", ticked(labels), " is NA, because ", reason)

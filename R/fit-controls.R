@@ -28,7 +28,9 @@ curve_effects <- function(fit, scale) {
   found <- estimate_curves(fitted_linear_means(fit), curve_censoring(design), curve, both_arms)
   found$estimate[unlist(settled_times(design, curve, times))] <- NA
   if (scale == "ratio") {
-    found <- link_means(list(estimate = 1 - found$estimate, influence = -found$influence), scale, "")
+    found <- link_means(
+      list(estimate = 1 - found$estimate, influence = -found$influence), scale, ""
+    )
   }
   treated <- which(rep_len(rep(c(FALSE, TRUE), each = length(times)), length(found$estimate)))
   contrast_means(found, treated, treated - length(times))
@@ -43,7 +45,12 @@ key_positions <- function(keys, own) {
 # The controls in groups that have the same rows, and are alike in being censored or not.
 control_groups <- function(controls) {
   keys <- lapply(controls, function(control) list(control$rows, control$kind == "censored"))
-  unname(split(controls, vapply(keys, function(key) Position(function(other) identical(key, other), keys), 0L)))
+  unname(
+    split(
+      controls,
+      vapply(keys, function(key) Position(function(other) identical(key, other), keys), 0L)
+    )
+  )
 }
 
 # One group's estimates. It has the `labels` of those that can be estimated, and their `rows`. Then
@@ -56,7 +63,8 @@ estimate_control_group <- function(controls, fit, scale) {
     return(NULL)
   }
   group <- list(labels = names(controls), rows = rows)
-  if (controls[[1L]]$kind != "censored" && !is_two_stage(design) && has_linear_means(design, fit$models)) {
+  if (controls[[1L]]$kind != "censored" && !is_two_stage(design) &&
+    has_linear_means(design, fit$models)) {
     base <- if (is.null(rows)) fit else refit_on_control(controls[[1L]], fit, design)
     if (!is.null(base) && has_linear_means(design, base$models) && !anyNA(base$vcov)) {
       outcomes <- lapply(controls, function(control) control$outcome$values)
@@ -73,7 +81,9 @@ estimate_control_group <- function(controls, fit, scale) {
 
 # Whether each control varies, and if it counts events has one in every arm.
 has_events <- function(design, controls, scale) {
-  events <- lapply(controls, function(control) control$outcome[["status"]] %||% control$outcome$values)
+  events <- lapply(controls, function(control) {
+    control$outcome[["status"]] %||% control$outcome$values
+  })
   arms <- lapply(seq_along(design$treatment$arms), `==`, design$treatment$arm)
   if (length(arms) == 0L) arms <- list(1)
   totals <- in_core(cpp_outcome_sums(unname(events), arms, design$n, design_control(design)))
@@ -85,8 +95,8 @@ has_events <- function(design, controls, scale) {
   varies & (!counted | colSums(totals > 0) == length(arms))
 }
 
-# The fit with a control for its outcome, on the `design` of the control's rows. It is `NULL`, with a
-# warning, if that fails.
+# The fit with a control for its outcome, on the `design` of the control's rows. It is `NULL`, with
+# a warning, if that fails.
 refit_on_control <- function(control, fit, design) {
   subject <- paste("The control", ticked(control$label))
   refit <- tryCatch(
@@ -100,7 +110,9 @@ refit_on_control <- function(control, fit, design) {
   known <- unlist(lapply(fit$conditions, `[[`, "class"))
   for (record in Filter(function(record) record$type == "warning", refit$conditions)) {
     if (record$class[1L] %in% known) next
-    caution(c("refit", sub("proxicausal_", "", record$class)), subject, " has a warning. ", record$brief)
+    caution(
+      c("refit", sub("proxicausal_", "", record$class)), subject, " has a warning. ", record$brief
+    )
   }
   refit
 }
@@ -159,6 +171,8 @@ group_effects <- function(group, keys, scale) {
   at <- lapply(group$effects, function(effects) key_positions(keys, effects$keys))
   list(
     estimate = unlist(Map(function(effects, at) effects$estimate[at], group$effects, at)),
-    influence = do.call(cbind, Map(function(effects, at) effects$influence[, at], group$effects, at))
+    influence = do.call(
+      cbind, Map(function(effects, at) effects$influence[, at], group$effects, at)
+    )
   )
 }

@@ -23,10 +23,14 @@ fit_fields <- function(fit) {
 regression_fields <- function(fit) {
   design <- fit$design
   with_model <- function(label, link, offsets) {
-    offset <- if (length(offsets) > 0L) paste0(", with ", enumerate(printable(design$columns$term[offsets])))
+    offset <- if (length(offsets) > 0L) {
+      paste0(", with ", enumerate(printable(design$columns$term[offsets])))
+    }
     paste0(printable(label), " (", link_models[[link]], offset, ")")
   }
-  stages <- Filter(function(proxy) proxy$measure %in% fit$blocks$outcome_proxies, design$stages$proxies)
+  stages <- Filter(function(proxy) {
+    proxy$measure %in% fit$blocks$outcome_proxies
+  }, design$stages$proxies)
   fields <- model_fields(fit)
   fields[["Outcome proxies"]] <- enumerate(unique(vapply(stages, function(proxy) {
     with_model(proxy$label, proxy$link, proxy$offsets)

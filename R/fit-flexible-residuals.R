@@ -30,7 +30,8 @@ flexible_residuals_of <- function(fit, values) {
   gram <- Reduce(`+`, grams)
   parameters <- sum(chol2inv(chol(gram + chosen)) * gram)
   list(
-    values = values - cpp_flexible_values(features, items, matrix(coefficients, nrow(gram)), control),
+    values = values -
+      cpp_flexible_values(features, items, matrix(coefficients, nrow(gram)), control),
     inflation = 1 + parameters / design$n * count / (count - 1)
   )
 }

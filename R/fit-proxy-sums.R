@@ -11,17 +11,23 @@ proxy_residuals <- function(fit) {
   store <- build_store(design, c(shared, own))
   at <- c(shared, own, store$outcome)
   wanted <- c(store$outcome, own)
-  slopes <- qr.coef(qr(store$gram[shared, shared], tol = 1e-12), store$gram[shared, wanted, drop = FALSE])
+  slopes <- qr.coef(
+    qr(store$gram[shared, shared], tol = 1e-12), store$gram[shared, wanted, drop = FALSE]
+  )
   coefficients <- outer(at, wanted, `==`) + 0
   coefficients[seq_along(shared), ] <- -replace(slopes, is.na(slopes), 0)
-  values <- cpp_times(core_basis(design, stored_basis(store, at)), coefficients, design_control(design))
+  values <- cpp_times(
+    core_basis(design, stored_basis(store, at)), coefficients, design_control(design)
+  )
   curved <- is_flexible(fit) && length(blocks$covariates) > 0L
   found <- if (curved) flexible_residuals_of(fit, values) else list(values = values, inflation = 1)
   z <- 2L + seq_along(blocks$treatment_proxies)
   list(
-    values = found$values, inflation = found$inflation, z = z, w = max(z) + seq_along(blocks$outcome_proxies),
+    values = found$values, inflation = found$inflation, z = z,
+    w = max(z) + seq_along(blocks$outcome_proxies),
     terms = c("", "", design$columns$term[own[-1L]]), columns = c(NA, own), shared = length(shared),
-    unit = store$scale[store$outcome] / store$scale[own[1L]] / (design$treatment$polynomial$scale %||% 1)
+    unit = store$scale[store$outcome] / store$scale[own[1L]] /
+      (design$treatment$polynomial$scale %||% 1)
   )
 }
 
@@ -38,7 +44,8 @@ proxy_sums <- function(fit) {
     centre = numeric(width), scale = rep(1, width)
   )
   gram <- design$n * cpp_gram(basis, design$sampling$weights, control)
-  pairs <- found$inflation * crowding(design, found$shared) * pairs_vcov(design$sampling, found$values, control)
+  pairs <- found$inflation * crowding(design, found$shared) *
+    pairs_vcov(design$sampling, found$values, control)
   centring <- rbind(-gram[lower.tri(gram, TRUE)] / design$n, diag(nrow(pairs) - 1L))
   dependent <- !inherits(design$sampling, "independent_sampling")
   c(found[names(found) != "values"], list(

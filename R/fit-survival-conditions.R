@@ -31,7 +31,11 @@ status_order_warning <- function(outcome) {
       "status_order",
       paste0(
         "The status ",
-        if (length(suspects) > 0L) paste(quoted(suspects, 4L), "counts as an event") else paste(quoted(first), "counts as censored"),
+        if (length(suspects) > 0L) {
+          paste(quoted(suspects, 4L), "counts as an event")
+        } else {
+          paste(quoted(first), "counts as censored")
+        },
         ", because the first level of a factor, and no other, means censored."
       ),
       "If that is wrong, put the level for censoring first, as `relevel()` does."
@@ -124,7 +128,9 @@ moved_estimate_warning <- function(linear, censoring) {
   found <- estimate_curves(linear, censoring, curve, signs, earlier)
   alone <- vapply(earlier, function(time) {
     own <- fit_censoring(revise(linear$design, outcome = revise(outcome, times = time)))
-    estimate_curves(revise(linear, design = own$design), own$model, curve, signs, time, FALSE)$estimate
+    estimate_curves(
+      revise(linear, design = own$design), own$model, curve, signs, time, FALSE
+    )$estimate
   }, numeric(length(found$estimate) / length(earlier)))
   moves <- abs(c(t(alone)) - found$estimate) / sqrt(diag(curves_vcov(linear$design, found)))
   worst <- which.max(moves)

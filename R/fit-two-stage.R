@@ -14,7 +14,9 @@ estimate_design.two_stage_design <- function(design, settings, variance = TRUE, 
     check_proxy_counts(blocks, settings$rank)
     proxies <- summarise_proxies(working, store, screened, settings$rank, TRUE, list())
     stage <- new_stage(working, store, blocks = blocks, proxies = proxies, variance = variance)
-    stages <- Filter(function(proxy) proxy$measure %in% blocks$outcome_proxies, design$stages$proxies)
+    stages <- Filter(function(proxy) {
+      proxy$measure %in% blocks$outcome_proxies
+    }, design$stages$proxies)
     first <- lapply(stages, fit_first_stage, stage)
     found <- fit_second_stage(stage, stages, first)
     ordinary <- if (variance) fit_ordinary_stage(stage, stages)
@@ -30,7 +32,8 @@ estimate_design.two_stage_design <- function(design, settings, variance = TRUE, 
     c(
       if (design$stages$link != "hazards") outcome_copy_warning(working, store, blocks),
       dropped_columns_messages(fit, NULL), weak_proxies_warning(fit), small_sample_warning(fit),
-      status_order_warning(design$outcome), rare_outcome_warning(design), few_lags_warning(fit, found$influence)
+      status_order_warning(design$outcome), rare_outcome_warning(design),
+      few_lags_warning(fit, found$influence)
     )
   })
 }
@@ -51,7 +54,8 @@ check_proxy_counts <- function(blocks, rank) {
   counts <- lengths(blocks[c("outcome_proxies", "treatment_proxies")])
   if (is.null(rank) && counts[1L] > counts[2L]) {
     fail(
-      "The outcome proxies have ", counted(counts[1L], "column"), ", but the treatment proxies only ",
+      "The outcome proxies have ", counted(counts[1L], "column"),
+      ", but the treatment proxies only ",
       counts[2L], ". Give the number of unmeasured confounders as `rank`, which can be at most ",
       counts[2L], ", or use fewer outcome proxies."
     )
@@ -61,7 +65,9 @@ check_proxy_counts <- function(blocks, rank) {
 fit_first_stage <- function(proxy, stage) {
   design <- stage$design
   blocks <- stage$blocks
-  model <- unlist(blocks[c("treatment", "covariates", "treatment_proxies", "outcome")], use.names = FALSE)
+  model <- unlist(
+    blocks[c("treatment", "covariates", "treatment_proxies", "outcome")], use.names = FALSE
+  )
   subject <- paste("The first stage for", ticked(design$columns$label[proxy$at]))
   if (proxy$link == "hazards") {
     fitted <- hazards_stage(design, proxy$censored, model, subject)
@@ -152,7 +158,9 @@ fit_last_stage <- function(stage, model, predictors, subject) {
     fitted <- hazards_stage(design, design$outcome, model, subject)
     return(hazards_last_stage(fitted, match(wanted, model), match(predictors, model)))
   }
-  plan <- new_plan("second_stage", "outcome", design$stages$link, c(1L, model), offsets = stage$blocks$offsets)
+  plan <- new_plan(
+    "second_stage", "outcome", design$stages$link, c(1L, model), offsets = stage$blocks$offsets
+  )
   equation <- solved_stage(stage, plan, subject)
   if (!all(c(wanted, predictors) %in% equation$outputs)) {
     fail(
@@ -167,7 +175,9 @@ fit_last_stage <- function(stage, model, predictors, subject) {
 fit_ordinary_stage <- function(stage, stages) {
   blocks <- stage$blocks
   seen <- Filter(function(proxy) is.null(proxy$censored), stages)
-  model <- c(blocks$treatment, blocks$covariates, blocks$treatment_proxies, vapply(seen, `[[`, 0L, "at"))
+  model <- c(
+    blocks$treatment, blocks$covariates, blocks$treatment_proxies, vapply(seen, `[[`, 0L, "at")
+  )
   tryCatch(
     fit_last_stage(stage, model, integer(), "The ordinary regression"),
     proxicausal_error = function(error) {

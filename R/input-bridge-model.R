@@ -107,4 +107,6 @@ as_bridge_model <- function(value, name) {
   value
 }
 
-is_plain_bridge <- function(bridge) is.null(bridge$model) && bridge$link == "logit" && !bridge$by_arm
+is_plain_bridge <- function(bridge) {
+  is.null(bridge$model) && bridge$link == "logit" && !bridge$by_arm
+}

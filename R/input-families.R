@@ -5,7 +5,9 @@ family_links <- c(
   quasipoisson = "log"
 )
 
-link_models <- c(identity = "linear", logit = "logistic", log = "Poisson", hazards = "additive hazards")
+link_models <- c(
+  identity = "linear", logit = "logistic", log = "Poisson", hazards = "additive hazards"
+)
 
 # The link of a family, which must be its canonical one. `subject` names the argument.
 canonical_link <- function(family, subject) {
@@ -15,7 +17,8 @@ canonical_link <- function(family, subject) {
   if (is.function(family)) family <- tryCatch(family(), error = function(error) NULL)
   if (!inherits(family, "family") || !identical(unname(family_links[family$family]), family$link)) {
     fail(
-      subject, " must be `gaussian()`, `binomial()` or `poisson()`, with its canonical link. For a ",
+      subject,
+      " must be `gaussian()`, `binomial()` or `poisson()`, with its canonical link. For a ",
       "binary outcome, `gaussian()` gives risk differences and `poisson()` log risk ratios."
     )
   }
@@ -52,7 +55,10 @@ proxy_families <- function(family, labels, censored) {
   }
   unknown <- without(names(family) %||% "", labels)
   if (length(unknown) > 0L || anyDuplicated(names(family)) > 0L) {
-    fail("A list in `proxy_family` must be named by the outcome proxies, ", ticked(labels), ", once each.")
+    fail(
+      "A list in `proxy_family` must be named by the outcome proxies, ", ticked(labels),
+      ", once each."
+    )
   }
   lapply(labels, function(label) family[[label]])
 }

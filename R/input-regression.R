@@ -5,11 +5,15 @@ read_regression_roles <- function(request) {
   sets <- split_regression_formula(with_surv(request$formula))
   env <- sets$outcome$env
   sets$treatment_proxies <- term_set(request$treatment_proxies, "treatment_proxies", env)
-  sets$outcome_proxies <- term_set(with_surv(request$outcome_proxies), "outcome_proxies", env, takes_offsets = TRUE)
+  sets$outcome_proxies <- term_set(
+    with_surv(request$outcome_proxies), "outcome_proxies", env, takes_offsets = TRUE
+  )
   check_proxies_given(sets)
   catalogue <- new_catalogue(request$data, count_rows(request$data, sets$outcome))
   for (role in names(sets)) {
-    catalogue <- add_variables(catalogue, sets[[role]], c(role_arguments, right = "formula")[[role]])
+    catalogue <- add_variables(
+      catalogue, sets[[role]], c(role_arguments, right = "formula")[[role]]
+    )
   }
   given <- lapply(request[c("weights", "cluster")], read_sampling_column, catalogue = catalogue)
   taken <- c(
@@ -17,7 +21,9 @@ read_regression_roles <- function(request) {
   )
   sets$covariates <- term_set(
     request$covariates, "covariates", env,
-    dot = remaining_columns(request$data, unlist(c(taken, sampling_inputs(request$variance, catalogue))))
+    dot = remaining_columns(
+      request$data, unlist(c(taken, sampling_inputs(request$variance, catalogue)))
+    )
   )
   catalogue <- add_variables(catalogue, sets$covariates, "covariates")
   for (name in names(sets)) check_intercept_kept(sets[[name]], name)
@@ -28,17 +34,27 @@ read_regression_roles <- function(request) {
 }
 
 with_surv <- function(formula) {
-  if (inherits(formula, "formula") && "Surv" %in% all.names(formula)) survival_formula(formula) else formula
+  if (inherits(formula, "formula") && "Surv" %in% all.names(formula)) {
+    survival_formula(formula)
+  } else {
+    formula
+  }
 }
 
 read_any_outcome <- function(values, label) {
-  if (inherits(values, "Surv")) read_censored_outcome(values, label) else read_outcome(values, label)
+  if (inherits(values, "Surv")) {
+    read_censored_outcome(values, label)
+  } else {
+    read_outcome(values, label)
+  }
 }
 
 # The `outcome`, the whole `right` side, and its first variable as the `treatment`.
 split_regression_formula <- function(formula) {
   if (!inherits(formula, "formula") || length(formula) != 3L || "." %in% all.vars(formula)) {
-    fail("`formula` must be like `outcome ~ treatment` or `outcome ~ treatment * sex`, with no `.`.")
+    fail(
+      "`formula` must be like `outcome ~ treatment` or `outcome ~ treatment * sex`, with no `.`."
+    )
   }
   env <- environment(formula) %||% globalenv()
   right <- formula_terms(formula[[3L]], "formula", env, takes_offsets = TRUE)
@@ -58,10 +74,15 @@ regression_columns <- function(sets, catalogue) {
   columns["covariates"] <- list(union(inputs$covariates, without(inputs$right, inputs$treatment)))
   proxies <- sets$outcome_proxies$expressions[names(unlist(sets$outcome_proxies$terms))]
   censored <- vapply(proxies, rlang::is_call, NA, "Surv")
-  sharing <- without(unlist(catalogue$inputs[names(proxies)[censored]]), unlist(catalogue$inputs[names(proxies)[!censored]]))
+  sharing <- without(
+    unlist(catalogue$inputs[names(proxies)[censored]]),
+    unlist(catalogue$inputs[names(proxies)[!censored]])
+  )
   same <- among(names(proxies), names(sets$outcome$expressions))
   if (length(same) > 0L) check_one_role(list(outcome = same, outcome_proxies = same))
-  columns["outcome_proxies"] <- list(without(columns$outcome_proxies, among(sharing, columns$outcome)))
+  columns["outcome_proxies"] <- list(
+    without(columns$outcome_proxies, among(sharing, columns$outcome))
+  )
   check_one_role(columns)
   offsets <- unlist(lapply(sets, `[[`, "offsets"))
   check_barred(

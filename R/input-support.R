@@ -77,7 +77,25 @@ unknown_to_sandwich <- c(
   series = "It would ignore the correlation over time, which `vcov(fit)` allows for."
 )
 
-fitting_uses <- list(
+regression_uses <- c(
+  "hac", "estimates", "rows", "proxy_strength", "proximal_boot", "negative_controls",
+  "control_exposures", "sandwich", "robust_vcov"
+)
+
+# Two-stage regression has no bridges, so it supports those uses alone.
+bar_regression <- function(uses) {
+  reasons <- c(
+    partitions = "It needs its rows in memory.",
+    other = "It estimates the treatment's coefficients alone, and has no bridges or arm means."
+  )
+  for (name in setdiff(names(uses), regression_uses)) {
+    reason <- reasons[[if (name == "partitions") name else "other"]]
+    uses[[name]]$refused <- c(regression = reason, uses[[name]]$refused)
+  }
+  uses
+}
+
+fitting_uses <- bar_regression(list(
   flexible = new_use(
     "`flexible = TRUE`",
     beyond_two_arms("Add terms such as splines to the covariates."),
@@ -125,9 +143,9 @@ fitting_uses <- list(
     ),
     parts = "For data in parts, `se_type` must be \"HC0\" or \"HC3\"."
   )
-)
+))
 
-result_uses <- list(
+result_uses <- bar_regression(list(
   estimates = new_use("`print()`, `summary()`, `coef()`, `vcov()`, `confint()` or `tidy()`"),
   counterfactual_means = new_use(
     "`counterfactual_means()`",
@@ -185,9 +203,9 @@ result_uses <- list(
   ),
   rows = new_use("`weights()` or `model.frame()`", rows = TRUE),
   weights_plot = new_use("The plot of the weights in a `proximal()` fit", rows = TRUE)
-)
+))
 
-checking_uses <- list(
+checking_uses <- bar_regression(list(
   proxy_strength = new_use("`proxy_strength()`"),
   covariate_balance = new_use("`covariate_balance()`"),
   specification_tests = new_use(
@@ -224,29 +242,7 @@ checking_uses <- list(
     "`sandwich::vcovHC()`", unknown_to_sandwich,
     clustered = "It would ignore the clusters, which `vcov(fit)` allows for.", rows = TRUE
   )
-)
-
-regression_uses <- c(
-  "hac", "estimates", "rows", "proxy_strength", "proximal_boot", "negative_controls",
-  "control_exposures", "sandwich", "robust_vcov"
-)
-
-# Two-stage regression has no bridges, so it supports those uses alone.
-bar_regression <- function(uses) {
-  reasons <- c(
-    partitions = "It needs its rows in memory.",
-    other = "It estimates the treatment's coefficients alone, and has no bridges or arm means."
-  )
-  for (name in setdiff(names(uses), regression_uses)) {
-    reason <- reasons[[if (name == "partitions") name else "other"]]
-    uses[[name]]$refused <- c(regression = reason, uses[[name]]$refused)
-  }
-  uses
-}
-
-fitting_uses <- bar_regression(fitting_uses)
-result_uses <- bar_regression(result_uses)
-checking_uses <- bar_regression(checking_uses)
+))
 
 uses <- c(fitting_uses, result_uses, checking_uses)
 

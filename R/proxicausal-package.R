@@ -21,7 +21,7 @@
 #' | your study has | use |
 #' | --- | --- |
 #' | a binary treatment | [proximal()] |
-#' | negative controls of only one kind | a fit with `estimators = "aipw"`, then [negative_controls()] |
+#' | negative controls of only one kind | an `"aipw"` fit, then [negative_controls()] |
 #' | odds ratios, rate ratios or a case-control sample | [proximal_regression()] |
 #' | more proxies than confounders | a fit, then [proxy_agreement()] |
 #' | curves of unknown form | [proximal()] with `flexible = TRUE` |

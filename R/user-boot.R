@@ -47,7 +47,11 @@ proximal_boot <- function(fit, replicates = 999) {
     slope = resampled_slopes(fit, draws),
     replicates = replicates, df = fit$design$sampling$df, nobs = fit$design$n,
     failed = sum(rowSums(is.na(draws[, supported, drop = FALSE])) > 0L),
-    no_root = if (is_two_stage(fit$design)) NA_integer_ else sum(unlist(lapply(results, `[[`, "no_root"))),
+    no_root = if (is_two_stage(fit$design)) {
+      NA_integer_
+    } else {
+      sum(unlist(lapply(results, `[[`, "no_root")))
+    },
     logged = estimates_of(fit)$logged, heading = boot_heading(fit, replicates),
     notes = warning_lines(c(fit$conditions, small))
   ), class = "proximal_boot")
@@ -119,7 +123,9 @@ estimates_of.proximal_boot <- function(object, component = "effect", with_vcov =
     df = boot$df, nobs = boot$nobs, draws = boot$draws, heading = boot$heading,
     logged = isTRUE(boot[["logged"]]),
     notes = c(
-      paste(c(boot_failed_text(boot), if (!is.na(boot$no_root)) boot_no_root_text(boot)), collapse = " "),
+      paste(
+        c(boot_failed_text(boot), if (!is.na(boot$no_root)) boot_no_root_text(boot)), collapse = " "
+      ),
       boot$notes
     )
   )

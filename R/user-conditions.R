@@ -6,8 +6,8 @@
 #'
 #' A *bridge* is one of the two models behind a proximal estimate. The outcome bridge stands in for
 #' an outcome regression, and the treatment bridge for inverse propensity weights. A bridge has a
-#' *root* when its equations can be solved exactly. [proxicausal-package] says more. Too low a `rank`
-#' is biased, so wherever one is advised below, check it with [proxy_agreement()].
+#' *root* when its equations can be solved exactly. [proxicausal-package] says more. Too low a
+#' `rank` is biased, so wherever one is advised below, check it with [proxy_agreement()].
 #'
 #' @section The proxies and the bridges:
 #' * `proxicausal_weak_proxies`: The two kinds of proxy are barely related (their F is below 10), so
@@ -24,13 +24,14 @@
 #' * `proxicausal_not_converged`: A model was not solved, and the estimators that need it are `NA`.
 #'   If it ran out of iterations, raise `max_iterations` in [proximal_control()]. Otherwise try the
 #'   identity link, a lower `rank` or fewer terms, or merge levels with few events.
-#' * `proxicausal_unbalanced_weights`: The treatment bridge has efficient instruments, so its weights
-#'   do not balance the arms. Results from them alone, such as `pipw`, can have intervals that are
-#'   too narrow. Report `pdr`, or use the default instruments.
+#' * `proxicausal_unbalanced_weights`: The treatment bridge has efficient instruments, so its
+#'   weights do not balance the arms. Results from them alone, such as `pipw`, can have intervals
+#'   that are too narrow. Report `pdr`, or use the default instruments.
 #' * `proxicausal_stiff_pipw`: The outcome bridge is curved in a numeric dose, but `pipw` is a
 #'   polynomial of the fit's `degree` and cannot follow that curve. Raise `degree`, or report `por`.
-#' * `proxicausal_varying_effect`: A flexible fit's Anderson-Rubin interval, which assumes a constant
-#'   effect, leaves out its estimate. The proxies are not weak, so report the fit's own interval.
+#' * `proxicausal_varying_effect`: A flexible fit's Anderson-Rubin interval, which assumes a
+#'   constant effect, leaves out its estimate. The proxies are not weak, so report the fit's own
+#'   interval.
 #' * `proxicausal_empty_set`: The Anderson-Rubin interval is `NA`, because the data reject every
 #'   value of the effect. The outcome bridge has the wrong form, or a treatment proxy is invalid.
 #'   Run [specification_tests()] and [proxy_agreement()].
@@ -67,8 +68,8 @@
 #'   checked. The model is wrong for the later times, so ask for the earlier ones alone.
 #' * `proxicausal_dependent_censoring`: Censoring is related to a covariate or proxy, which biases
 #'   `por`, and the fit has no other proximal estimator. Use `pdr`.
-#' * `proxicausal_curve_ends`: Some weights are negative, and nearly cancel the others among the rows
-#'   at risk. The curve is `NA` from there. Use earlier `times`, or `pipw`.
+#' * `proxicausal_curve_ends`: Some weights are negative, and nearly cancel the others among the
+#'   rows at risk. The curve is `NA` from there. Use earlier `times`, or `pipw`.
 #' * `proxicausal_few_events`: An arm has under five events by one of `times`, so a comparison of
 #'   the arms may be too precise. Report the counts, and each arm's interval from
 #'   [survival_curves()]. [proximal_regression()] warns so of any outcome that counts events.
@@ -103,6 +104,8 @@
 #'   `proxicausal_failed` if one ended in an error. Do not read those rows as evidence. A dose's
 #'   `pipw` is refitted in each subgroup, and a negative control in the outcome's place, and they
 #'   give this warning too.
+#' * `proxicausal_failed`: A refit ended in an error, so its estimates are `NA`. The warning or the
+#'   `note` column gives the reason.
 #' * `proxicausal_failed_replicates`: Some samples of a bootstrap or a simulation study gave no
 #'   estimate, and were left out. If they are many, the rest mislead: simplify the model.
 #'

@@ -32,7 +32,11 @@ print.proximal_controls <- function(x, digits = 3L, ...) {
 
 print_control_set <- function(table, controls, digits) {
   hidden <- max(0L, nrow(table) - 1L - most_printed_controls)
-  if (hidden > 0L) table <- table[sort(order(table$role != "outcome", table$p.value)[0:most_printed_controls + 1L]), ]
+  if (hidden > 0L) {
+    table <- table[
+      sort(order(table$role != "outcome", table$p.value)[0:most_printed_controls + 1L]),
+    ]
+  }
   with_rows <- any(table$rows < controls$nobs)
   print_cells(
     cbind(
@@ -40,7 +44,10 @@ print_control_set <- function(table, controls, digits) {
       estimate_cells(table, digits)[, -2L, drop = FALSE], format_p(table$p.value),
       if (with_rows) counted(table$rows)
     ),
-    c(as.character(table$set[1L]), "Estimate", paste0(100 * controls$level, "% interval"), "p", if (with_rows) "Rows")
+    c(
+      as.character(table$set[1L]), "Estimate", paste0(100 * controls$level, "% interval"), "p",
+      if (with_rows) "Rows"
+    )
   )
   if (hidden > 0L) say("And ", hidden, " more with larger p-values: see tidy().")
 }
@@ -66,17 +73,27 @@ plot.proximal_controls <- function(x, ...) {
   table$role <- factor(table$role, c("outcome", control_roles))
   ratio <- x$scale == "ratio"
   many <- length(x$kinds) > 8L
-  (if (many) controls_funnel(table[!is.na(table$std.error), ], ratio, x) else controls_forest(table)) +
+  (
+    if (many) {
+      controls_funnel(table[!is.na(table$std.error), ], ratio, x)
+    } else {
+      controls_forest(table)
+    }
+  ) +
     null_line(at = as.numeric(ratio)) +
     (if (ratio) ggplot2::scale_x_log10()) +
     ggplot2::facet_wrap(ggplot2::vars(.data$set)) +
     ggplot2::scale_colour_manual(NULL, values = role_colours) +
-    ggplot2::scale_shape_manual(NULL, values = stats::setNames(c(18, 16, 17), names(role_colours))) +
+    ggplot2::scale_shape_manual(
+      NULL, values = stats::setNames(c(18, 16, 17), names(role_colours))
+    ) +
     ggplot2::scale_size_manual(NULL, values = stats::setNames(c(4.5, 2, 2), names(role_colours))) +
     ggplot2::labs(x = axis_title(x$heading))
 }
 
-role_colours <- c(outcome = "#D55E00", "control outcome" = "#0072B2", "control exposure" = "#009E73")
+role_colours <- c(
+  outcome = "#D55E00", "control outcome" = "#0072B2", "control exposure" = "#009E73"
+)
 
 role_points <- function() {
   ggplot2::geom_point(
@@ -101,11 +118,18 @@ controls_funnel <- function(table, ratio, controls) {
   if (ratio) table$std.error <- table$std.error / table$estimate
   top <- 1.05 * max(0, table$std.error)
   ends <- c(-1, 0, 1) * top * stats::qt((1 + controls$level) / 2, controls$df)
-  base_plot(table[order(table$role == "outcome"), ], ggplot2::aes(.data$estimate, .data$std.error)) +
-    ggplot2::annotate("polygon", x = if (ratio) exp(ends) else ends, y = c(top, 0, top), fill = "grey50", alpha = 0.15) +
+  base_plot(
+    table[order(table$role == "outcome"), ], ggplot2::aes(.data$estimate, .data$std.error)
+  ) +
+    ggplot2::annotate(
+      "polygon", x = if (ratio) exp(ends) else ends, y = c(top, 0, top), fill = "grey50",
+      alpha = 0.15
+    ) +
     role_points() +
     ggplot2::labs(
       y = paste0("Standard error", if (ratio) " of the log ratio"),
-      caption = paste0("With no bias, ", 100 * controls$level, "% of controls fall in the shaded wedge.")
+      caption = paste0(
+        "With no bias, ", 100 * controls$level, "% of controls fall in the shaded wedge."
+      )
     )
 }

@@ -1,8 +1,9 @@
 #' Detect bias with negative controls
 #'
-#' A *negative control outcome* shares the outcome's confounders, but the treatment cannot affect it.
-#' A *negative control exposure* shares the treatment's confounders, but cannot affect the outcome.
-#' Each should show no effect, so one that does shows bias. Either kind will do alone, with any fit.
+#' A *negative control outcome* shares the outcome's confounders, but the treatment cannot affect
+#' it. A *negative control exposure* shares the treatment's confounders, but cannot affect the
+#' outcome. Each should show no effect, so one that does shows bias. Either kind will do alone, with
+#' any fit.
 #'
 #' Each control outcome takes the outcome's place in the fit, with the same estimators, estimand and
 #' sampling. On a fit with `estimators = "aipw"`, that tests ordinary adjustment. On a proximal fit,
@@ -10,19 +11,19 @@
 #'
 #' A control exposure's estimate is its coefficient in a regression of the outcome on the treatment,
 #' the covariates and any proxies, their products with the treatment, and the control exposures. It
-#' has a log link for ratios. It tests ordinary adjustment alone, so it joins no proximal estimator's
-#' test, and no correction.
+#' has a log link for ratios. It tests ordinary adjustment alone, so it joins no proximal
+#' estimator's test, and no correction.
 #'
-#' A control with missing values uses its own complete rows. One with no event in an arm is `NA`, with
-#' a message, and is left out of tests and corrections. A variable that the fit already uses cannot be
-#' a control. `vignette("negative-controls")` has an example and simulations.
+#' A control with missing values uses its own complete rows. One with no event in an arm is `NA`,
+#' with a message, and is left out of tests and corrections. A variable that the fit already uses
+#' cannot be a control. `vignette("negative-controls")` has an example and simulations.
 #'
 #' @section Scales:
 #' Rare events should be compared as ratios: the joint test of their differences rejects too often.
 #' For a numeric dose, a straight line's estimates are per unit. For a survival fit they are the
 #' differences in survival, or the ratios of the risk of an event, at each of its times. A two-stage
-#' regression keeps its own scale and family. Its controls must have been sampled as in a cohort, and
-#' not by the outcome.
+#' regression keeps its own scale and family. Its controls must have been sampled as in a cohort,
+#' and not by the outcome.
 #'
 #' @param fit A fit of class `proximal`, `proximal_dose`, `proximal_survival` or
 #'   `proximal_regression`, of data in memory.
@@ -30,8 +31,8 @@
 #'   For a fit to a censored outcome, a control outcome may be a `Surv()` term.
 #' @param scale A string, `"ratio"` or `"difference"`, or `NULL`: ratios if the fit's outcome is
 #'   binary or a count, and otherwise differences.
-#' @param data A data frame, or `NULL` for the one that the fit was given, which a saved fit no longer
-#'   has. It needs the fit's rows, with their row names and some of the fit's own columns.
+#' @param data A data frame, or `NULL` for the one that the fit was given, which a saved fit no
+#'   longer has. It needs the fit's rows, with their row names and some of the fit's own columns.
 #' @param level A number between 0 and 1: the confidence level.
 #'
 #' @return An object of class `proximal_controls`, with `print()` and `plot()`.
@@ -60,18 +61,27 @@ negative_controls <- function(fit, outcomes = NULL, exposures = NULL, scale = NU
                               level = 0.95) {
   fit <- open_fit(fit, "negative_controls")
   check_level(level)
-  given <- given_controls(fit, list(outcomes = evaluated(outcomes, "outcomes"), exposures = evaluated(exposures, "exposures")), data, parent.frame())
+  given <- given_controls(
+    fit,
+    list(outcomes = evaluated(outcomes, "outcomes"), exposures = evaluated(exposures, "exposures")),
+    data, parent.frame()
+  )
   controls <- Map(new_control, given$outcomes, names(given$outcomes))
   scale <- control_scale(fit$design, scale)
   check_control_kinds(fit$design, controls, scale)
   own <- scaled_effects(fit, scale)
   exposures <- if (length(given$exposures) > 0L) {
-    exposure_effects(fit, given$exposures, fit$design[["stages"]]$link %||% if (scale == "ratio") "log" else "identity")
+    exposure_effects(
+      fit, given$exposures,
+      fit$design[["stages"]]$link %||% if (scale == "ratio") "log" else "identity"
+    )
   }
   groups <- lapply(control_groups(controls), estimate_control_group, fit, scale)
   groups <- groups[lengths(groups) > 0L]
   # Those that are written in place come last, so that the matrix of influences is never copied.
-  groups <- groups[order(vapply(groups, function(group) is.null(group$rows) && !is.null(group[["base"]]), NA))]
+  groups <- groups[
+    order(vapply(groups, function(group) is.null(group$rows) && !is.null(group[["base"]]), NA))
+  ]
   sets <- lapply(seq_along(own$estimate), function(k) {
     ordinary <- own$keys$estimator[k] %in% comparators
     found <- joint_estimates(k, fit, own, if (ordinary) exposures, groups, scale)
@@ -89,12 +99,16 @@ given_controls <- function(fit, formulas, data, env) {
   if (is.null(data) && is.null(origin)) {
     fail("A saved fit keeps only the columns that it used. Give the controls' `data`.")
   }
-  source <- control_source(fit$design, data %||% origin$data, if (is.null(data)) "the fit's data" else "`data`")
+  source <- control_source(
+    fit$design, data %||% origin$data, if (is.null(data)) "the fit's data" else "`data`"
+  )
   given <- Map(read_controls, list(fit$design), formulas, names(formulas), list(source), list(env))
   names(given) <- names(formulas)
   if (sum(lengths(given)) == 0L) fail("Give some controls, in `outcomes` or `exposures`.")
   both <- among(names(given$outcomes), names(given$exposures))
-  if (length(both) > 0L) fail(ticked(both), " cannot be both a control outcome and a control exposure.")
+  if (length(both) > 0L) {
+    fail(ticked(both), " cannot be both a control outcome and a control exposure.")
+  }
   given
 }
 
@@ -125,120 +139,8 @@ check_control_kinds <- function(design, controls, scale) {
   if (length(negative) > 0L) {
     fail(
       "A ratio needs values of at least 0, and ", ticked(vapply(negative, `[[`, "", "label")),
-      " has negative ones. Leave it out", if (!is_two_stage(design)) ", or use `scale = \"difference\"`", "."
+      " has negative ones. Leave it out",
+      if (!is_two_stage(design)) ", or use `scale = \"difference\"`", "."
     )
   }
-}
-
-# One effect's estimates, on the log scale for ratios: a `table` with the `keys`, and the `vcov` of
-# its rows. The outcome comes first, then every control outcome, then any exposures.
-control_set <- function(keys, found, design, controls, exposures) {
-  count <- length(exposures$estimate)
-  labels <- replace(names(found$estimate), 1L + seq_len(count), NA)
-  at <- c(1L, match(names(controls), labels), 1L + seq_len(count))
-  rows <- vapply(controls, function(control) length(control$outcome$values), 0L)
-  table <- data.frame(
-    variable = c(outcome_text(design), names(controls), names(exposures$estimate)),
-    role = rep(c("outcome", unname(control_roles)), c(1L, length(controls), count)),
-    rows = c(design$n, unname(rows), exposures$rows), estimate = unname(found$estimate[at])
-  )
-  new_control_set(keys, table, found$vcov[at, at, drop = FALSE])
-}
-
-new_control_set <- function(keys, table, vcov) {
-  table$std.error <- ifelse(is.na(table$estimate), NA, sqrt(diag(vcov, names = FALSE)))
-  list(keys = keys, table = table, vcov = unname(vcov))
-}
-
-exposures_alone <- function(design, keys, exposures) {
-  table <- data.frame(
-    variable = names(exposures$estimate), role = control_roles[["exposures"]], rows = exposures$rows,
-    estimate = unname(exposures$estimate)
-  )
-  keys <- revise(take_rows(keys, NA_integer_), estimator = "ordinary")
-  new_control_set(keys, table, design_vcov(design, exposures$influence))
-}
-
-new_controls <- function(fit, sets, controls, scale, level) {
-  design <- fit$design
-  tests <- lapply(sets, function(set) {
-    at <- which(set$table$role != "outcome" & !is.na(set$table$std.error))
-    test <- if (length(at) == 0L) {
-      test_row(note = "no control has a standard error")
-    } else {
-      joint_test(set$table$estimate[at], set$vcov[at, at, drop = FALSE], covariance_df(design$sampling, design$n))
-    }
-    cbind(list2DF(set$keys), test)
-  })
-  mention_unknown_controls(sets)
-  structure(list(
-    test = do.call(rbind, tests), sets = sets, scale = scale, level = level,
-    df = design$sampling$df, nobs = design$n, heading = controls_heading(fit, scale),
-    kinds = c(outcome_kind(design$outcome), vapply(controls, `[[`, "", "kind")),
-    notes = warning_lines(fit$conditions)
-  ), class = "proximal_controls")
-}
-
-mention_unknown_controls <- function(sets) {
-  unknown <- unique(unlist(lapply(sets, function(set) {
-    own <- set$table[set$table$role == control_roles[["outcomes"]], ]
-    if (!is.na(set$table$estimate[1L])) own$variable[is.na(own$estimate)]
-  })))
-  if (length(unknown) > 0L) {
-    mention(
-      "unknown_controls", "The control ", ticked(unknown, 10L), " has an estimate that is NA, and is ",
-      "left out of tests and corrections. It has no events in an arm, or too few to estimate."
-    )
-  }
-}
-
-controls_heading <- function(fit, scale) {
-  design <- fit$design
-  if (is_two_stage(design)) {
-    return(paste(capitalised(coefficient_nouns[[design$stages$link]]), "for", printable(design$treatment$label)))
-  }
-  report <- fit_report(fit)
-  compared <- if (inherits(design$treatment, "binary_treatment")) {
-    comparison_text(design, "versus")
-  } else if (!is.null(report$slope)) {
-    paste("per unit of", printable(design$treatment$label))
-  } else {
-    paste("each dose versus", value_labels(design$treatment$at, 4L)[design$treatment$reported[1L]])
-  }
-  noun <- if (inherits(design$outcome, "censored_outcome")) {
-    c(ratio = "Ratio of risks", difference = "Difference in survival")[[scale]]
-  } else {
-    scale_nouns[[scale]]
-  }
-  paste0(noun, population_text(fit), ", ", compared)
-}
-
-# Estimates on the log scale become ratios.
-on_own_scale <- function(controls, estimate, std_error, ...) {
-  ratio <- controls$scale == "ratio"
-  if (ratio) estimate <- exp(estimate)
-  new_estimates(
-    estimate,
-    std_error = if (ratio) estimate * std_error else std_error, ratio = ratio, df = controls$df,
-    nobs = controls$nobs, ...
-  )
-}
-
-#' @export
-estimates_of.proximal_controls <- function(object, component = "effect", with_vcov = TRUE) {
-  check_choice(component, "component", "effect")
-  table <- do.call(rbind, lapply(object$sets, function(set) cbind(list2DF(set$keys), set$table)))
-  keys <- as.list(table)[c("variable", "role", names(object$sets[[1L]]$keys), "rows")]
-  estimate <- stats::setNames(table$estimate, paste0(key_labels(keys[names(object$sets[[1L]]$keys)]), ", ", table$variable))
-  on_own_scale(object, estimate, table$std.error, keys = keys, level = object$level, heading = object$heading)
-}
-
-# Each row of some keys in words, such as "pdr, time = 5".
-key_labels <- function(keys) {
-  labels <- keys$estimator
-  for (name in without(names(keys), "estimator")) {
-    known <- !is.na(keys[[name]])
-    labels[known] <- paste0(labels[known], ", ", name, " = ", value_labels(keys[[name]][known], 4L))
-  }
-  labels
 }

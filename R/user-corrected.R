@@ -8,10 +8,10 @@
 #'   mean of several. With a ratio of 1 and the outcome before treatment as the control, it is
 #'   difference in differences. The data cannot give that ratio, so try a range. The *tipping point*
 #'   is the smallest ratio at which the interval includes no effect.
-#' * `"calibrate"` assumes that the biases of the outcome and of at least five controls are drawn from
-#'   one normal distribution. Its interval also allows for not knowing that distribution's mean and
-#'   spread. The biases must share a scale: ratios, or differences of measurements in the same units.
-#'   So differences in events are refused.
+#' * `"calibrate"` assumes that the biases of the outcome and of at least five controls are drawn
+#'   from one normal distribution. Its interval also allows for not knowing that distribution's mean
+#'   and spread. The biases must share a scale: ratios, or differences of measurements in the same
+#'   units. So differences in events are refused.
 #'
 #' @param controls An object of class `proximal_controls`.
 #' @param method A string: `"subtract"` or `"calibrate"`.
@@ -20,19 +20,25 @@
 #'
 #' @return A data frame with `estimator`, `bias_ratio`, `estimate`, `std.error`, `conf.low`,
 #'   `conf.high` and `p.value`, which `plot()` draws.
-#' * After subtraction, its attribute `tipping_points` has each estimator's `bias_ratio`, which is `NA`
-#'   if no ratio from 0 up would tip it.
-#' * After calibration, the estimate is a median, and `std.error` is that of a normal interval as wide
-#'   as this one. The attribute `biases` has the biases' `mean` and `spread`.
+#' * After subtraction, its attribute `tipping_points` has each estimator's `bias_ratio`, which is
+#'   `NA` if no ratio from 0 up would tip it.
+#' * After calibration, the estimate is a median, and `std.error` is that of a normal interval as
+#'   wide as this one. The attribute `biases` has the biases' `mean` and `spread`.
 #' @inherit negative_controls examples
 #' @export
 corrected_effect <- function(controls, method = "subtract", bias_ratio = 1, level = NULL) {
-  if (!inherits(controls, "proximal_controls")) fail("`controls` must come from `negative_controls()`.")
+  if (!inherits(controls, "proximal_controls")) {
+    fail("`controls` must come from `negative_controls()`.")
+  }
   check_choice(method, "method", c("subtract", "calibrate"))
   bias_ratio <- unique(check_numbers(bias_ratio, "bias_ratio"))
   level <- check_level(level %||% controls$level)
-  if (length(controls$kinds) == 1L) fail("A correction needs control `outcomes`, and there are none.")
-  sets <- lapply(Filter(function(set) set$table$role[1L] == "outcome", controls$sets), usable_controls)
+  if (length(controls$kinds) == 1L) {
+    fail("A correction needs control `outcomes`, and there are none.")
+  }
+  sets <- lapply(
+    Filter(function(set) set$table$role[1L] == "outcome", controls$sets), usable_controls
+  )
   if (method == "subtract") {
     return(subtracted_effects(controls, sets, bias_ratio, level))
   }
@@ -50,11 +56,15 @@ usable_controls <- function(set) {
   )
 }
 
-set_keys <- function(sets, each = 1L) lapply(join_columns(lapply(sets, `[[`, "keys")), rep, each = each)
+set_keys <- function(sets, each = 1L) {
+  lapply(join_columns(lapply(sets, `[[`, "keys")), rep, each = each)
+}
 
 subtracted_effects <- function(controls, sets, bias_ratio, level) {
   if (controls$scale == "difference" && length(unique(controls$kinds == "censored")) > 1L) {
-    fail("A difference in survival and one in a mean have no common scale. Use `scale = \"ratio\"`.")
+    fail(
+      "A difference in survival and one in a mean have no common scale. Use `scale = \"ratio\"`."
+    )
   }
   labels <- unique(unlist(lapply(sets, `[[`, "labels")))
   if (length(labels) == 0L) fail("No control outcome has an estimate to subtract.")
@@ -74,7 +84,11 @@ subtracted_effects <- function(controls, sets, bias_ratio, level) {
     controls, estimate, sqrt(pmax(variance, 0)),
     keys = c(set_keys(sets, length(bias_ratio)), list(bias_ratio = rep(bias_ratio, length(sets)))),
     level = level, heading = paste0(controls$heading, ", with the controls' bias subtracted"),
-    notes = c(assumption, tipping_notes(tipping, !is.na(variance[seq(1L, length(variance), length(bias_ratio))])), controls$notes)
+    notes = c(
+      assumption,
+      tipping_notes(tipping, !is.na(variance[seq(1L, length(variance), length(bias_ratio))])),
+      controls$notes
+    )
   )
   corrected_table(estimates, tipping_points = tipping)
 }
@@ -86,7 +100,9 @@ outcome_and_bias <- function(set) {
     return(list(estimate = c(NA_real_, NA_real_), vcov = matrix(NA_real_, 2L, 2L)))
   }
   loadings <- cbind(c(1, numeric(count)), c(0, rep(1 / count, count)))
-  list(estimate = drop(set$estimate %*% loadings), vcov = crossprod(loadings, set$vcov %*% loadings))
+  list(
+    estimate = drop(set$estimate %*% loadings), vcov = crossprod(loadings, set$vcov %*% loadings)
+  )
 }
 
 # The least ratio from 0 up at which the squared estimate falls to its squared margin.
@@ -119,13 +135,16 @@ calibrated_effects <- function(controls, sets, level) {
   found <- join_columns(lapply(sets, calibrated_set, level, controls$df))
   limits <- found[c("conf.low", "conf.high")]
   estimates <- on_own_scale(
-    controls, found$estimate, (limits$conf.high - limits$conf.low) / (2 * stats::qt((1 + level) / 2, controls$df)),
+    controls, found$estimate,
+    (limits$conf.high - limits$conf.low) / (2 * stats::qt((1 + level) / 2, controls$df)),
     keys = c(set_keys(sets), list(bias_ratio = rep(1, length(sets)))), level = level,
     heading = paste0(controls$heading, ", calibrated by ", counted(max(found$count), "control")),
     notes = c(
       paste0(
-        "This assumes that the bias for ", ticked(sets[[1L]]$outcome), " and those for the controls",
-        if (controls$scale == "difference") ", which must be in its units,", " are drawn from one normal distribution."
+        "This assumes that the bias for ", ticked(sets[[1L]]$outcome),
+        " and those for the controls",
+        if (controls$scale == "difference") ", which must be in its units,",
+        " are drawn from one normal distribution."
       ),
       controls$notes
     )
@@ -144,7 +163,8 @@ check_calibration <- function(controls, sets) {
   most <- max(lengths(lapply(sets, `[[`, "labels")))
   if (most < least_calibrating) {
     fail(
-      "Calibration needs at least ", least_calibrating, " control outcomes with estimates, and there ",
+      "Calibration needs at least ", least_calibrating,
+      " control outcomes with estimates, and there ",
       if (most == 1L) "is " else "are ", most, ". Use `method = \"subtract\"`."
     )
   }
@@ -166,7 +186,9 @@ calibrated_set <- function(set, level, df) {
 }
 
 corrected_table <- function(estimates, ...) {
-  table <- estimates_table(estimates, "proximal_corrected", after = test_columns(estimates)["p.value"], ...)
+  table <- estimates_table(
+    estimates, "proximal_corrected", after = test_columns(estimates)["p.value"], ...
+  )
   attr(table, "reading")$given <- !is.null(estimates[["given"]])
   table
 }
@@ -175,8 +197,12 @@ corrected_table <- function(estimates, ...) {
 plot.proximal_corrected <- function(x, ...) {
   check_no_dots(...)
   reading <- attr(x, "reading")
-  keys <- as.data.frame(x)[without(reading$keys, c("estimator", if (isTRUE(reading$given)) "bias_ratio"))]
-  label <- do.call(paste, c(unname(Map(paste, names(keys), "=", lapply(keys, value_labels, 3L))), sep = ", "))
+  keys <- as.data.frame(x)[
+    without(reading$keys, c("estimator", if (isTRUE(reading$given)) "bias_ratio"))
+  ]
+  label <- do.call(
+    paste, c(unname(Map(paste, names(keys), "=", lapply(keys, value_labels, 3L))), sep = ", ")
+  )
   ratio <- isTRUE(reading$ratio)
   forest_plot(x, if (length(keys) > 0L) label else x$estimator, at = as.numeric(ratio)) +
     (if (ratio) ggplot2::scale_x_log10()) +

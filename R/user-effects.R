@@ -60,8 +60,8 @@ counterfactual_means <- function(fit, level = 0.95) {
 #' @param reference A single value, for a fit from [proximal_dose()]: the dose that the others are
 #'   compared with. The default is the first.
 #' @param shift A numeric vector, for a numeric dose: the amounts by which to raise everyone's dose.
-#' @param type,cause,times For a fit from [proximal_survival()], the curve to compare and when, as in
-#'   [survival_curves()]. That page gives its scales and its result.
+#' @param type,cause,times For a fit from [proximal_survival()], the curve to compare and when, as
+#'   in [survival_curves()]. That page gives its scales and its result.
 #'
 #' @return A data frame with `estimator`, the `by` columns, `dose` (for a fit from
 #'   [proximal_dose()]) or `shift`, `estimate`, `std.error`, `conf.low` and `conf.high`. For a ratio

@@ -30,7 +30,8 @@ shared_methods <- function() {
   results <- c(fit_classes, estimate_classes, "proximal_table")
   of_fits_alone <- without(fit_generics, c("estimates_of", "print", "summary"))
   c(
-    register(fit_generics, fit_classes[-1L]), register(estimate_generics, c(results[-1L], "proximal_controls")),
+    register(fit_generics, fit_classes[-1L]),
+    register(estimate_generics, c(results[-1L], "proximal_controls")),
     register("print", paste0("summary.", fit_classes[-1L]), "print.summary.proximal"),
     register("parameters::standard_error", results, "standard_error_table"),
     register("summary", estimate_classes, "summarise_estimates"),

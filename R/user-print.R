@@ -122,7 +122,9 @@ summary_tests <- function(fit) {
   kinds <- fit_kinds(fit)
   if ("censored" %in% kinds && !"regression" %in% kinds) {
     check_rows(fit$design, fit$fingerprint)
-    return(in_core(list(censoring_test = censoring_test(fit), prognosis_test = prognosis_test(fit))))
+    return(
+      in_core(list(censoring_test = censoring_test(fit), prognosis_test = prognosis_test(fit)))
+    )
   }
   list(tests = if (length(fit$design$bridges) > 0L && offers(kinds, "specification_tests")) {
     small <- fit$design$n <= 20000L && length(unlist(fit$blocks)) <= 100L

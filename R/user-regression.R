@@ -3,34 +3,37 @@
 #' Estimates a treatment's coefficient in a logistic, Poisson, linear or additive hazards model that
 #' adjusts for an unmeasured confounder. Each outcome proxy is regressed on the treatment, the
 #' treatment proxies and the covariates. Its linear predictor then stands in for the confounder in
-#' the outcome's regression. The logistic model also holds in case-control and test-negative samples.
+#' the outcome's regression. The logistic model also holds in case-control and test-negative
+#' samples.
 #'
 #' The result is conditional on the confounder and the covariates, as a coefficient of `glm()` is
 #' conditional on its terms. It is not doubly robust. It needs the outcome and each outcome proxy to
-#' follow their models in the confounder, and the treatment, treatment proxies and covariates only to
-#' shift the confounder's mean. `vignette("regression")` has an example, the method and simulations.
+#' follow their models in the confounder, and the treatment, treatment proxies and covariates only
+#' to shift the confounder's mean. `vignette("regression")` has an example, the method and
+#' simulations.
 #'
 #' @section Families:
 #' Families are given as to [stats::glm()], and have their canonical links. By default a variable
-#' with two values, or a factor, is binomial; one of whole numbers from 0 up is Poisson; and any other
-#' is Gaussian. The printout shows each choice. Standard errors are the sandwich of both stages, so
-#' counts may be overdispersed. A `Surv()` term has additive hazards. As an outcome proxy it may be a
-#' competing cause, such as `Surv(time, cause == "other")`. Censoring may depend on the treatment,
-#' the covariates and the treatment proxies.
+#' with two values, or a factor, is binomial; one of whole numbers from 0 up is Poisson; and any
+#' other is Gaussian. The printout shows each choice. Standard errors are the sandwich of both
+#' stages, so counts may be overdispersed. A `Surv()` term has additive hazards. As an outcome proxy
+#' it may be a competing cause, such as `Surv(time, cause == "other")`. Censoring may depend on the
+#' treatment, the covariates and the treatment proxies.
 #'
-#' An `offset()` in `covariates` or `formula` is the outcome's. One in `outcome_proxies` is for every
-#' outcome proxy with a log link.
+#' An `offset()` in `covariates` or `formula` is the outcome's. One in `outcome_proxies` is for
+#' every outcome proxy with a log link.
 #'
 #' @inheritParams proximal
-#' @param formula A formula, `outcome ~ treatment`. The first variable on the right is the treatment,
-#'   which may be binary, a factor or numeric. Every term that uses it is estimated, as in
-#'   `a * sex` or `dose + I(dose^2)`. Other terms there count as covariates.
+#' @param formula A formula, `outcome ~ treatment`. The first variable on the right is the
+#'   treatment, which may be binary, a factor or numeric. Every term that uses it is estimated, as
+#'   in `a * sex` or `dose + I(dose^2)`. Other terms there count as covariates.
 #' @param data A data frame, or a design from the survey package (see [proximal-variances]). If it
 #'   is missing, columns come from the formula's environment.
 #' @param outcome_proxies A one-sided formula or a character vector: variables that reflect the
 #'   confounder, and that neither the treatment nor the treatment proxies affect.
 #' @param family A family, its function or its name, or `NULL` to choose one from the outcome.
-#' @param proxy_family The same for the outcome proxies, or a list of families named by some of them.
+#' @param proxy_family The same for the outcome proxies, or a list of families named by some of
+#'   them.
 #' @param rank A whole number, `"auto"` or `NULL`: the number of unmeasured confounders. The second
 #'   stage takes that many combinations of the proxies' predictors. By default it takes them all,
 #'   which needs at least as many treatment proxy columns as outcome proxy columns.
@@ -93,7 +96,8 @@ print_coefficients <- function(fit, digits) {
   noun <- coefficient_nouns[[fit$design$stages$link]]
   say(coefficients_heading(fit$design))
   labels <- paste(
-    format(ifelse(duplicated(table$term), "", printable(table$term))), estimator_titles[table$estimator],
+    format(ifelse(duplicated(table$term), "", printable(table$term))),
+    estimator_titles[table$estimator],
     sep = "  "
   )
   print_cells(

@@ -10,7 +10,9 @@ spare_designs <- list(
   two_faults = function(n) draw_spare_proxies(n, count = 4L, z_on_y = 0.3, a_on_w = 0.6),
   two_confounders = function(n) draw_spare_proxies(n, count = 4L, confounders = 2L, a_on_w = 0.6),
   shared_fault = function(n) draw_spare_proxies(n, a_on_w = rep(0.3, 3L)),
-  binary_proxies = function(n) draw_spare_proxies(n, recorded = function(values) as.numeric(values > 1))
+  binary_proxies = function(n) {
+    draw_spare_proxies(n, recorded = function(values) as.numeric(values > 1))
+  }
 )
 
 # `count` proxies a side measure the `confounders` in turn. Faults are in `z1` and `w1`, but that
@@ -30,7 +32,9 @@ draw_spare_proxies <- function(n, count = 3L, confounders = 1L, z_on_y = 0, a_on
   y <- (1 - z_on_y * a_on_z) * a + rowSums(u) + x1 + (0.5 + a) * stats::rnorm(n) +
     0.3 * errors$w[, 2L] + z_on_y * proxies$z[, 1L] + cause
   named <- function(values, letter) {
-    stats::setNames(lapply(asplit(values, 2L), c), paste0(letter, if (ncol(values) > 1L) seq_len(ncol(values))))
+    stats::setNames(
+      lapply(asplit(values, 2L), c), paste0(letter, if (ncol(values) > 1L) seq_len(ncol(values)))
+    )
   }
   sides <- lapply(c(named(proxies$z, "z"), named(proxies$w, "w")), recorded)
   simulated_data(c(list(y = y, a = a), sides, named(u, "u")), list(x1 = x1))

@@ -1,8 +1,8 @@
 #' Simulate data with an unmeasured confounder
 #'
 #' Draws from the four simulation designs of Cui, Pu, Shi, Miao and Tchetgen Tchetgen, from eight
-#' in which the default linear models struggle, or from ten with spare proxies. The confounder `u` is
-#' returned too, so that you can see what adjusting for it would give.
+#' in which the default linear models struggle, or from ten with spare proxies. The confounder `u`
+#' is returned too, so that you can see what adjusting for it would give.
 #'
 #' @param n A positive whole number: the number of rows.
 #' @param design A string.
@@ -58,7 +58,9 @@ simulate_proximal <- function(n, design = "main", ...) {
 }
 
 design_names <- function() {
-  c("main", "unconfounded", "invalid_proxies", "weak_proxies", names(c(hard_designs, spare_designs)))
+  c(
+    "main", "unconfounded", "invalid_proxies", "weak_proxies", names(c(hard_designs, spare_designs))
+  )
 }
 
 # A design in which (Z, W, U) is normal given (A, X), with unit variances.

@@ -17,8 +17,8 @@
 #' of rows. The F and the tests then count
 #' each unit of person-time as one person, and the printout says so.
 #'
-#' @param fit A fit of class `proximal`, `proximal_dose` or `proximal_survival`, with
-#'   both kinds of proxy.
+#' @param fit A fit of class `proximal`, `proximal_dose`, `proximal_survival` or
+#'   `proximal_regression`, with both kinds of proxy.
 #'
 #' @return A list of class `proximal_strength`:
 #' * `partial_correlations`: a data frame with `treatment_proxy`, `outcome_proxy`, their

@@ -32,10 +32,13 @@ survival_quantiles <- function(fit, probs, level) {
 
 arm_limit_names <- c("control.low", "control.high", "treated.low", "treated.high")
 
-# The fit with the warnings that the latest of some `quantiles` calls for, if that is past its times.
+# The fit with the warnings that the latest of some `quantiles` calls for, if that is past its
+# times.
 checked_up_to <- function(fit, quantiles) {
   outcome <- fit$design$outcome
-  latest <- min(max(0, quantiles, na.rm = TRUE), tapply(outcome$values, fit$design$treatment$arm, max))
+  latest <- min(
+    max(0, quantiles, na.rm = TRUE), tapply(outcome$values, fit$design$treatment$arm, max)
+  )
   at_other_times(fit, if (latest > max(outcome$times)) latest)
 }
 
@@ -43,8 +46,8 @@ cut_short_note <- function(estimators) {
   if (length(estimators) > 0L) {
     paste0(
       "A curve from ", enumerate(estimators), " ends before its arm's follow-up does. Either its ",
-      "weights cancel, or it draws on the other arm, whose follow-up ends first. That of pipw does ",
-      "neither."
+      "weights cancel, or it draws on the other arm, whose follow-up ends first. That of pipw ",
+      "does neither."
     )
   }
 }
@@ -115,11 +118,15 @@ invert_curve <- function(linear, censoring, arm, steps, probs, level) {
   ties <- vapply(at, function(time) {
     sum(design$outcome$values == time & design$outcome$status > 0L & design$treatment$arm == arm)
   }, 0L)
-  atom <- width == 0 | (ties > 1L & reached(probs) <= open & diff(c(0, steps$cdf))[reached(probs)] >= high - low)
+  atom <- width == 0 | (
+    ties > 1L & reached(probs) <= open & diff(c(0, steps$cdf))[reached(probs)] >= high - low
+  )
   list(
     quantile = quantile, atom = !is.na(atom) & atom,
     limits = list(time_of(probs - critical * errors), time_of(probs + critical * errors, open)),
-    influence = sweep(found$influence[, match(at, times), drop = FALSE], 2L, width / (high - low), `*`)
+    influence = sweep(
+      found$influence[, match(at, times), drop = FALSE], 2L, width / (high - low), `*`
+    )
   )
 }
 

@@ -10,13 +10,13 @@
 #' @section Censoring:
 #' With the default, `censoring = ~1`, censoring must be unrelated to the event within each weighted
 #' arm. It may depend on a covariate that does not affect the event, such as the date of entry. Put
-#' that date among the `covariates`. `por` needs more: censoring that is unrelated to every covariate
-#' and proxy. `summary()` tests both assumptions.
+#' that date among the `covariates`. `por` needs more: censoring that is unrelated to every
+#' covariate and proxy. `summary()` tests both assumptions.
 #'
 #' If people at higher or lower risk drop out sooner, give `censoring` the terms that predict it.
 #' Each event is then weighted by the inverse of its chance of being seen, from a Cox model that is
-#' fitted up to the last of `times`. That model must be right, even for `pdr`, and everyone must have
-#' some chance of being followed so long. So it cannot stand for a study's closing date.
+#' fitted up to the last of `times`. That model must be right, even for `pdr`, and everyone must
+#' have some chance of being followed so long. So it cannot stand for a study's closing date.
 #'
 #' An event comes before a censoring at the same time. Standard errors allow for estimating the
 #' chance of censoring. Under `"HC3"`, that term is the sandwich's.

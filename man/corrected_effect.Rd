@@ -19,10 +19,10 @@ corrected_effect(controls, method = "subtract", bias_ratio = 1, level = NULL)
 A data frame with \code{estimator}, \code{bias_ratio}, \code{estimate}, \code{std.error}, \code{conf.low},
 \code{conf.high} and \code{p.value}, which \code{plot()} draws.
 \itemize{
-\item After subtraction, its attribute \code{tipping_points} has each estimator's \code{bias_ratio}, which is \code{NA}
-if no ratio from 0 up would tip it.
-\item After calibration, the estimate is a median, and \code{std.error} is that of a normal interval as wide
-as this one. The attribute \code{biases} has the biases' \code{mean} and \code{spread}.
+\item After subtraction, its attribute \code{tipping_points} has each estimator's \code{bias_ratio}, which is
+\code{NA} if no ratio from 0 up would tip it.
+\item After calibration, the estimate is a median, and \code{std.error} is that of a normal interval as
+wide as this one. The attribute \code{biases} has the biases' \code{mean} and \code{spread}.
 }
 }
 \description{
@@ -36,10 +36,10 @@ estimate's. Control exposures are not used.
 mean of several. With a ratio of 1 and the outcome before treatment as the control, it is
 difference in differences. The data cannot give that ratio, so try a range. The \emph{tipping point}
 is the smallest ratio at which the interval includes no effect.
-\item \code{"calibrate"} assumes that the biases of the outcome and of at least five controls are drawn from
-one normal distribution. Its interval also allows for not knowing that distribution's mean and
-spread. The biases must share a scale: ratios, or differences of measurements in the same units.
-So differences in events are refused.
+\item \code{"calibrate"} assumes that the biases of the outcome and of at least five controls are drawn
+from one normal distribution. Its interval also allows for not knowing that distribution's mean
+and spread. The biases must share a scale: ratios, or differences of measurements in the same
+units. So differences in events are refused.
 }
 }
 \examples{

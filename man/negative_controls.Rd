@@ -23,8 +23,8 @@ For a fit to a censored outcome, a control outcome may be a \code{Surv()} term.}
 \item{scale}{A string, \code{"ratio"} or \code{"difference"}, or \code{NULL}: ratios if the fit's outcome is
 binary or a count, and otherwise differences.}
 
-\item{data}{A data frame, or \code{NULL} for the one that the fit was given, which a saved fit no longer
-has. It needs the fit's rows, with their row names and some of the fit's own columns.}
+\item{data}{A data frame, or \code{NULL} for the one that the fit was given, which a saved fit no
+longer has. It needs the fit's rows, with their row names and some of the fit's own columns.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 }
@@ -40,9 +40,10 @@ test come from the log scale.
 A fit with several times, doses or coefficients has a column for that too, and a test for each.
 }
 \description{
-A \emph{negative control outcome} shares the outcome's confounders, but the treatment cannot affect it.
-A \emph{negative control exposure} shares the treatment's confounders, but cannot affect the outcome.
-Each should show no effect, so one that does shows bias. Either kind will do alone, with any fit.
+A \emph{negative control outcome} shares the outcome's confounders, but the treatment cannot affect
+it. A \emph{negative control exposure} shares the treatment's confounders, but cannot affect the
+outcome. Each should show no effect, so one that does shows bias. Either kind will do alone, with
+any fit.
 }
 \details{
 Each control outcome takes the outcome's place in the fit, with the same estimators, estimand and
@@ -51,20 +52,20 @@ it tests whether the proxies removed the bias from an outcome that they never sa
 
 A control exposure's estimate is its coefficient in a regression of the outcome on the treatment,
 the covariates and any proxies, their products with the treatment, and the control exposures. It
-has a log link for ratios. It tests ordinary adjustment alone, so it joins no proximal estimator's
-test, and no correction.
+has a log link for ratios. It tests ordinary adjustment alone, so it joins no proximal
+estimator's test, and no correction.
 
-A control with missing values uses its own complete rows. One with no event in an arm is \code{NA}, with
-a message, and is left out of tests and corrections. A variable that the fit already uses cannot be
-a control. \code{vignette("negative-controls")} has an example and simulations.
+A control with missing values uses its own complete rows. One with no event in an arm is \code{NA},
+with a message, and is left out of tests and corrections. A variable that the fit already uses
+cannot be a control. \code{vignette("negative-controls")} has an example and simulations.
 }
 \section{Scales}{
 
 Rare events should be compared as ratios: the joint test of their differences rejects too often.
 For a numeric dose, a straight line's estimates are per unit. For a survival fit they are the
 differences in survival, or the ratios of the risk of an event, at each of its times. A two-stage
-regression keeps its own scale and family. Its controls must have been sampled as in a cohort, and
-not by the outcome.
+regression keeps its own scale and family. Its controls must have been sampled as in a cohort,
+and not by the outcome.
 }
 
 \examples{

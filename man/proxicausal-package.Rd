@@ -31,7 +31,7 @@ arguments in every call.
 \tabular{ll}{
    your study has \tab use \cr
    a binary treatment \tab \code{\link[=proximal]{proximal()}} \cr
-   negative controls of only one kind \tab a fit with \code{estimators = "aipw"}, then \code{\link[=negative_controls]{negative_controls()}} \cr
+   negative controls of only one kind \tab an \code{"aipw"} fit, then \code{\link[=negative_controls]{negative_controls()}} \cr
    odds ratios, rate ratios or a case-control sample \tab \code{\link[=proximal_regression]{proximal_regression()}} \cr
    more proxies than confounders \tab a fit, then \code{\link[=proxy_agreement]{proxy_agreement()}} \cr
    curves of unknown form \tab \code{\link[=proximal]{proximal()}} with \code{flexible = TRUE} \cr

@@ -12,8 +12,8 @@ not be taken at face value, so report those that you cannot cure.
 \details{
 A \emph{bridge} is one of the two models behind a proximal estimate. The outcome bridge stands in for
 an outcome regression, and the treatment bridge for inverse propensity weights. A bridge has a
-\emph{root} when its equations can be solved exactly. \link{proxicausal-package} says more. Too low a \code{rank}
-is biased, so wherever one is advised below, check it with \code{\link[=proxy_agreement]{proxy_agreement()}}.
+\emph{root} when its equations can be solved exactly. \link{proxicausal-package} says more. Too low a
+\code{rank} is biased, so wherever one is advised below, check it with \code{\link[=proxy_agreement]{proxy_agreement()}}.
 }
 \section{The proxies and the bridges}{
 
@@ -32,13 +32,14 @@ double robustness. From \code{\link[=proximal_boot]{proximal_boot()}}, it counts
 \item \code{proxicausal_not_converged}: A model was not solved, and the estimators that need it are \code{NA}.
 If it ran out of iterations, raise \code{max_iterations} in \code{\link[=proximal_control]{proximal_control()}}. Otherwise try the
 identity link, a lower \code{rank} or fewer terms, or merge levels with few events.
-\item \code{proxicausal_unbalanced_weights}: The treatment bridge has efficient instruments, so its weights
-do not balance the arms. Results from them alone, such as \code{pipw}, can have intervals that are
-too narrow. Report \code{pdr}, or use the default instruments.
+\item \code{proxicausal_unbalanced_weights}: The treatment bridge has efficient instruments, so its
+weights do not balance the arms. Results from them alone, such as \code{pipw}, can have intervals
+that are too narrow. Report \code{pdr}, or use the default instruments.
 \item \code{proxicausal_stiff_pipw}: The outcome bridge is curved in a numeric dose, but \code{pipw} is a
 polynomial of the fit's \code{degree} and cannot follow that curve. Raise \code{degree}, or report \code{por}.
-\item \code{proxicausal_varying_effect}: A flexible fit's Anderson-Rubin interval, which assumes a constant
-effect, leaves out its estimate. The proxies are not weak, so report the fit's own interval.
+\item \code{proxicausal_varying_effect}: A flexible fit's Anderson-Rubin interval, which assumes a
+constant effect, leaves out its estimate. The proxies are not weak, so report the fit's own
+interval.
 \item \code{proxicausal_empty_set}: The Anderson-Rubin interval is \code{NA}, because the data reject every
 value of the effect. The outcome bridge has the wrong form, or a treatment proxy is invalid.
 Run \code{\link[=specification_tests]{specification_tests()}} and \code{\link[=proxy_agreement]{proxy_agreement()}}.
@@ -83,8 +84,8 @@ that moves an earlier estimate by over half a standard error. Up to four earlier
 checked. The model is wrong for the later times, so ask for the earlier ones alone.
 \item \code{proxicausal_dependent_censoring}: Censoring is related to a covariate or proxy, which biases
 \code{por}, and the fit has no other proximal estimator. Use \code{pdr}.
-\item \code{proxicausal_curve_ends}: Some weights are negative, and nearly cancel the others among the rows
-at risk. The curve is \code{NA} from there. Use earlier \code{times}, or \code{pipw}.
+\item \code{proxicausal_curve_ends}: Some weights are negative, and nearly cancel the others among the
+rows at risk. The curve is \code{NA} from there. Use earlier \code{times}, or \code{pipw}.
 \item \code{proxicausal_few_events}: An arm has under five events by one of \code{times}, so a comparison of
 the arms may be too precise. Report the counts, and each arm's interval from
 \code{\link[=survival_curves]{survival_curves()}}. \code{\link[=proximal_regression]{proximal_regression()}} warns so of any outcome that counts events.
@@ -123,6 +124,8 @@ result's \code{note} column says which. The warning also has the class of each o
 \code{proxicausal_failed} if one ended in an error. Do not read those rows as evidence. A dose's
 \code{pipw} is refitted in each subgroup, and a negative control in the outcome's place, and they
 give this warning too.
+\item \code{proxicausal_failed}: A refit ended in an error, so its estimates are \code{NA}. The warning or the
+\code{note} column gives the reason.
 \item \code{proxicausal_failed_replicates}: Some samples of a bootstrap or a simulation study gave no
 estimate, and were left out. If they are many, the rest mislead: simplify the model.
 }

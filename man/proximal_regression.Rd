@@ -23,9 +23,9 @@ proximal_regression(
 )
 }
 \arguments{
-\item{formula}{A formula, \code{outcome ~ treatment}. The first variable on the right is the treatment,
-which may be binary, a factor or numeric. Every term that uses it is estimated, as in
-\code{a * sex} or \code{dose + I(dose^2)}. Other terms there count as covariates.}
+\item{formula}{A formula, \code{outcome ~ treatment}. The first variable on the right is the
+treatment, which may be binary, a factor or numeric. Every term that uses it is estimated, as
+in \code{a * sex} or \code{dose + I(dose^2)}. Other terms there count as covariates.}
 
 \item{data}{A data frame, or a design from the survey package (see \link{proximal-variances}). If it
 is missing, columns come from the formula's environment.}
@@ -38,7 +38,8 @@ means every column with no other role.}
 
 \item{family}{A family, its function or its name, or \code{NULL} to choose one from the outcome.}
 
-\item{proxy_family}{The same for the outcome proxies, or a list of families named by some of them.}
+\item{proxy_family}{The same for the outcome proxies, or a list of families named by some of
+them.}
 
 \item{...}{Must be empty. It catches misspelt arguments.}
 
@@ -72,25 +73,27 @@ covariates and for every proxy that is not censored. Separation in either stage 
 Estimates a treatment's coefficient in a logistic, Poisson, linear or additive hazards model that
 adjusts for an unmeasured confounder. Each outcome proxy is regressed on the treatment, the
 treatment proxies and the covariates. Its linear predictor then stands in for the confounder in
-the outcome's regression. The logistic model also holds in case-control and test-negative samples.
+the outcome's regression. The logistic model also holds in case-control and test-negative
+samples.
 }
 \details{
 The result is conditional on the confounder and the covariates, as a coefficient of \code{glm()} is
 conditional on its terms. It is not doubly robust. It needs the outcome and each outcome proxy to
-follow their models in the confounder, and the treatment, treatment proxies and covariates only to
-shift the confounder's mean. \code{vignette("regression")} has an example, the method and simulations.
+follow their models in the confounder, and the treatment, treatment proxies and covariates only
+to shift the confounder's mean. \code{vignette("regression")} has an example, the method and
+simulations.
 }
 \section{Families}{
 
 Families are given as to \code{\link[stats:glm]{stats::glm()}}, and have their canonical links. By default a variable
-with two values, or a factor, is binomial; one of whole numbers from 0 up is Poisson; and any other
-is Gaussian. The printout shows each choice. Standard errors are the sandwich of both stages, so
-counts may be overdispersed. A \code{Surv()} term has additive hazards. As an outcome proxy it may be a
-competing cause, such as \code{Surv(time, cause == "other")}. Censoring may depend on the treatment,
-the covariates and the treatment proxies.
+with two values, or a factor, is binomial; one of whole numbers from 0 up is Poisson; and any
+other is Gaussian. The printout shows each choice. Standard errors are the sandwich of both
+stages, so counts may be overdispersed. A \code{Surv()} term has additive hazards. As an outcome proxy
+it may be a competing cause, such as \code{Surv(time, cause == "other")}. Censoring may depend on the
+treatment, the covariates and the treatment proxies.
 
-An \code{offset()} in \code{covariates} or \code{formula} is the outcome's. One in \code{outcome_proxies} is for every
-outcome proxy with a log link.
+An \code{offset()} in \code{covariates} or \code{formula} is the outcome's. One in \code{outcome_proxies} is for
+every outcome proxy with a log link.
 }
 
 \examples{

@@ -51,15 +51,15 @@ effect if the rows are not independent.
 \section{Limits}{
 
 \itemize{
-\item A fault that all the proxies share cannot be seen, as when treatment affects every outcome proxy
-alike, or when binary proxies measure a continuous confounder.
+\item A fault that all the proxies share cannot be seen, as when treatment affects every outcome
+proxy alike, or when binary proxies measure a continuous confounder.
 \item The intervals assume that the effect is the same for everyone, and use all rows whatever the
 fit's estimand. If the effect varies and few are treated, they can miss the average effect.
 \item The test also rejects if the rank is too low, if a covariate needs a curve, or if the proxies
-are on unlike scales, such as one binary and one continuous. A flexible fit allows for curves in
-the covariates.
-\item It needs an uncensored outcome, a binary treatment or a straight line in a dose, and the default
-outcome bridge. It refuses more than 5,000 allocations, or 1,000 Anderson-Rubin sets.
+are on unlike scales, such as one binary and one continuous. A flexible fit allows for curves
+in the covariates.
+\item It needs an uncensored outcome, a binary treatment or a straight line in a dose, and the
+default outcome bridge. It refuses more than 5,000 allocations, or 1,000 Anderson-Rubin sets.
 }
 
 \code{vignette("valid-proxies")} has an example, the method and simulations.

@@ -7,8 +7,8 @@
 proxy_strength(fit)
 }
 \arguments{
-\item{fit}{A fit of class \code{proximal}, \code{proximal_dose} or \code{proximal_survival}, with
-both kinds of proxy.}
+\item{fit}{A fit of class \code{proximal}, \code{proximal_dose}, \code{proximal_survival} or
+\code{proximal_regression}, with both kinds of proxy.}
 }
 \value{
 A list of class \code{proximal_strength}:

@@ -53,8 +53,8 @@ Its attribute \code{effect} is the true average effect.
 }
 \description{
 Draws from the four simulation designs of Cui, Pu, Shi, Miao and Tchetgen Tchetgen, from eight
-in which the default linear models struggle, or from ten with spare proxies. The confounder \code{u} is
-returned too, so that you can see what adjusting for it would give.
+in which the default linear models struggle, or from ten with spare proxies. The confounder \code{u}
+is returned too, so that you can see what adjusting for it would give.
 }
 \examples{
 set.seed(1)

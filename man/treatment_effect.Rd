@@ -32,8 +32,8 @@ compared with. The default is the first.}
 
 \item{shift}{A numeric vector, for a numeric dose: the amounts by which to raise everyone's dose.}
 
-\item{type, cause, times}{For a fit from \code{\link[=proximal_survival]{proximal_survival()}}, the curve to compare and when, as in
-\code{\link[=survival_curves]{survival_curves()}}. That page gives its scales and its result.}
+\item{type, cause, times}{For a fit from \code{\link[=proximal_survival]{proximal_survival()}}, the curve to compare and when, as
+in \code{\link[=survival_curves]{survival_curves()}}. That page gives its scales and its result.}
 }
 \value{
 A data frame with \code{estimator}, the \code{by} columns, \code{dose} (for a fit from

@@ -60,7 +60,9 @@ table <- rbind(
     "negative_controls(), 100 control outcomes: against the aipw fit",
     list(function() negative_controls(ordinary_fit, controls), ordinary), 10
   ),
-  result("proximal_regression(), logistic: against its two glm() fits", list(two_stage, two_glms), 0.2, 3)
+  result(
+    "proximal_regression(), logistic: against its two glm() fits", list(two_stage, two_glms), 0.2, 3
+  )
 )
 print(table[c("work", "proxicausal", "ratio", "met")], row.names = FALSE)
 write.csv(table, file.path(here, "checks.csv"), row.names = FALSE)

@@ -16,7 +16,9 @@ agreement_rows <- function(data, ..., invalid = 1, estimators = "por") {
   rbind(
     covers("the fit's interval", own, 1),
     happens("the test", found$test$p.value < 0.05, "rejects"),
-    happens("allowing for invalid", isTRUE(allowing$conf.low <= 1 & 1 <= allowing$conf.high), "coverage"),
+    happens(
+      "allowing for invalid", isTRUE(allowing$conf.low <= 1 & 1 <= allowing$conf.high), "coverage"
+    ),
     happens("that is under twice as long", stretch < 2)
   )
 }
@@ -25,9 +27,11 @@ named_design <- function(design, n = 2000, ...) {
   function() agreement_rows(simulate_proximal(n, design), ...)
 }
 
-# The rows of a cluster, or the neighbours in a series, share `noise` in every proxy and the outcome.
+# The rows of a cluster, or the neighbours in a series, share `noise` in every proxy and the
+# outcome.
 with_shared_noise <- function(data, noise) {
-  for (name in grep("^[yzw]", names(data), value = TRUE)) data[[name]] <- data[[name]] + 0.5 * noise()
+  for (name in grep("^[yzw]", names(data), value = TRUE)) data[[name]] <- data[[name]] + 0.5 *
+    noise()
   data
 }
 
@@ -57,7 +61,8 @@ flexible_set_rows <- function(strength) {
   )
   set <- confint(fit, method = "ar")
   rbind(
-    covers("pdr", tidy(fit), 1), happens("Anderson-Rubin", isTRUE(set[1] <= 1 & 1 <= set[2]), "coverage")
+    covers("pdr", tidy(fit), 1),
+    happens("Anderson-Rubin", isTRUE(set[1] <= 1 & 1 <= set[2]), "coverage")
   )
 }
 
@@ -103,12 +108,16 @@ topics$agreement <- list(
     drift <- function() c(arima.sim(list(ar = 0.5), 1000))
     data <- with_shared_noise(draw_spare(1000), drift)
     dose <- data$u + drift()
-    agreement_rows(transform(data, y = y - a + dose, a = dose), fitter = proximal_dose, se_type = hac())
+    agreement_rows(
+      transform(data, y = y - a + dose, a = dose), fitter = proximal_dose, se_type = hac()
+    )
   },
   "Weak allocations, one fault" = function() agreement_rows(weak_allocations(z_on_y = 0.3)),
   "Flexible, curved covariates, no fault" = function() {
     data <- transform(curved_spare(), x1 = I(cbind(x1, x2)))
-    agreement_rows(data, estimators = "pdr", flexible = TRUE, control = proximal_control(repeats = 1))
+    agreement_rows(
+      data, estimators = "pdr", flexible = TRUE, control = proximal_control(repeats = 1)
+    )
   },
   "Fails: two faults, allowing for one" = named_design("two_faults"),
   "Fails: treatment affects every w" = named_design("shared_fault"),
@@ -126,7 +135,9 @@ topics$weak_sets <- list(
   "Five weak outcome proxies" = function() {
     data <- draw_spare(1000, count = 5)
     data[paste0("w", 1:5)] <- 0.1 * data$u + rnorm(5000)
-    set <- confint(proximal(y ~ a, data, ~z1, paste0("w", 1:5), ~x1, estimators = "por"), method = "ar")
+    set <- confint(
+      proximal(y ~ a, data, ~z1, paste0("w", 1:5), ~x1, estimators = "por"), method = "ar"
+    )
     happens("Anderson-Rubin", isTRUE(set[1] <= 1 & 1 <= set[2]), "coverage")
   }
 )

@@ -1,9 +1,9 @@
 # Negative control outcomes, in whole cohorts with rare binary outcomes.
 
 # The treatment multiplies the outcome's risk by `ratio`, and does nothing to the controls. Each of
-# them has a bias in its log ratio with some `mean` and `spread`, as if from a confounder of its own.
-# They share a frailty that is unrelated to treatment, so their estimates are correlated. `base` is
-# the middle of their log risks.
+# them has a bias in its log ratio with some `mean` and `spread`, as if from a confounder of its
+# own. They share a frailty that is unrelated to treatment, so their estimates are correlated.
+# `base` is the middle of their log risks.
 design_controls <- function(n, count, mean = 0.2, spread = 0, ratio = 1.5, base = -3.75) {
   x <- runif(n, -1, 1)
   a <- rbinom(n, 1, plogis(x - 0.5))
@@ -26,12 +26,16 @@ plug_in_interval <- function(table) {
   spread <- optimize(function(spread) {
     sum(dnorm(estimates[-1], mean_at(spread), sqrt(errors[-1]^2 + spread^2), log = TRUE))
   }, c(0, 3), maximum = TRUE)$maximum
-  limits <- exp(estimates[1] - mean_at(spread) + c(0, -1, 1) * qnorm(0.975) * sqrt(errors[1]^2 + spread^2))
+  limits <- exp(
+    estimates[1] - mean_at(spread) + c(0, -1, 1) * qnorm(0.975) * sqrt(errors[1]^2 + spread^2)
+  )
   list(estimate = limits[1], conf.low = limits[2], conf.high = limits[3])
 }
 
 controls_rows <- function(count, mean, spread, n = 5000) {
-  fit <- proximal(y ~ a, design_controls(n, count, mean, spread), covariates = ~x, estimators = "aipw")
+  fit <- proximal(
+    y ~ a, design_controls(n, count, mean, spread), covariates = ~x, estimators = "aipw"
+  )
   controls <- negative_controls(fit, paste0("control", seq_len(count)))
   table <- tidy(controls)
   rbind(
@@ -43,7 +47,10 @@ controls_rows <- function(count, mean, spread, n = 5000) {
 }
 
 topics$controls <- local({
-  biases <- list("no bias" = c(0, 0), "biases of 0.2, spread 0.1" = c(0.2, 0.1), "biases of 0.2, spread 0.3" = c(0.2, 0.3))
+  biases <- list(
+    "no bias" = c(0, 0), "biases of 0.2, spread 0.1" = c(0.2, 0.1),
+    "biases of 0.2, spread 0.3" = c(0.2, 0.3)
+  )
   cells <- expand.grid(count = c(5, 10, 30), bias = names(biases), stringsAsFactors = FALSE)
   studies <- Map(function(count, bias) {
     force(count)

@@ -26,7 +26,8 @@ case_control <- function(shift) {
   data[data$y == 1 | runif(17000) < 0.07, ]
 }
 
-# Only those who seek care are tested, which depends on the treatment, the illness and the confounder.
+# Only those who seek care are tested, which depends on the treatment, the illness and the
+# confounder.
 test_negative <- function(shift, n = 8000) {
   u <- rbinom(n, 1, 0.5)
   data <- data.frame(
@@ -39,16 +40,21 @@ test_negative <- function(shift, n = 8000) {
 
 competing_causes <- function(shift, n = 2000) {
   u <- runif(n, 0, 2)
-  data <- data.frame(x = runif(n), z = rnorm(n, u, 0.6), a = rbinom(n, 1, plogis(shift + 1.2 * (u - 1))))
+  data <- data.frame(
+    x = runif(n), z = rnorm(n, u, 0.6), a = rbinom(n, 1, plogis(shift + 1.2 * (u - 1)))
+  )
   waits <- cbind(rexp(n, 0.2), rexp(n, 0.1 + 0.3 * data$a + 0.4 * u), rexp(n, 0.05 + 0.6 * u))
   cbind(data, time = pmin(apply(waits, 1, min), 2), cause = max.col(-cbind(waits, 2), "first"))
 }
 
 regression_rows <- function(data, ..., formula = y ~ a, z = ~z, w = ~w) {
-  warned <- warns(fit <- proximal_regression(formula, data, z, w, ~x, ...), "proxicausal_weak_proxies")
+  warned <- warns(
+    fit <- proximal_regression(formula, data, z, w, ~x, ...), "proxicausal_weak_proxies"
+  )
   rbind(
     covers("two-stage", tidy(fit)[1, ], 0.3),
-    covers("ordinary", tidy(fit, component = "ordinary")[1, ], 0.3), happens("weak-proxy warning", warned)
+    covers("ordinary", tidy(fit, component = "ordinary")[1, ], 0.3),
+    happens("weak-proxy warning", warned)
   )
 }
 
@@ -57,18 +63,26 @@ by_share_treated <- function(name, study) {
 }
 
 topics$regression <- c(
-  by_share_treated("Counts", function(shift) regression_rows(with_counts(regression_base(2000, shift)))),
+  by_share_treated("Counts", function(shift) {
+    regression_rows(with_counts(regression_base(2000, shift)))
+  }),
   "Counts, and a dose" = function() {
     regression_rows(with_counts(transform(regression_base(2000, 0), a = 0.7 * u + rnorm(2000))))
   },
   by_share_treated("Binary outcome, continuous proxy", function(shift) {
     regression_rows(with_events(regression_base(2000, shift), binary_proxy = FALSE))
   }),
-  by_share_treated("Binary outcome and proxy", function(shift) regression_rows(with_events(regression_base(2000, shift)))),
+  by_share_treated("Binary outcome and proxy", function(shift) {
+    regression_rows(with_events(regression_base(2000, shift)))
+  }),
   by_share_treated("Case-control", function(shift) regression_rows(case_control(shift))),
-  by_share_treated("Test-negative, binary confounder", function(shift) regression_rows(test_negative(shift))),
+  by_share_treated("Test-negative, binary confounder", function(shift) {
+    regression_rows(test_negative(shift))
+  }),
   by_share_treated("Hazards, a competing cause as the proxy", function(shift) {
-    regression_rows(competing_causes(shift), formula = Surv(time, cause == 2) ~ a, w = ~ Surv(time, cause == 3))
+    regression_rows(
+      competing_causes(shift), formula = Surv(time, cause == 2) ~ a, w = ~ Surv(time, cause == 3)
+    )
   }),
   "Counts, with unequal person-time" = function() {
     data <- transform(regression_base(2000, 0), years = rexp(2000) + 0.1)

@@ -159,7 +159,9 @@ staggered_rows <- function(fit, drift = 0) {
 cancelling_rows <- function(n = 400, limits = c(0, 1, 2, 4), times = 2:6 / 2) {
   u <- runif(n, 0, 2)
   event <- rexp(n, 0.1 + 0.3 * u)
-  data <- data.frame(time = pmin(event, rexp(n, 0.5)), x = rnorm(n), z = rnorm(n, u), w = rnorm(n, u))
+  data <- data.frame(
+    time = pmin(event, rexp(n, 0.5)), x = rnorm(n), z = rnorm(n, u), w = rnorm(n, u)
+  )
   data <- transform(data, status = time == event, a = rbinom(n, 1, plogis(u - 2 + 2 * x)))
   times <- times[times <= min(tapply(data$time, data$a, max))]
   fit <- fit_survival(data, times = times, estimators = c("pdr", "por"))

@@ -11,7 +11,8 @@ regression_data <- function(n = 400, seed = 1) {
     a, x, u, people,
     sex = sample(c("f", "m"), n, TRUE), wt = runif(n, 0.5, 2), id = rep_len(1:8, n),
     z = u + 0.7 * rnorm(n), z2 = u + rnorm(n), dose = 0.7 * u + rnorm(n),
-    time = ceiling(20 * apply(waits, 1, min)) / 20, cause = c("none", "main", "other")[max.col(-waits)]
+    time = ceiling(20 * apply(waits, 1, min)) / 20,
+    cause = c("none", "main", "other")[max.col(-waits)]
   )
   for (name in c("y", "w", "control")) {
     index <- 0.6 * u + 0.2 * x + 0.3 * a * (name == "y")
@@ -44,9 +45,14 @@ reference_stage <- function(columns, response, link, weights, offset = NULL) {
   solve(information, score)
 }
 
-reference_regression <- function(data, weights, link, proxy_link, treatment = ~a, covariates = "x") {
+reference_regression <- function(data, weights, link, proxy_link, treatment = ~a,
+                                 covariates = "x") {
   response <- function(name, link, cause) {
-    if (link == "hazards") list(time = data$time, status = data$cause == cause) else data[[paste0(name, "_", link)]]
+    if (link == "hazards") {
+      list(time = data$time, status = data$cause == cause)
+    } else {
+      data[[paste0(name, "_", link)]]
+    }
   }
   offset <- function(link) if (link == "log") log(data$people)
   y <- response("y", link, "main")
@@ -54,7 +60,9 @@ reference_regression <- function(data, weights, link, proxy_link, treatment = ~a
   terms <- model.matrix(treatment, data)[, -1, drop = FALSE]
   shared <- cbind(terms, as.matrix(data[covariates]))
   first <- cbind(shared, data$z, data$z2)
-  slopes <- reference_stage(cbind(first, if (link == "logit") y), w, proxy_link, weights, offset(proxy_link))
+  slopes <- reference_stage(
+    cbind(first, if (link == "logit") y), w, proxy_link, weights, offset(proxy_link)
+  )
   second <- cbind(shared, first %*% slopes[seq_len(ncol(first))], if (proxy_link == "logit") w)
   reference_stage(second, y, link, weights, offset(link))[seq_len(ncol(terms))]
 }

@@ -49,7 +49,10 @@ tested <- c("statistic", "df", "p.value")
 test_that("the test is the reference's, with weights, clusters and either rank", {
   data <- spare_data(design = "treatment_affects_w")
   for (rank in 1:2) {
-    expect_close(proxy_agreement(spare_fit(data), 0, rank)$allocations[tested], reference_agreement(data, z, w, "x1", rank))
+    expect_close(
+      proxy_agreement(spare_fit(data), 0, rank)$allocations[tested],
+      reference_agreement(data, z, w, "x1", rank)
+    )
   }
   found <- proxy_agreement(spare_fit(data, weights = wt, cluster = id))
   reference <- function(...) reference_agreement(data, ..., 1, data$wt, data$id)
@@ -69,7 +72,8 @@ test_that("each allocation's estimate is that of a fit without those proxies, un
   for (setting in settings) {
     found <- proxy_agreement(do.call(spare_fit, c(setting, estimand = "ATT")), 2)
     alone <- quietly(do.call(proximal, c(
-      list(y ~ a, setting[[1]], ~ z2 + z3, ~ w1 + w3, ~ x1 + w2, rank = 1, estimators = "por"), setting[-1]
+      list(y ~ a, setting[[1]], ~ z2 + z3, ~ w1 + w3, ~ x1 + w2, rank = 1, estimators = "por"),
+      setting[-1]
     )))
     row <- row_of(found, "z1 dropped; w2 as a covariate")
     expect_close(row[estimate_names], tidy(alone, conf.level = 0.96)[estimate_names])
@@ -82,7 +86,9 @@ test_that("a dose's allocations are slopes in its own units", {
   data <- spare_data()
   for (se_type in c("HC0", "HC3")) {
     fit <- proximal_dose(y ~ dose, data, z, w, ~x1, rank = 1, estimators = "por", se_type = se_type)
-    expect_close(proxy_agreement(fit)$allocations[1, figures], tidy(fit, component = "slope")[figures])
+    expect_close(
+      proxy_agreement(fit)$allocations[1, figures], tidy(fit, component = "slope")[figures]
+    )
   }
   expect_refusal(proxy_agreement(update(fit, degree = 2)), "straight line")
 })
@@ -90,7 +96,9 @@ test_that("a dose's allocations are slopes in its own units", {
 test_that("units, row order and swapped arms change nothing but the scale", {
   data <- spare_data(design = "z_affects_outcome")
   found <- proxy_agreement(spare_fit(data))
-  changed <- transform(data[500:1, ], y = 1e3 * y + 1e6, z1 = 1e-4 * z1 + 5, w2 = -w2, x1 = x1 + 2020)
+  changed <- transform(
+    data[500:1, ], y = 1e3 * y + 1e6, z1 = 1e-4 * z1 + 5, w2 = -w2, x1 = x1 + 2020
+  )
   other <- proxy_agreement(spare_fit(changed, treated = 0))
   expect_close(other$allocations[c("F", tested)], found$allocations[c("F", tested)])
   expect_close(other$intervals$conf.low, -1e3 * found$intervals$conf.high)
@@ -104,7 +112,9 @@ test_that("the interval is the range of those that pass, and the printout names 
   expect_close(table$conf.high - table$estimate, qnorm(0.96) * table$std.error)
   expect_close(found$intervals[2, 2:3], range(table[table$passed, c("conf.low", "conf.high")]))
   expect_identical(found$intervals$conf.low[1], NA_real_)
-  expect_match(printed(found), "disagree.*Suspect `w1`.*unlike scales.*90% interval.*same for everyone")
+  expect_match(
+    printed(found), "disagree.*Suspect `w1`.*unlike scales.*90% interval.*same for everyone"
+  )
   expect_match(printed(proxy_agreement(fit, 0)), "No allocation passes")
   expect_identical(tidy(found)$estimate, table$estimate)
   expect_no_warning(ggplot2::ggplot_build(plot(found)))
@@ -138,15 +148,21 @@ test_that("a proxy is not accused because the others are too weak to test withou
 
 test_that("fixed effects of small groups widen the variance", {
   data <- transform(spare_data(400), g = factor(rep(1:100, 4)))
-  found <- proxy_agreement(quietly(proximal(y ~ a, data, z, w, ~g, rank = 1, estimators = "por")), 0)
+  found <- proxy_agreement(
+    quietly(proximal(y ~ a, data, z, w, ~g, rank = 1, estimators = "por")), 0
+  )
   data$dummies <- model.matrix(~g, data)[, -1]
   expect_close(found$test$statistic, reference_agreement(data, z, w, "dummies", 1)[1] * 300 / 392)
 })
 
 test_that("an Anderson-Rubin interval says when it answers another question", {
-  data <- withr::with_seed(1, transform(spare_data(3000), a = rbinom(3000, 1, plogis(1.2 * x1 - 2))))
+  data <- withr::with_seed(
+    1, transform(spare_data(3000), a = rbinom(3000, 1, plogis(1.2 * x1 - 2)))
+  )
   data$y <- with(data, a * (1 + x1) + u + sin(seq_along(a)))
-  fit <- withr::with_seed(1, spare_fit(data, z = ~z1, w = ~w1, flexible = TRUE, control = proximal_control(repeats = 1)))
+  fit <- withr::with_seed(
+    1, spare_fit(data, z = ~z1, w = ~w1, flexible = TRUE, control = proximal_control(repeats = 1))
+  )
   expect_caution(confint(fit, method = "ar"), "varying_effect")
   expect_message(confint(spare_fit(), method = "ar"), "whatever `rank` is")
 })
@@ -155,7 +171,9 @@ test_that("a factor is set aside whole", {
   data <- transform(spare_data(), g = cut(z1, c(-Inf, -1, 1, Inf)))
   found <- proxy_agreement(spare_fit(data, z = ~ g + z2, w = ~w1))
   expect_identical(found$allocations$df, c(2L, 0L, 0L, 1L, 1L))
-  expect_close(row_of(found, "g dropped")$estimate, coef(spare_fit(data, z = ~z2, w = ~w1))[["por"]])
+  expect_close(
+    row_of(found, "g dropped")$estimate, coef(spare_fit(data, z = ~z2, w = ~w1))[["por"]]
+  )
 })
 
 test_that("a weak allocation has the Anderson-Rubin set of a fit without those proxies", {
@@ -170,7 +188,9 @@ test_that("a weak allocation has the Anderson-Rubin set of a fit without those p
 
 test_that("with more outcome proxies than treatment proxies, the sets of each are intersected", {
   data <- spare_data(1000)
-  set_of <- function(w, level) confint(spare_fit(data, z = ~z1, w = w), level = level, method = "ar")
+  set_of <- function(w, level) {
+    confint(spare_fit(data, z = ~z1, w = w), level = level, method = "ar")
+  }
   each <- sapply(w, set_of, 0.98)
   expect_close(set_of(w, 0.94), c(max(each[1, ]), min(each[2, ])))
 })
@@ -185,7 +205,9 @@ test_that("a flexible fit takes out the covariates' curves", {
   expect_lt(proxy_agreement(fit_with(~ x1 + x2), 0)$test$p.value, 1e-6)
   expect_gt(proxy_agreement(flexible, 0)$test$p.value, 1e-3)
   single <- function(fit) {
-    confint(withr::with_seed(1, update(fit, treatment_proxies = ~z, outcome_proxies = ~w)), method = "ar")
+    confint(
+      withr::with_seed(1, update(fit, treatment_proxies = ~z, outcome_proxies = ~w)), method = "ar"
+    )
   }
   gaps <- quietly(single(flexible) - single(oracle))
   expect_lt(max(abs(gaps)), standard_error(oracle)[["por"]])
@@ -217,9 +239,15 @@ test_that("the RHC proxies disagree at rank 1, and none is singled out", {
   found <- proxy_agreement(fit)
   expect_equal(round(unlist(found$test, use.names = FALSE), c(5, 0, 4)), c(11.22706, 3, 0.0106))
   table <- round(found$allocations[-1, c(figures, "p.value")], 5)
-  expect_equal(table$estimate, -c(1.41656, 1.33473, 1.43973, 1.89422, 1.32375, 1.25658, 1.42082, 1.43154))
-  expect_equal(table$std.error, c(0.27044, 0.27479, 0.29837, 0.41453, 0.27896, 0.29137, 0.27058, 0.27066))
-  expect_equal(table$p.value, c(0.07420, 0.03198, 0.04148, 0.72701, 0.01620, 0.00709, 0.05853, 0.06570))
+  expect_equal(
+    table$estimate, -c(1.41656, 1.33473, 1.43973, 1.89422, 1.32375, 1.25658, 1.42082, 1.43154)
+  )
+  expect_equal(
+    table$std.error, c(0.27044, 0.27479, 0.29837, 0.41453, 0.27896, 0.29137, 0.27058, 0.27066)
+  )
+  expect_equal(
+    table$p.value, c(0.07420, 0.03198, 0.04148, 0.72701, 0.01620, 0.00709, 0.05853, 0.06570)
+  )
   expect_identical(which(found$allocations$weak), 4:5)
   expect_equal(round(unlist(found$intervals[2, 2:3], use.names = FALSE), 1:2), c(-6.7, -0.75))
   expect_match(printed(found), "disagree.*do not single one out.*Without `paco21` they are")

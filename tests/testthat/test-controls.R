@@ -1,12 +1,16 @@
 skip_if_not_installed("survival")
-data <- transform(regression_data(600), arm = cut(dose, c(-Inf, -0.5, 0.5, Inf)), id = rep_len(1:40, 600))
+data <- transform(
+  regression_data(600), arm = cut(dose, c(-Inf, -0.5, 0.5, Inf)), id = rep_len(1:40, 600)
+)
 data$gappy <- replace(data$w_log, 1:50, NA)
 figures <- function(table) c(table$estimate, table$std.error)
 rows_for <- function(controls, variable) {
   table <- tidy(controls)
   table[table$variable == variable, ]
 }
-ordinary <- function(formula = y_log ~ a, ...) proximal(formula, data, covariates = ~x, estimators = "aipw", ...)
+ordinary <- function(formula = y_log ~ a, ...) {
+  proximal(formula, data, covariates = ~x, estimators = "aipw", ...)
+}
 
 test_that("each control's estimate is that of a separate fit", {
   skip_if_not_installed("survey")
@@ -23,12 +27,20 @@ test_that("each control's estimate is that of a separate fit", {
   for (setting in settings) {
     fit_to <- function(formula) {
       given <- list(formula, treatment_proxies = ~z, outcome_proxies = ~w_identity, covariates = ~x)
-      quietly(withr::with_seed(1, do.call(proximal, c(given, setting, if (is.null(setting$data)) list(data = data)))))
+      quietly(
+        withr::with_seed(
+          1, do.call(proximal, c(given, setting, if (is.null(setting$data)) list(data = data)))
+        )
+      )
     }
     fit <- fit_to(y_log ~ a)
-    separate <- list(y_log = fit, control_logit = fit_to(control_logit ~ a), gappy = fit_to(gappy ~ a))
+    separate <- list(
+      y_log = fit, control_logit = fit_to(control_logit ~ a), gappy = fit_to(gappy ~ a)
+    )
     for (scale in c("ratio", "difference")) {
-      controls <- quietly(negative_controls(fit, ~ gappy + control_logit + control_log, scale = scale))
+      controls <- quietly(
+        negative_controls(fit, ~ gappy + control_logit + control_log, scale = scale)
+      )
       for (name in names(separate)) {
         expected <- quietly(treatment_effect(separate[[name]], scale))
         expect_close(figures(rows_for(controls, name)), figures(expected), 1e-8)
@@ -41,20 +53,31 @@ test_that("each control's estimate is that of a separate fit", {
 test_that("so it is for doses, levels, survival and two-stage regression", {
   dose <- function(formula) quietly(proximal_dose(formula, data, ~z, ~w_identity, ~x))
   controls <- quietly(negative_controls(dose(y_identity ~ dose), ~gappy))
-  expect_close(figures(rows_for(controls, "gappy")), figures(tidy(dose(gappy ~ dose), component = "slope")), 1e-8)
+  expect_close(
+    figures(rows_for(controls, "gappy")), figures(tidy(dose(gappy ~ dose), component = "slope")),
+    1e-8
+  )
   controls <- quietly(negative_controls(dose(y_log ~ arm), ~gappy))
-  expect_close(figures(rows_for(controls, "gappy")), figures(treatment_effect(dose(gappy ~ arm), "ratio")), 1e-8)
+  expect_close(
+    figures(rows_for(controls, "gappy")), figures(treatment_effect(dose(gappy ~ arm), "ratio")),
+    1e-8
+  )
   expect_named(controls$test, c("estimator", "dose", "statistic", "df", "p.value", "note"))
 
   other <- 'Surv(time, cause == "other")'
   for (censoring in list(~1, ~x)) {
-    curves <- function(formula) quietly(proximal_survival(formula, data, ~z, ~w_identity, ~x, c(0.5, 1), censoring))
+    curves <- function(formula) {
+      quietly(proximal_survival(formula, data, ~z, ~w_identity, ~x, c(0.5, 1), censoring))
+    }
     fit <- curves(Surv(time, cause == "main") ~ a)
     alone <- curves(Surv(time, cause == "other") ~ a)
     controls <- quietly(negative_controls(fit, ~ Surv(time, cause == "other") + control_logit))
     expect_close(figures(rows_for(controls, other)), figures(tidy(alone)), 1e-8)
     ratios <- quietly(negative_controls(fit, ~ Surv(time, cause == "other"), scale = "ratio"))
-    expect_close(figures(rows_for(ratios, other)), figures(treatment_effect(alone, "ratio", type = "incidence")), 1e-8)
+    expect_close(
+      figures(rows_for(ratios, other)),
+      figures(treatment_effect(alone, "ratio", type = "incidence")), 1e-8
+    )
   }
   risks <- proximal(control_logit ~ a, data, ~z, ~w_identity, ~x)
   expect_close(rows_for(controls, "control_logit")$estimate, rep(coef(risks), each = 2))
@@ -63,7 +86,9 @@ test_that("so it is for doses, levels, survival and two-stage regression", {
   regression <- function(formula) quietly(proximal_regression(formula, data, ~z, ~w_identity, ~x))
   controls <- negative_controls(regression(y_log ~ a), ~gappy, ~z2)
   alone <- regression(gappy ~ a)
-  expect_close(log(rows_for(controls, "gappy")$estimate), c(coef(alone), coef(alone, "ordinary")), 1e-8)
+  expect_close(
+    log(rows_for(controls, "gappy")$estimate), c(coef(alone), coef(alone, "ordinary")), 1e-8
+  )
   expect_identical(controls$test$df, 1:2)
   expect_refusal(negative_controls(alone, ~control_log, scale = "difference"), "another `family`")
 })
@@ -84,7 +109,10 @@ test_that("the joint covariance, test and subtraction follow from a fit to the d
   estimates <- sapply(fits, coef)
   vcov <- crossprod(rowsum(sapply(fits, sandwich::estfun), data$id) / 600) * 40 / 39
   statistic <- sum(estimates * solve(vcov, estimates))
-  expect_close(controls$test[c("statistic", "p.value")], c(statistic, pf(statistic * 38 / 78, 2, 38, lower.tail = FALSE)))
+  expect_close(
+    controls$test[c("statistic", "p.value")],
+    c(statistic, pf(statistic * 38 / 78, 2, 38, lower.tail = FALSE))
+  )
 })
 
 test_that("at the tipping point the interval reaches no effect", {
@@ -93,7 +121,9 @@ test_that("at the tipping point the interval reaches no effect", {
   expect_close(corrected$estimate, exp(log(tidy(controls)$estimate) %*% rbind(1, 0:-1)))
   tipping <- attr(corrected, "tipping_points")$bias_ratio
   expect_close(corrected_effect(controls, bias_ratio = tipping, level = 0.9)$conf.low, 1)
-  expect_match(printed(corrected), "assumes that the bias for `y_log` is `bias_ratio` times.*first includes")
+  expect_match(
+    printed(corrected), "assumes that the bias for `y_log` is `bias_ratio` times.*first includes"
+  )
   expect_identical(tidy(corrected)$p.value, corrected$p.value)
   expect_no_warning(ggplot2::ggplot_build(plot(corrected)))
   opposed <- negative_controls(ordinary(y_identity ~ a), ~ I(-control_identity))
@@ -108,17 +138,25 @@ test_that("a control exposure has its coefficient in a regression with the treat
     ratio <- family$link == "log"
     controls <- negative_controls(fit, exposures = ~ screened + z, scale = if (!ratio) "difference")
     for (case in list(list("screened", . ~ . + z + screened), list("z", . ~ . + z))) {
-      model <- glm(update(y_log ~ a * (x + sex), case[[2]]), family, data, weights = wt, epsilon = 1e-14)
+      model <- glm(
+        update(y_log ~ a * (x + sex), case[[2]]), family, data, weights = wt, epsilon = 1e-14
+      )
       row <- rows_for(controls, case[[1]])
       found <- if (ratio) c(log(row$estimate), row$std.error / row$estimate) else figures(row)
-      expect_close(found, c(coef(model)[case[[1]]], sqrt(diag(sandwich::sandwich(model)))[case[[1]]]))
+      expect_close(
+        found, c(coef(model)[case[[1]]], sqrt(diag(sandwich::sandwich(model)))[case[[1]]])
+      )
     }
   }
   expect_refusal(corrected_effect(controls), "needs control `outcomes`")
   proximal_fit <- proximal(y_log ~ a, data, ~z, ~w_identity, estimators = "pdr")
   controls <- negative_controls(proximal_fit, ~control_log, ~z2)
-  expect_identical(controls$test[c("estimator", "df")], data.frame(estimator = c("pdr", "ordinary"), df = 1L))
-  expect_equal(corrected_effect(controls), corrected_effect(negative_controls(proximal_fit, ~control_log)))
+  expect_identical(
+    controls$test[c("estimator", "df")], data.frame(estimator = c("pdr", "ordinary"), df = 1L)
+  )
+  expect_equal(
+    corrected_effect(controls), corrected_effect(negative_controls(proximal_fit, ~control_log))
+  )
   expect_match(printed(controls), "z2 control exposure")
   expect_no_warning(ggplot2::ggplot_build(plot(controls)))
 })
@@ -143,12 +181,18 @@ test_that("calibration is the mixture that its formula gives", {
       spread <- sqrt(sum(c(1, -l) * v %*% c(1, -l)) + tau^2 * (1 + sum(l^2)))
       weight * pnorm(value, b[1] - sum(l * b[-1]), spread)
     }
-    total <- function(value) integrate(Vectorize(part, "tau"), 0, Inf, value = value, rel.tol = 1e-9, abs.tol = 0)$value
+    total <- function(value) {
+      integrate(Vectorize(part, "tau"), 0, Inf, value = value, rel.tol = 1e-9, abs.tol = 0)$value
+    }
     found <- corrected_effect(controls, "calibrate", level = 0.9)
     below <- sapply(log(c(found$conf.low, found$estimate, found$conf.high, 1)), total) / total(Inf)
-    expect_close(c(below[1:3], 2 * min(below[4], 1 - below[4])), c(0.05, 0.5, 0.95, found$p.value), 1e-4)
+    expect_close(
+      c(below[1:3], 2 * min(below[4], 1 - below[4])), c(0.05, 0.5, 0.95, found$p.value), 1e-4
+    )
   }
-  expect_identical(tidy(found)[c("conf.low", "p.value")], as.data.frame(as.list(found)[c("conf.low", "p.value")]))
+  expect_identical(
+    tidy(found)[c("conf.low", "p.value")], as.data.frame(as.list(found)[c("conf.low", "p.value")])
+  )
   expect_refusal(confint(found, level = 0.5), "one `level`")
   expect_match(printed(found), "calibrated by 30 controls.*one normal distribution")
   expect_match(printed(controls), "And 10 more.*Joint test of 30 controls")
@@ -165,7 +209,9 @@ test_that("a control with no events in an arm is NA, and is left out", {
   data$none <- data$control_logit * data$a
   data$constant <- 1
   fit <- proximal(y_log ~ a, data, covariates = ~x, estimators = "aipw")
-  expect_message(controls <- negative_controls(fit, ~ none + control_log + constant), "`none` and `constant`")
+  expect_message(
+    controls <- negative_controls(fit, ~ none + control_log + constant), "`none` and `constant`"
+  )
   expect_identical(is.na(tidy(controls)$estimate), c(FALSE, TRUE, FALSE, TRUE))
   without <- negative_controls(fit, ~control_log)
   expect_equal(controls$test, without$test)
@@ -174,7 +220,9 @@ test_that("a control with no events in an arm is NA, and is left out", {
 
 test_that("controls are matched to the fit's rows, or refused", {
   data$x[1:5] <- NA
-  analyse <- function(rows) quietly(proximal(y_log ~ a, rows, covariates = ~x, estimators = "aipw", subset = u > -1))
+  analyse <- function(rows) {
+    quietly(proximal(y_log ~ a, rows, covariates = ~x, estimators = "aipw", subset = u > -1))
+  }
   fit <- analyse(data)
   expected <- tidy(negative_controls(analyse(na.omit(data[names(data) != "gappy"])), ~control_log))
   expect_equal(tidy(negative_controls(fit, ~control_log)), expected)
@@ -182,9 +230,13 @@ test_that("controls are matched to the fit's rows, or refused", {
   expect_refusal(negative_controls(saved, ~control_log), "Give the controls' `data`")
   expect_equal(tidy(negative_controls(saved, "control_log", data = data[600:1, ])), expected)
   shuffled <- `rownames<-`(data[600:1, ], NULL)
-  expect_refusal(negative_controls(fit, ~control_log, data = shuffled), "not those that were fitted")
+  expect_refusal(
+    negative_controls(fit, ~control_log, data = shuffled), "not those that were fitted"
+  )
   expect_refusal(negative_controls(fit, ~control_log, data = data["control_log"]), "own columns")
-  bare <- with(data, quietly(proximal(y_log ~ a, covariates = ~x, estimators = "aipw", subset = u > -1)))
+  bare <- with(
+    data, quietly(proximal(y_log ~ a, covariates = ~x, estimators = "aipw", subset = u > -1))
+  )
   expect_equal(tidy(with(data, negative_controls(bare, ~control_log))), expected)
 })
 
@@ -215,7 +267,9 @@ test_that("the job training figures are those of separate fits", {
     round(figures(tidy(negative_controls(fit, ~ re75 + re74))), 2),
     c(-3622.48, -6287.41, -5962.98, 661.01, 423.84, 509.42)
   )
-  expect_equal(round(figures(corrected_effect(negative_controls(fit, ~re75))), 2), c(2664.93, 672.86))
+  expect_equal(
+    round(figures(corrected_effect(negative_controls(fit, ~re75))), 2), c(2664.93, 672.86)
+  )
   both <- fit_with(~re74, ~re75, covariates, estimators = c("pdr", "aipw"))
   expect_equal(round(figures(tidy(both))), c(1723, 1288, 727, 695))
 })

@@ -2,7 +2,10 @@ efficient <- bridge_model(instruments = "efficient")
 
 test_that("the efficient treatment bridge solves its equations, with their sandwich", {
   data <- example_data(800)
-  fit <- expect_caution(example_fit(data, treatment_bridge = efficient, covariates = ~x, weights = wt), "unbalanced_weights")
+  fit <- expect_caution(
+    example_fit(data, treatment_bridge = efficient, covariates = ~x, weights = wt),
+    "unbalanced_weights"
+  )
   z <- cbind(data$z1, data$z2)
   logistic <- glm(a ~ w1 + w2 + x, quasibinomial, data, weights = wt)
   linear <- lm(z ~ w1 + w2 + x + a, data, weights = wt)
@@ -33,7 +36,9 @@ test_that("the efficient treatment bridge solves its equations, with their sandw
   errors <- sqrt(colSums((moments(found) %*% t(bread))^2))
   expect_close(sqrt(diag(vcov(fit, "treatment_bridge"))), errors[1:5])
   expect_close(standard_error(fit)[["pipw"]], errors[7])
-  expect_close(predict(fit, data[1:5, c("a", "z1", "z2", "x")], "treatment_bridge"), q(found[1:5])[1:5])
+  expect_close(
+    predict(fit, data[1:5, c("a", "z1", "z2", "x")], "treatment_bridge"), q(found[1:5])[1:5]
+  )
 })
 
 test_that("it works with a lower rank and what follows a fit, and is refused elsewhere", {
@@ -47,7 +52,10 @@ test_that("it works with a lower rank and what follows a fit, and is refused els
   expect_refusal(proximal_dose(y ~ g, data, ~z1, ~w1, treatment_bridge = efficient), "binary")
   expect_refusal(proximal_dose(y ~ x, data, ~z1, ~w1, treatment_bridge = efficient), "binary")
   expect_refusal(
-    example_fit(data, treatment_bridge = bridge_model(instruments = "efficient", by_arm = TRUE)), "default form"
+    example_fit(data, treatment_bridge = bridge_model(instruments = "efficient", by_arm = TRUE)),
+    "default form"
   )
-  expect_refusal(example_fit(partitions(list(data), identity), treatment_bridge = efficient), "in parts")
+  expect_refusal(
+    example_fit(partitions(list(data), identity), treatment_bridge = efficient), "in parts"
+  )
 })

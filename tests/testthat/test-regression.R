@@ -21,7 +21,9 @@ test_that("every pair of families matches the reference and its derivatives", {
         weights = wt, cluster = id
       ))
       reference <- function(weights) reference_regression(data, weights, link, proxy_link)
-      expect_close(figures(fit), c(reference(data$wt), clustered_errors(reference, data$wt, data$id)))
+      expect_close(
+        figures(fit), c(reference(data$wt), clustered_errors(reference, data$wt, data$id))
+      )
     }
   }
 })
@@ -29,14 +31,20 @@ test_that("every pair of families matches the reference and its derivatives", {
 test_that("a treatment's terms are named and estimated as by `glm()`", {
   data <- transform(data, male = sex == "m", arm = cut(dose, c(-Inf, -1, 1, Inf)), given = a == 1)
   for (right in c(~ given * sex, ~arm, ~ dose + I(dose^2), ~ poly(dose, 2), ~ I(2 * a + 1))) {
-    fit <- quietly(proximal_regression(update(right, y_logit ~ .), data, ~ z + z2, ~w_log, ~ x + male, cluster = id))
+    fit <- quietly(
+      proximal_regression(
+        update(right, y_logit ~ .), data, ~ z + z2, ~w_log, ~ x + male, cluster = id
+      )
+    )
     ordinary <- glm(update(right, y_logit ~ . + x + male + z + z2 + w_log), binomial, data)
     own <- setdiff(colnames(model.matrix(right, data))[-1], "sexm")
     expect_close(coef(fit, "ordinary"), coef(ordinary)[own])
     expect_named(coef(fit), own)
     reference <- function(weights) {
       others <- if ("sex" %in% all.vars(right)) "x" else c("x", "male")
-      found <- reference_regression(transform(data, people = 1), weights, "logit", "log", right, others)
+      found <- reference_regression(
+        transform(data, people = 1), weights, "logit", "log", right, others
+      )
       found[colnames(model.matrix(right, data))[-1] %in% own]
     }
     ones <- rep(1, nrow(data))
@@ -48,11 +56,15 @@ test_that("with identity links it is `por`, at any rank and under any sampling",
   skip_if_not_installed("survey")
   survey <- survey::svydesign(~id, strata = ~ I(id > 4), weights = ~wt, data = data)
   for (setting in list(list(data), list(survey), list(data, se_type = hac(lags = 3)))) {
-    fit_with <- function(fitter, ...) quietly(do.call(fitter, c(list(y_identity ~ a), setting, list(...))))
+    fit_with <- function(fitter, ...) {
+      quietly(do.call(fitter, c(list(y_identity ~ a), setting, list(...))))
+    }
     por <- fit_with(proximal, ~z, ~w_identity, ~x, estimators = "por")
     expect_same_fit(fit_with(proximal_regression, ~z, ~w_identity, ~x), por)
   }
-  both <- function(fitter, ...) fitter(y_identity ~ a, data, ~ z + z2, ~ w_identity + control_identity, ~x, rank = 1, ...)
+  both <- function(fitter, ...) {
+    fitter(y_identity ~ a, data, ~ z + z2, ~ w_identity + control_identity, ~x, rank = 1, ...)
+  }
   expect_close(coef(both(proximal_regression)), coef(both(proximal, estimators = "por")))
   expect_equal(proxy_strength(both(proximal_regression)), proxy_strength(both(proximal)))
 })
@@ -72,7 +84,9 @@ test_that("row order, units and the coding of a binary proxy change nothing", {
   changed <- transform(data[400:1, ], z = 1e-4 * z + 9, x = x + 2020, w_logit = 2 - w_logit)
   expect_same_fit(logistic(changed, w = ~w_logit), fit)
   expect_same_fit(logistic(transform(data, a = 1 - a), w = ~w_logit), fit, -1)
-  expect_same_fit(logistic(data, w = "w_logit", family = "binomial", proxy_family = list(w_logit = binomial)), fit)
+  expect_same_fit(
+    logistic(data, w = "w_logit", family = "binomial", proxy_family = list(w_logit = binomial)), fit
+  )
 })
 
 test_that("the jackknife and the bootstrap refit both stages", {
@@ -81,7 +95,9 @@ test_that("the jackknife and the bootstrap refit both stages", {
   expect_close(standard_error(fit), sqrt(sum((left_out - coef(fit))^2)), 0.02)
   fit <- proximal_regression(y_logit ~ a, data, ~ z + z2, ~w_logit, ~x)
   boot <- withr::with_seed(1, boot_replicate(1L, fit$design, fit$settings, fit$models))
-  expect_close(boot$estimate, reference_regression(data, withr::with_seed(1, rexp(400)), "logit", "logit"))
+  expect_close(
+    boot$estimate, reference_regression(data, withr::with_seed(1, rexp(400)), "logit", "logit")
+  )
   boot <- withr::with_seed(1, proximal_boot(fit, 5))
   expect_close(tidy(boot, exponentiate = TRUE)$estimate, exp(coef(fit)))
   expect_no_match(printed(boot), "bridge")
@@ -101,10 +117,16 @@ test_that("the printout gives ratios, each stage's model and what is assumed", {
 })
 
 test_that("what cannot be fitted gets a clear error or warning", {
-  expect_refusal(logistic(transform(data, x = y_logit * (u > 1))), "second stage.*separation, mainly by `x`")
-  expect_refusal(logistic(transform(data, w_log = w_log * a)), "first stage for `w_log`.*separation")
+  expect_refusal(
+    logistic(transform(data, x = y_logit * (u > 1))), "second stage.*separation, mainly by `x`"
+  )
+  expect_refusal(
+    logistic(transform(data, w_log = w_log * a)), "first stage for `w_log`.*separation"
+  )
   expect_refusal(logistic(transform(data, w_log = 0)), "no usable proxy")
-  expect_refusal(logistic(transform(data, w_log = w_log - 1), proxy_family = poisson), "at least 0.*`w_log`")
+  expect_refusal(
+    logistic(transform(data, w_log = w_log - 1), proxy_family = poisson), "at least 0.*`w_log`"
+  )
   expect_refusal(logistic(data, formula = y_log ~ a, family = binomial), "from 0 to 1")
   expect_refusal(logistic(data, family = binomial("probit")), "canonical link")
   expect_refusal(logistic(data, proxy_family = Gamma), "`proxy_family` must be")
@@ -120,7 +142,9 @@ test_that("what cannot be fitted gets a clear error or warning", {
   censored <- Surv(time, cause == "main") ~ a
   expect_refusal(logistic(data, formula = censored, family = poisson), "takes no `family`")
   expect_refusal(logistic(data, formula = censored, se_type = "HC3"), "no jackknife")
-  expect_refusal(logistic(data, formula = censored, w = ~ Surv(time, cause == "main")), "only one role")
+  expect_refusal(
+    logistic(data, formula = censored, w = ~ Surv(time, cause == "main")), "only one role"
+  )
   expect_caution(logistic(transform(data, z = rev(z))), "weak_proxies")
   rare <- transform(data, y_logit = y_logit * (a == 1 | cumsum(y_logit * (1 - a)) < 4))
   expect_caution(logistic(rare), "few_events", "only 3")
@@ -135,11 +159,14 @@ test_that("real data work inside a function, with missing values, `update()` and
   }
   expect_message(fit <- analyse(survival::lung, 65), "Dropped 1[0-9] of 228")
   expect_identical(tidy(unserialize(serialize(fit, NULL))), tidy(fit))
-  fit <- proximal_regression(y_log ~ a, data, ~ z + z2, ~ w_log + offset(log(people)), ~ x + offset(log(people)))
+  fit <- proximal_regression(
+    y_log ~ a, data, ~ z + z2, ~ w_log + offset(log(people)), ~ x + offset(log(people))
+  )
   expect_same_fit(
     quietly(update(fit, outcome_proxies = ~ . + w_logit, covariates = ~ . + sex)),
     quietly(proximal_regression(
-      y_log ~ a, data, ~ z + z2, ~ w_log + w_logit + offset(log(people)), ~ x + sex + offset(log(people))
+      y_log ~ a, data, ~ z + z2, ~ w_log + w_logit + offset(log(people)),
+      ~ x + sex + offset(log(people))
     ))
   )
 })
@@ -154,13 +181,16 @@ test_that("mice pools the fits, modelsummary tabulates them, and sandwich cluste
   expect_true(sprintf("%.3f", exp(coef(fit))) %in% table[[ncol(table)]])
   data$z[1:30] <- NA
   imputed <- mice::mice(data[c("y_logit", "a", "z", "w_log")], 2, seed = 1, printFlag = FALSE)
-  fits <- with(imputed, proximal_regression(y_logit ~ a, treatment_proxies = ~z, outcome_proxies = ~w_log))
+  fits <- with(
+    imputed, proximal_regression(y_logit ~ a, treatment_proxies = ~z, outcome_proxies = ~w_log)
+  )
   expect_close(pool_quietly(fits)$pooled$estimate, mean(sapply(fits$analyses, coef)))
 })
 
 test_that("the RHC log odds ratio is that of a separate implementation", {
   fit <- quietly(proximal_regression(
-    dth30 == "Yes" ~ swang1, load_rhc(rhc_file()), ~ pafi1 + paco21, ~ ph1 + hema1, rhc_covariates(),
+    dth30 == "Yes" ~ swang1, load_rhc(rhc_file()), ~ pafi1 + paco21, ~ ph1 + hema1,
+    rhc_covariates(),
     family = binomial
   ))
   expect_equal(round(unname(figures(fit)), 7), c(0.4763005, 0.1171669))

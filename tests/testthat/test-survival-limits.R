@@ -78,7 +78,8 @@ test_that("the test of prognosis has the variance of its derivatives", {
   }
   ones <- rep(1, 400)
   expect_close(
-    summary(fit)$prognosis_test$statistic, score(ones) / clustered_errors(score, ones, data$id), 1e-5
+    summary(fit)$prognosis_test$statistic, score(ones) / clustered_errors(score, ones, data$id),
+    1e-5
   )
 })
 
@@ -107,7 +108,9 @@ test_that("`times` after fitting gives what a fit with those times gives", {
     fit <- quietly(censored_fit(data, censoring = censoring, times = c(0.01, 1)))
     other <- censored_fit(data, censoring = censoring, times = c(0.7, 1.5))
     expect_equal(survival_curves(fit, "rmst", times = c(1.5, 0.7)), survival_curves(other, "rmst"))
-    expect_equal(treatment_effect(fit, "ratio", times = c(0.7, 1.5)), treatment_effect(other, "ratio"))
+    expect_equal(
+      treatment_effect(fit, "ratio", times = c(0.7, 1.5)), treatment_effect(other, "ratio")
+    )
   }
   expect_refusal(survival_curves(fit, times = 3), "past the end")
   expect_refusal(treatment_effect(example_fit(), times = 1), "proximal_survival")
@@ -121,7 +124,9 @@ test_that("with no censoring and nothing to adjust for, limits are Wilson's", {
     quietly(prop.test(events, n, conf.level = 0.9, correct = FALSE))$conf.int
   }, c(3, 20, 2, 19), c(40, 40, 50, 50))
   expect_close(table[c("conf.low", "conf.high")], do.call(rbind, wilson))
-  expect_close(tidy(table[3:4, ], conf.level = 0.95)$conf.low, survival_curves(fit, "incidence")$conf.low[3:4])
+  expect_close(
+    tidy(table[3:4, ], conf.level = 0.95)$conf.low, survival_curves(fit, "incidence")$conf.low[3:4]
+  )
   expect_close(1 - survival_curves(fit, level = 0.9)$conf.high, table$conf.low)
 })
 
@@ -176,7 +181,9 @@ test_that("a curve ends where its weights cancel, and says so", {
     "curve_ends", "`por` after time [0-9.]+ \\(a = [01]\\)"
   )
   table <- quietly(survival_curves(fit))
-  expect_identical(is.na(table$estimate), is.na(table$band.low) & table$time > 1 & table$estimator != "pipw")
+  expect_identical(
+    is.na(table$estimate), is.na(table$band.low) & table$time > 1 & table$estimator != "pipw"
+  )
   expect_true(is.na(coef(fit)[["por:1.5"]]) && !is.na(standard_error(fit)[["por:0.1"]]))
   plot <- plot(fit, estimator = "por")
   expect_match(plot$labels$subtitle, "stops early")
@@ -220,7 +227,9 @@ test_that("a quantile that a curve does not reach is NA, with the reason", {
 
 test_that("a fit that 0.2.0 saved agrees with itself, and says that it is outdated", {
   fit <- readRDS(test_path("fixtures", "format-2.rds"))$objects$survival
-  expect_close(treatment_effect(fit)[c("estimate", "conf.low")], tidy(fit)[c("estimate", "conf.low")])
+  expect_close(
+    treatment_effect(fit)[c("estimate", "conf.low")], tidy(fit)[c("estimate", "conf.low")]
+  )
   expect_match(printed(fit), "Version 0.2.0 made this fit")
   expect_match(printed(survival_curves(fit)), "Version 0.2.0 made this fit")
 })
@@ -229,7 +238,11 @@ test_that("a median at an arm's last event has no upper limit, whatever the fit'
   data <- data.frame(time = c(1:60, 1:40 + 0.5), a = rep(0:1, c(60, 40)))
   data$died <- data$a == 0 | data$time < 10 | data$time > 40
   medians <- lapply(c(8, 40), function(time) {
-    quietly(quantile_effect(proximal_survival(Surv(time, died) ~ a, data, times = time, estimators = "aipw"), 0.5))
+    quietly(
+      quantile_effect(
+        proximal_survival(Surv(time, died) ~ a, data, times = time, estimators = "aipw"), 0.5
+      )
+    )
   })
   expect_equal(as.list(medians[[1]])[-1], as.list(medians[[2]])[-1], ignore_attr = TRUE)
   expect_close(medians[[1]][c("treated", "treated.high", "std.error")], c(40.5, NA, NA))
@@ -240,7 +253,9 @@ test_that("quantiles are checked as far as they reach, and say why a curve was c
   expect_caution(quantile_effect(fit, 0.5), "dependent_censoring")
   data <- censored_data(1000)
   data <- transform(data, died = died & (a == 0 | time < 0.3), time = pmin(time, 2 - 1.7 * a))
-  table <- quietly(quantile_effect(censored_fit(data, times = 0.2, formula = Surv(time, died) ~ a), 0.5))
+  table <- quietly(
+    quantile_effect(censored_fit(data, times = 0.2, formula = Surv(time, died) ~ a), 0.5)
+  )
   expect_identical(is.na(table$control), table$estimator != "pipw")
   expect_match(printed(table), "pdr, por and aipw ends before its arm's follow-up")
 })
