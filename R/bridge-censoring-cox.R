@@ -10,7 +10,8 @@ fit_censoring_cox <- function(design) {
   }
   rows <- counts$weights > 0
   converged <- TRUE
-  # With steps for times, an event leaves before the censorings that are tied with it.
+  # Times are replaced by step numbers, in which an event comes just before the censorings that are
+  # tied with it.
   fit <- withCallingHandlers(
     survival::coxph.fit(
       unit_columns(columns)[rows, , drop = FALSE],

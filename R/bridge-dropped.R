@@ -25,7 +25,8 @@ drop_columns <- function(design, equation, screened) {
   )
 }
 
-# Whether each combination of columns that vanishes in the fitted rows fails to elsewhere.
+# For each combination of columns that is 0 in the fitted rows, whether it is not 0 in some other
+# row. The model cannot be applied to such a row.
 null_escapes <- function(design, equation, null) {
   in_every_view <- varies_by_view(equation) || inherits(equation$kind, "treatment_equation")
   views <- equation$arm %||% if (in_every_view) seq_along(design$views)

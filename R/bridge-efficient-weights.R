@@ -19,7 +19,8 @@ with_efficient_weights <- function(stage, equation) {
   gram <- cpp_gram(core_system(design, equation)$basis, design$sampling$weights, control)
   start <- list(theta = equation$theta, gram = gram, slope = NaN, stride = 1L)
   solution <- solve_system(design, equation, start, bread_wanted(stage))
-  # These instruments balance nothing, so coming closest would mean nothing either.
+  # These instruments do not balance the arms, so without a root there is no closest balance to fall
+  # back on.
   status <- if (solution$status == "closest_balance") "stalled" else solution$status
   revise(equation, status = status, theta = solution$theta, bread = solution$bread)
 }

@@ -62,7 +62,7 @@ equation_response <- function(design, equation) {
   if (is.null(at)) design$outcome$values else c(column_matrix(design, at))
 }
 
-# h - Y, on the equation's arm, times its precision.
+# The residual is h - Y in the rows of the equation's arm, times its precision.
 #' @export
 residual_form.outcome_equation <- function(equation, design) {
   gain <- fitted_rows(design, equation)
@@ -74,7 +74,8 @@ residual_form.outcome_equation <- function(equation, design) {
   )
 }
 
-# s q if pooled; 1(A = a) q - 1 in one arm; (1 - A) q - A for an ATT.
+# The residual is s q if the arms are pooled, 1(A = a) q - 1 in one arm, and (1 - A) q - A for an
+# ATT.
 #' @export
 residual_form.treatment_equation <- function(equation, design) {
   arm <- design$treatment$arm

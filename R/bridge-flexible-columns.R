@@ -30,7 +30,8 @@ variates_basis <- function(stage, role) {
   revise(basis, mix = directions[, seq_len(stage$proxies$rank), drop = FALSE] * basis$scale)
 }
 
-# The same terms with a column for every level. A penalty would otherwise favour the reference.
+# The same terms with a column for every level. Otherwise the penalty would shrink every level
+# toward the reference level.
 with_every_level <- function(design, at) {
   members <- design$columns$variable[at]
   full <- integer()

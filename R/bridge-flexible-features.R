@@ -68,7 +68,8 @@ input_map <- function(values, range, block, n) {
   }
   centre <- mean(values)
   scale <- if (diff(sorted[c(1L, length(sorted))]) > fuzz) stats::sd(values) else diff(range)
-  # One far outlier can give a wild estimate. The limit recedes, so that a line stays within reach.
+  # One far outlier can give a wild estimate, so a column is held within limits. They widen as the
+  # rows grow, so that a straight line can still be learned.
   reach <- scale * max(3, n^0.2)
   knots <- score_knots(sorted, range, fuzz)
   mid_ranks <- (findInterval(knots - fuzz, sorted) + findInterval(knots + fuzz, sorted) + 1) / 2

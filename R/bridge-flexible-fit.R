@@ -12,7 +12,8 @@ fit_models.flexible_method <- function(method, stage, names) {
     pairs <- lapply(estimators, fit_flexible_pair, stage, splits, method$seed, progress)
     unlist(pairs, recursive = FALSE)[names]
   }
-  # A replicate, which needs no variance, is already counted by a bar.
+  # A bootstrap replicate, which needs no variance, is already counted by the bootstrap's progress
+  # bar.
   long <- stage$variance && work * length(unlist(stage$blocks)) > 2e6
   if (long) with_ticks(work, fit_all) else fit_all(NULL)
 }
@@ -25,7 +26,8 @@ fit_flexible_pair <- function(estimator, stage, splits, seed, progress) {
   response <- list(
     outcome = design$outcome$values, arm = design$treatment$arm, weights = design$sampling$weights
   )
-  # The stream is not that of the folds, so that the centres do not favour some of them.
+  # The kernel's centres are drawn from a different random stream than the folds, so that they do
+  # not favour one fold.
   map <- with_own_seed(-seed, feature_map(bases, response, control))
   line <- outcome_line(bases, map$inputs, response, control)
   start <- if (!is.null(line)) line_values(line, bases, control)

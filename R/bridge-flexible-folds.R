@@ -57,8 +57,9 @@ deal_rows <- function(folds, rows, units, arm) {
 
 most_absorbed_share <- 0.25
 
-# With both arms, a unit's noise cancels or shows in its own effect. With one, a bridge that has
-# learned its level has absorbed the noise, which the variance then misses.
+# A unit with both arms has noise that cancels, or that shows in its own effect. In a unit with one
+# arm, a bridge that has learned the unit's level has absorbed its noise, and the variance then
+# misses it.
 absorbed_units_warning <- function(design, models) {
   splits <- if (inherits(models[[1L]], "flexible_bridge")) models[[1L]]$detail$splits
   units <- if (!is.null(splits)) fold_units(design$sampling, design$n)

@@ -6,9 +6,10 @@ new_flexible_bridge <- function(name, role, inputs, map, splits, line) {
   new_bridge("flexible", name, balanced = FALSE, detail = detail)
 }
 
-# A bridge in one split into `folds`. The rest are lists by arm: the penalties' `strengths`, the
-# `coefficients` without each fold, each row's `values` without its own, and the `directions` along
-# which rows move the arm's plain mean. Those spare that mean a second cross-product.
+# A bridge in one split of the rows into `folds`. The other fields are lists by arm: the penalties'
+# `strengths`, the `coefficients` without each fold, each row's `values` from the bridge without its
+# own fold, and the `directions` along which rows move the arm's plain mean. Keeping the directions
+# saves that mean from making the cross-products again.
 new_split <- function(folds, arms, strengths, coefficients, values, directions) {
   by_arm <- function(items) replace(vector("list", 2L), arms, items)
   list(
@@ -94,8 +95,8 @@ directions_for <- function(applied, arms, gradients) {
   gradients
 }
 
-# The cross-products are made again, because they would be most of a saved fit. The latest are kept
-# for the other bridge of the pair.
+# A saved fit does not keep its cross-products, which would be most of its size, so they are made
+# again here. The latest are remembered, because the other bridge of the pair needs the same ones.
 remembered_problems <- function(applied) {
   memo <- applied$memo
   key <- list(applied$split$folds, applied$features$map)

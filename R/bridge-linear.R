@@ -17,8 +17,9 @@ without_outcome <- function(bridge) {
   }))
 }
 
-# Adds to `loadings`, in place, the derivative of each sum in each row's outcome through the bridge,
-# per unit of the row's weight. That is the bridge's correction where every residual is 1.
+# Adds to `loadings`, in place, how much each sum changes with each row's outcome because that
+# outcome changes the bridge, per unit of the row's weight. It equals the bridge's usual correction
+# if every residual is 1.
 add_outcome_loadings <- function(applied, dependences, loadings) {
   gradients <- bridge_gradients(applied, dependences)
   systems <- lapply(applied$systems, function(system) {

@@ -1,7 +1,8 @@
 # A bridge that is a curve of a linear index: one equation, or one for each arm that it covers.
 
 parametric_bridge <- function(name, equations) {
-  # Spare equations are met only roughly, and so cannot fix the weights' totals.
+  # With spare instruments the equations hold only roughly, so the weights' totals need not be equal
+  # in the arms.
   balanced <- vapply(equations, function(equation) {
     1L %in% equation$outputs[instrument_positions(equation$sizes)] &&
       length(equation$first_step) == 0L && is.null(equation[["efficient"]])

@@ -54,8 +54,8 @@ first_point <- function(stage, equation, gram, stored) {
 }
 
 # A guess or a subsample to start from, where that cannot change which root is found. With weak
-# proxies there can be several roots, and the one to report is reached from zero. A subsample's F
-# is the full one's over the stride.
+# proxies there can be several roots, and the one to report is that reached from zero. A subsample
+# of every kth row has about the full F divided by k.
 shortcuts <- function(stage, equation, guess) {
   proximal <- equation$sizes[["model"]] > 0L
   safety <- if (proximal) stage$proxies$f_statistic / weak_f else Inf
@@ -87,7 +87,8 @@ solve_equation <- function(stage, equation, start) {
   equation
 }
 
-# In the influence on `pipw` the outcome's mean cancels, and magnifies any error in the bread.
+# How exact the bread, the inverse Jacobian, must be. In the influence on `pipw`, terms as large as
+# the outcome's mean cancel, which magnifies any error in it.
 bread_wanted <- function(stage) {
   if (!stage$variance) {
     return("none")

@@ -64,7 +64,7 @@ linear_last_stage <- function(design, equation, wanted, predictors, variance) {
   )
 }
 
-# Here they are positions among the `model`'s columns.
+# As above, but `wanted` and `predictors` are positions among the `model`'s columns.
 hazards_last_stage <- function(model, wanted, predictors) {
   changes <- lapply(wanted, function(j) {
     hazards_changes(model, (seq_along(model$scale) == j) / model$scale)

@@ -136,7 +136,7 @@ term_matrix <- function(variables, codings, count) {
   stats::model.matrix(terms, frame)
 }
 
-# A variable for `model.matrix()`, with the contrasts that it was fitted with.
+# A variable in the form that `model.matrix()` takes, with the contrasts that it was fitted with.
 matrix_variable <- function(values, count) {
   if (NROW(values) != count) values <- rows_of(values, rep(1L, count))
   if (is.logical(values)) {

@@ -96,7 +96,8 @@ check_control_role <- function(design, label, values, inputs) {
   }
 }
 
-# Another level of the outcome's own column, such as another cause of death, is a fair control.
+# Whether a control is the outcome again. Another level of the outcome's own column, such as another
+# cause of death, is not, and is a fair control.
 repeats_outcome <- function(design, label, values, inputs) {
   if (identical(label, design$outcome$label)) {
     return(TRUE)

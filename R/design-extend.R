@@ -19,7 +19,8 @@ further_variables <- function(design, set, name, barred, reason) {
   })
 }
 
-# A frozen recipe has its own copies of the user's functions.
+# A recipe that was frozen for saving has its own copies of the user's functions, so functions
+# cannot be compared by identity.
 same_constants <- function(recipe, env) {
   changed <- changed_constant(recipe, env)
   is.null(changed) || identical(deparse(get0(changed, env)), deparse(get0(changed, recipe$env)))
@@ -32,8 +33,9 @@ add_numbers <- function(design, values) {
   add_columns(with_values(design, values), main_effects(names(values)))
 }
 
-# A design on some of its `rows`. Its influences are those of the whole design, whose sampling gives
-# their variance, so it keeps of that only what an estimate or a jackknife reads.
+# A design on some of its `rows`. Influences found on it are put back among all the rows, and their
+# variance comes from the whole design's sampling. So it keeps only the parts of the sampling that
+# an estimate or a jackknife reads.
 design_on_rows <- function(design, rows) {
   take <- function(columns) {
     lapply(columns, function(values) {

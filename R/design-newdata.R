@@ -22,7 +22,8 @@ design_on <- function(design, newdata, columns, labels = NULL, fixed_arm = NULL)
   list(design = assign_treatment(design$treatment, design, given[complete]), complete = complete)
 }
 
-# One row of a variable. A fit of data in parts has none of its own, and 1 suits the intercept too.
+# A stand-in for one row of a variable whose value will not matter. A fit of data in parts keeps no
+# rows, so it gets a 1.
 any_value <- function(values) {
   row <- rows_of(values, if (NROW(values) > 0L) 1L else NA_integer_)
   if (anyNA(row)) row[] <- if (is.factor(row)) levels(row)[1L] else as.vector(1, typeof(row))

@@ -159,7 +159,8 @@ written_terms <- function(design, blocks) {
   })
 }
 
-# The core reads columns in place, and so shares them with the user's data.
+# A checksum of the design's columns. They share memory with the user's data, so this shows whether
+# those have been changed in place since the fit.
 design_fingerprint <- function(design) {
   columns <- c(design$values, design$raw, list(design$outcome$values))
   readable <- vapply(columns, typeof, "") %in% c("double", "integer", "logical")

@@ -72,7 +72,8 @@ census_of_part <- function(data, position, request, shared) {
 
 ignore <- function(condition) NULL
 
-# Weights or clusters that make a factor may fail until it has the other parts' values.
+# An expression for the weights or clusters that makes a factor may fail until the other parts'
+# values are known, so it is left out of the first reading.
 without_factor_arguments <- function(request) {
   for (name in c("weights", "cluster")) {
     if (any(all.names(request[[name]]$quosure) %in% factor_makers)) request[name] <- list(NULL)
@@ -154,8 +155,8 @@ part_fingerprint <- function(data) {
   )
 }
 
-# Rows that show each level and each cell of an interaction in each arm, that a variable has more
-# than two values, and the extremes that the fit needs.
+# The part's witnesses: rows that show each level and each cell of an interaction in each arm, rows
+# that show that a variable has more than two values, and the extremes that the fit needs.
 witness_rows <- function(frame, roles) {
   values <- frame$values
   codes <- lapply(values, function(column) {

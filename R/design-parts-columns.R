@@ -128,7 +128,8 @@ common_levels <- function(orders, text) {
   )
 }
 
-# The `left` codes, with each of `earlier` before its `later` as far as that can be.
+# The codes `left`, ordered so that each of `earlier` comes before the matching one of `later`, as
+# far as those pairs allow.
 in_sequence <- function(left, earlier, later) {
   order <- integer()
   while (length(left) > 0L) {

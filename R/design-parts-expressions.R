@@ -59,8 +59,8 @@ argument_computation <- function(argument, data) {
   if (is.call(expression)) new_computation(expression, rlang::quo_get_env(quosure), inputs, FALSE)
 }
 
-# In `year > 2020 & age > 65`, a `year` from the workspace would keep every row or none. It was
-# meant to be a column.
+# In `year > 2020 & age > 65`, a `year` that is found in the workspace would keep every row or none.
+# The user surely meant a column, so that is an error.
 check_conditions_read <- function(condition, columns) {
   if (rlang::is_call(condition, c("&", "("))) {
     lapply(as.list(condition)[-1L], check_conditions_read, columns)
@@ -194,7 +194,8 @@ check_computation <- function(samples, label, common) {
   columns <- bind_parts(lapply(samples, `[[`, "columns"), common)
   values <- try_computing(compute, columns)
   if (!is.null(values) && !joins_up(samples, values)) refuse_all_rows(label)
-  # A term that missing values defeat is computed on the complete rows.
+  # A term that fails if any value is missing, such as `poly(x, 2)`, is computed on the complete
+  # rows.
   if (all(is.na(values))) {
     columns <- slice_columns(columns, which(!Reduce(`|`, lapply(columns, missing_rows))))
     values <- try_computing(compute, columns)
@@ -211,7 +212,7 @@ check_computation <- function(samples, label, common) {
   }
 }
 
-# Whether each part by itself gave the `values` that its rows have among the other parts'.
+# Whether each part, computed alone, gave the `values` that its rows get when the parts are joined.
 joins_up <- function(samples, values) {
   counts <- vapply(samples, function(sample) NROW(sample$columns[[1L]]), 0L)
   NROW(values) == sum(counts) && all(mapply(function(sample, count, end) {

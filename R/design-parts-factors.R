@@ -1,5 +1,6 @@
-# `factor(year)` has only one part's levels, so `relevel()` of it could fail and `as.integer()`
-# mislead. The census gathers the values that such calls see, and each is then made beside them all.
+# In one part, `factor(year)` has only that part's levels, so `relevel()` of it could fail and
+# `as.integer()` of it mislead. So the census gathers the values that each such call sees in all the
+# parts, and the factor is then made with the levels of them all.
 
 factor_makers <- c("factor", "as.factor", "ordered", "as.ordered")
 
@@ -27,7 +28,7 @@ factor_values <- function(computations, data) {
   found
 }
 
-# Such as `factor(x)` as a whole term, which gets its levels from the witnesses.
+# Whether a call such as `factor(x)` is a whole term. Its levels then come from the witnesses.
 is_plain_factor <- function(computation) {
   length(computation$expression) == 2L && takes_own_levels(computation$expression)
 }
@@ -36,7 +37,7 @@ takes_own_levels <- function(call) {
   makes_factor(call) && !"levels" %in% names(call) && !any(all.names(call[[2L]]) %in% factor_makers)
 }
 
-# Those of all parts.
+# The distinct values of each such expression, over all the parts.
 common_factor_values <- function(found) {
   joined <- lapply(stats::setNames(nm = names(found[[1L]])), function(text) {
     pieces <- lapply(unname(found), `[[`, text)

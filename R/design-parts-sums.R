@@ -20,8 +20,8 @@ part_store <- function(design, at) {
   c(standardise(revise(design, sampling = sampling), at), weight = share * design$n)
 }
 
-# Each part's spread about its own centre, plus that of the centres. Both are in units of the
-# widest spread, so that no square overflows.
+# The cross-product of all rows is each part's about its own centre, plus that of the parts'
+# centres. Both are in units of the widest spread, so that no square overflows.
 join_stores <- function(stores) {
   shares <- prop.table(vapply(stores, `[[`, 0, "weight"))
   origin <- stores[[1L]]$centre

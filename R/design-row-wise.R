@@ -64,7 +64,8 @@ sort_key <- function(values) {
   if (is.matrix(values)) unclass(values)[, 1L] else unclass(values)
 }
 
-# The rows where each column is least, greatest or missing, and where it first has a few values.
+# The rows where each column is least, greatest or missing, and the first rows with a few of its
+# distinct values.
 extreme_rows <- function(columns) {
   unique(unlist(lapply(columns, function(values) {
     key <- sort_key(values)
@@ -72,14 +73,14 @@ extreme_rows <- function(columns) {
   }), use.names = FALSE))
 }
 
-# Those, and about `count` more from first to last.
+# The extreme rows, and about `count` more that are spread from the first row to the last.
 telling_rows <- function(columns, count) {
   rows <- NROW(columns[[1L]])
   sort(unique(c(extreme_rows(columns), round(seq(1, rows, length.out = min(rows, count))))))
 }
 
-# Sets of rows that upset means, ranks, lags, counts and positions. The long runs of one row are for
-# a test such as "at least 100 rows of this hospital".
+# Sets of rows on which a mean, rank, lag, count or position would come out differently than on all
+# rows. Long runs of one row catch a test such as "at least 100 rows of this hospital".
 trial_rows <- function(columns, telling) {
   halves <- lapply(columns, function(values) {
     ranked <- order(sort_key(values))
@@ -95,8 +96,8 @@ trial_rows <- function(columns, telling) {
   trials[lengths(trials) > 0L]
 }
 
-# Rows that share values with the given ones, as another part's may. In each set, one column keeps
-# its values while the others move, or takes those of another column.
+# Made-up rows that share some values with the given ones, as another part's rows may. In each set,
+# one column keeps its values while the others are shuffled, or takes another column's values.
 made_up_rows <- function(inputs) {
   count <- NROW(inputs[[1L]])
   unlist(lapply(seq_along(inputs)[length(inputs) > 1L], function(j) {

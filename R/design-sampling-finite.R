@@ -27,7 +27,8 @@ first_stage_only <- function(design) {
   design
 }
 
-# The factor for the number of units makes a simple sample's variance just that without `fpc`.
+# The variance that a census would still have. The factor for the number of units makes the whole
+# variance of a simple sample equal to what it is without `fpc`.
 census_vcov <- function(stage, influence) {
   count <- length(stage$shares)
   crossprod(sqrt(stage$shares) * rowsum(influence, stage$units)) * count / max(1, count - 1)

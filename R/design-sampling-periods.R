@@ -82,7 +82,8 @@ could_be_code <- function(code) {
 
 has_full_years <- function(code) all(code$year >= 1500 & code$year <= 2200)
 
-# The last period tells the calendar. It is `NULL` where that is in doubt.
+# The largest period in the data tells the calendar, such as 4 for quarters. The result is `NULL`
+# where that is in doubt.
 period_clock <- function(code) {
   year <- code$year
   period <- code$period

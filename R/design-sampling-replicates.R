@@ -18,7 +18,8 @@ read_replicates <- function(design, rows) {
   list(units = units, shares = replicate_shares(carried, length(scales)))
 }
 
-# The variance that the replicates give a total in which one row is 1 and the others 0, for each.
+# For each row, the variance that the replicates would give the total of a variable that is 1 in
+# that row and 0 in the others.
 carried_part <- function(changes, scales, centred) {
   used <- which(scales > 0)
   centre <- carried <- 0 * changes(1L)
@@ -58,7 +59,8 @@ replicate_units <- function(design, rows, changes, replicates) {
     change <- changes(j)
     marked <- varied & change / reach > 0.5
     if (!is.null(usual)) marked <- ifelse(is.na(usual), marked, change == usual)
-    # No two sets of these irregular numbers have the same sum.
+    # No two sets of these irregular numbers have the same sum, so a sum identifies its set of
+    # replicates.
     pattern <- pattern + marked * (2 + sin(j^2))
   }
   pattern <- ifelse(reach > 0 & is.na(usual %||% NA), -pattern, pattern)
@@ -76,8 +78,9 @@ left_out_change <- function(changes, replicates) {
   })
 }
 
-# No replicate varies the rows that were taken with certainty. They are single if the others are.
-# If not, they stay one unit, unless compressed weights have kept their clusters.
+# No replicate varies the weight of a row that was taken with certainty, so its unit cannot be seen.
+# If the other units are single rows, so are these. If not, these rows make one unit, unless
+# compressed weights still show their clusters.
 with_certain_units <- function(units, varied, weights, rows) {
   if (anyDuplicated(units[varied]) == 0L) {
     return(seq_along(units))
@@ -86,9 +89,10 @@ with_certain_units <- function(units, varied, weights, rows) {
   match(units, unique(units))
 }
 
-# The replicates carry all of a unit's squared total into the variance, or one less its sampled
-# share if they have a correction, be that in their scales or their weights. Random draws and
-# calibration scatter the part `carried` to both sides of 1, and then only a clear lack counts.
+# Each unit's sampled share. Without a finite population correction, the replicates carry all of a
+# unit's squared total into the variance. With one, in their scales or their weights, they carry 1
+# less that share. Random draws and calibration scatter the part `carried` to both sides of 1, so
+# there only a clear shortfall counts as a correction.
 replicate_shares <- function(carried, replicates) {
   lack <- 1 - carried
   scattered <- any(lack < -1e-6)

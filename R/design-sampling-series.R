@@ -215,7 +215,8 @@ sampling_vcov.series_sampling <- function(sampling, influence, control) {
   cpp_sandwich(matrix(totals, length(starts)), NULL, control)
 }
 
-# With a random offset, the weights of two rows have their Bartlett weight as covariance.
+# Blocks of time start at a random offset, so the covariance of two rows' weights is their Bartlett
+# weight.
 #' @export
 resampling_weights.series_sampling <- function(sampling, count) {
   width <- sampling$detail$lags + 1

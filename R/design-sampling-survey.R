@@ -49,7 +49,8 @@ without_variables <- function(design) {
   class(design) <- among(class(design), c("survey.design2", "survey.design", "svyrep.design"))
   design$variables <- list2DF(nrow = nrow(design$variables))
   design$call <- NULL
-  # This shortcut leaves rows out of the replicates' totals but not out of their centre.
+  # The survey package's shortcut for self-representing rows leaves them out of the replicates'
+  # totals but not out of their centre, so it is turned off.
   design$selfrep <- NULL
   without_terms(design)
 }
@@ -107,7 +108,8 @@ read_sampling.survey_variance <- function(variance, frame, columns) {
       design = domain, rows = rows, options = lapply(survey_options, getOption), stage = stage
     )
   )
-  # Whatever the survey package has to say of the design, it says here and once.
+  # Any warning that the survey package has about the design is raised here, once, and not by every
+  # later variance.
   total_vcov(sampling, matrix(1, length(rows)))
   sampling
 }

@@ -1,6 +1,7 @@
 # Everyone's dose raised by each of some shifts, against the doses as they are.
 
-# As `contrast_views()` gives it. Without the rows there are no such views.
+# The views to compare for some shifts, in the form of `contrast_views()`. Data in parts have no
+# rows to shift, and so no such views.
 shift_contrasts <- function(design, shift) {
   shift <- unique(check_numbers(shift, "shift"))
   if (any(shift == 0)) fail("`shift` must not be 0.")

@@ -1,7 +1,7 @@
 # Cross-products of a design's columns, which are all that screening and linear models need.
 
-# A basis is some `columns`, less their `centre`, over their `scale`, times a `mix` if it has one.
-# An equation is one too. This is the form that the core takes.
+# A basis in the form that the core takes. A basis is some `columns`, less their `centre`, over
+# their `scale`, times a `mix` if it has one. An equation has those fields too, and so will serve.
 core_basis <- function(design, basis, view = NULL) {
   sources <- sources_or_outcome(design, basis$columns, view_values(design, view))
   c(sources, list(centre = basis$centre, scale = basis$scale, mix = basis$mix))

@@ -178,7 +178,7 @@ contrast_views.dose_treatment <- function(treatment, design, reference, shift) {
     return(shift_contrasts(design, shift))
   }
   reference <- check_numbers(reference %||% treatment$at[1L], "reference")
-  # 0.3 is the third of seq(0.1, 0.5, 0.1).
+  # A dose matches up to rounding, so that 0.3 finds the third of seq(0.1, 0.5, 0.1).
   position <- which(abs(treatment$at - reference) <= 1e-12 * treatment$polynomial$scale)[1L]
   if (is.na(position)) {
     design <- with_doses(design, c(treatment$at[treatment$reported], reference))

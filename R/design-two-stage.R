@@ -3,8 +3,8 @@
 
 is_two_stage <- function(design) !is.null(design[["stages"]])
 
-# The regression of one outcome proxy: of the column `at`, or of a `censored` time. `measure` is the
-# column that stands for it among the outcome proxies, where their strength and rank are found.
+# The first-stage regression of one outcome proxy: of the column `at`, or of a `censored` time.
+# `measure` is the column that stands for this proxy when the proxies' strength and rank are found.
 new_proxy_stage <- function(label, link, at, measure = at, offsets = NULL, censored = NULL) {
   list(
     label = label, link = link, at = at, measure = measure, offsets = offsets, censored = censored

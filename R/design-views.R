@@ -17,8 +17,9 @@ refuse_derived_treatment <- function(design) {
   )
 }
 
-# The variables that depend on treatment, with its input `columns` replaced. They must keep their
-# values in the `unchanged` rows. Neither is evaluated unless there are such variables.
+# The variables that depend on the treatment, computed again with its input `columns` replaced. In
+# the rows that are `unchanged` they must keep their values. Those two arguments are evaluated only
+# if there are such variables.
 recomputed_variables <- function(design, columns, unchanged) {
   labels <- without(role_variables(design, "treatment"), design$treatment$label)
   lapply(stats::setNames(nm = labels), function(label) {

@@ -20,7 +20,8 @@ band_critical_value <- function(vcov, level, df = Inf, control = proximal_contro
   # Two times with no event between them have the same statistic.
   distinct <- c(TRUE, colSums(covariance[, -1L, drop = FALSE] != covariance[, -count]) > 0L)
   largest <- cpp_largest_products(normals, root[, distinct, drop = FALSE], core_control(control))
-  # The means of sorted groups lose nothing that shows, and save most of the calls of pf().
+  # The directions' lengths are averaged in sorted groups. That changes no digit that is shown, and
+  # saves most of the calls of pf().
   largest <- colMeans(matrix(sort(largest, method = "radix"), ncol = 256L))
   excess <- function(value) mean(stats::pf((value / largest)^2 / count, count, df)) - level
   bonferroni <- stats::qt(1 - (1 - level) / (2 * count), df)

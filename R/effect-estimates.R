@@ -56,8 +56,8 @@ estimate_columns <- function(estimates, level = estimates$level) {
   ))
 }
 
-# Wilson's limits for a share, in which one row counts for as much as the standard error implies.
-# Near 0 and 1 that would grow without limit, but no row can count for more than the standard error.
+# Wilson's limits for a share, at the sample size that its standard error implies. Near 0 and 1 that
+# size would fall toward 0, so one row is never taken to count for more than the standard error.
 bounded_limits <- function(estimate, std_error, critical, ceiling) {
   share <- pmin(pmax(estimate / ceiling, 0), 1)
   error <- std_error / ceiling
@@ -67,7 +67,7 @@ bounded_limits <- function(estimate, std_error, critical, ceiling) {
   ceiling * pmin(pmax(limits, 0), 1)
 }
 
-# Those four columns for estimates that are `NA`.
+# The columns of the estimate, its standard error and its two limits, all `NA`.
 unknown_columns <- function(count) {
   estimate_columns(new_estimates(rep(NA_real_, count), std_error = rep(NA_real_, count)))
 }
@@ -89,7 +89,8 @@ tidy_estimates <- function(estimates, with_interval = TRUE, level = estimates$le
     return(list2DF(c(term, columns[1:2], tests, interval)))
   }
   ours <- c(columns[1:2], interval, tests, term)
-  # A subgroup may have one of our names, or one by which mice would group the rows.
+  # A subgroup's variable may share its name with one of our columns, or with one by which mice
+  # would group the rows.
   taken <- c(names(ours), "statistic", "p.value", "robust.se", "df", "df.residual")
   labels <- utils::tail(
     make.unique(c(unique(taken), names(estimates$keys))), length(estimates$keys)
@@ -111,7 +112,7 @@ pick_parameters <- function(labels, parm) {
   at
 }
 
-# Terms for a reader. A default dose is in its term to every digit.
+# Terms as a reader sees them. A default dose, which its term holds to every digit, is rounded.
 shown_terms <- function(terms) {
   long <- regexpr("(?<=:)-?[0-9]*[.][0-9]{8,}$", terms, perl = TRUE)
   regmatches(terms, long) <- distinct_text(regmatches(terms, long), 4L)

@@ -1,4 +1,5 @@
-# The influence on one estimator's contrasts for many outcomes, with no matrix beside the result's.
+# The influence on one estimator's contrasts for many outcomes. It is written straight into the
+# result, so that no second matrix of that size is needed.
 
 # Fills the columns of the `results`' `influence` that follow those `skipped`. `add_terms` is a
 # function of the results, some of the `means` and their outcome model as the core takes them. It

@@ -3,7 +3,7 @@
 
 # One mean to estimate, in one `view`, from the `models` named `h` and `q`. `outcome` replaces the
 # design's, and `group` restricts the mean to some rows. With a `centre`, the weights are scaled to
-# their total, and the mean is known to be that.
+# their total, and `centre` is the mean that this gives.
 mean_query <- function(models, view, outcome = NULL, group = NULL, centre = NULL) {
   list(h = models$h, q = models$q, view = view, outcome = outcome, group = group, centre = centre)
 }

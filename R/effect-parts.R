@@ -44,7 +44,7 @@ part_summaries <- function(design, models, basis) {
       lapply(arms, function(arm) part_gram(revise(design, sampling = balancing), basis, arm)[1L, ])
     },
     coefficients = lapply(models[among(names(models), names(bridge_sides))], function(bridge) {
-      # These influences are as large as the part, so the last ones must be gone.
+      # Each of these influences is as large as the part, so the previous one must be freed first.
       if (design$n > 1e5) gc()
       part_sandwich(design, bridge_coefficients(bridge, design, TRUE)$influence)
     })

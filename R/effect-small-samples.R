@@ -1,9 +1,10 @@
 # When a sample is too small for its intervals. inst/replication/studies-variances.R has the
 # evidence for each limit.
 
-# The least effective `rows` in an arm, and of the independent units the least `count`, and the
-# least effective number in `all` and in an `arm`. A t interval allows for few units, but not for
-# far fewer than its degrees of freedom suppose.
+# The limits below which a fit warns. `rows` is for an arm's effective size. `count` is for the
+# number of independent units, `all` for their effective number, and `arm` for their effective
+# number in an arm. A t interval allows for few units, but not for far fewer than its degrees of
+# freedom suppose.
 least_sizes <- function(sampling) {
   supposed <- function(share, most) max(2, min(most, share * (sampling$df + 1)))
   # Strata lower the degrees of freedom, but do not make up for an arm in few clusters.

@@ -1,7 +1,7 @@
 # Finding the effects that the Anderson-Rubin test keeps.
 
-# The set's pieces, one row each.
-# The grid is fine near a Wald interval, where a narrow piece would be.
+# The set's pieces, one row each. The grid is finest near the Wald interval, because that is where a
+# narrow piece could lie.
 ar_pieces <- function(moments, level, estimate, std_error) {
   critical <- moments$df[1L] * stats::qf(level, moments$df[1L], moments$df[2L])
   excess <- function(angle) cpp_ar_statistic(moments, angle) - critical

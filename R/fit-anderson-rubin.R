@@ -26,7 +26,8 @@ ar_obstacle <- function(fit) {
 too_few_for_ar <- function(sampling, proxies) sampling$units <= 2L * (proxies + 1L)
 
 # How many outcome proxies one set takes. If they outnumber the treatment proxies, there is a set
-# for each choice of `rank` of them. Their leading combinations would not do, being estimated.
+# for each choice of `rank` of them. Their leading canonical combinations cannot be used instead,
+# because with weak proxies those are poorly estimated.
 ar_width <- function(fit, columns) {
   if (length(columns$w) <= length(columns$z)) {
     length(columns$w)
@@ -55,7 +56,8 @@ ar_advice <- function(fit) {
 # The estimator whose name the interval goes by.
 ar_estimator <- function(fit) if (is_flexible(fit)) "pdr" else "por"
 
-# Whether each reason holds that the effect is not one coefficient, named by that reason.
+# The reasons why the effect might not be a single coefficient: a logical for each, named by its
+# wording.
 ar_treatment_obstacles <- function(treatment, design, plan) UseMethod("ar_treatment_obstacles")
 
 #' @export

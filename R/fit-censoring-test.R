@@ -18,8 +18,8 @@ censoring_test <- function(fit) {
   }
   total <- colSums(added$scores)
   vcov <- design_vcov(design, added$scores)
-  # The sandwich itself would reject whenever a rare level had no censored row. So only its mean
-  # ratio to the information is used, which is Rao and Scott's correction.
+  # A sandwich variance would make the test reject whenever a rare level had no censored row. So the
+  # information is used, times the sandwich's mean ratio to it, which is Rao and Scott's correction.
   statistic <- sum(total * (inverse %*% total)) / (sum(inverse * vcov) / df)
   departures <- total^2 / pmax(diag(added$information), 1e-10 * sum(model$lost))
   list(
@@ -71,7 +71,8 @@ por_alone_warning <- function(fit) {
   }
 }
 
-# The test takes longer than a large fit, so beside other estimators it waits for a printout.
+# The test takes longer than a large fit. So unless `por` is the only proximal estimator, it is run
+# only when the fit is printed.
 por_censoring_note <- function(fit, ...) {
   wanted <- inherits(fit$design$outcome, "censored_outcome") && has_weighting_estimator(fit) &&
     has_intact_rows(fit$design, fit$fingerprint)

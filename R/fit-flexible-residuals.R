@@ -2,10 +2,10 @@
 
 ridge_strengths <- 10^(-1:5)
 
-# The residual `values`, in the folds of the fit's first split. They all get one penalty, a tenth of
-# the least that any would choose. With their own, the columns keep unlike shares of a common curve,
-# which looks like a fault in the proxies. Fitting ties the rows together, so a sum of their
-# products has a variance that is larger by the factor `inflation`.
+# The residual `values`, in the folds of the fit's first split. All columns get one penalty, a tenth
+# of the least that any of them would choose. If each had its own, they would keep different shares
+# of a common curve, which would look like a fault in the proxies. Fitting ties the rows together,
+# so a sum of their products has a variance that is larger by the factor `inflation`.
 flexible_residuals_of <- function(fit, values) {
   design <- fit$design
   detail <- fit$models$outcome_bridge$detail

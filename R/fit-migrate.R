@@ -27,7 +27,7 @@ fit_from_format_1 <- function(old) {
     bridge <- parametric_bridge(name, lapply(equations, equation_from_format_1))
     revise(bridge, balanced = TRUE)
   }, names(old$models), old$models)
-  # Being an argument, the store is made only for a dose, which uses it.
+  # R evaluates this argument only if it is used, which is for a dose alone.
   derived <- in_core(
     derived_models(design$treatment, new_stage(design, build_store(design)), models)
   )

@@ -70,8 +70,8 @@ moves_with <- function(values, outcome) {
   !is.unsorted(values[ranked]) && in_step(diff(values[ranked]), diff(outcome[ranked]))
 }
 
-# Whether some changes all go with the outcome's `steps`, or all against, with one of the two a
-# function of the other.
+# Whether a variable's changes all go in the direction of the outcome's `steps`, or all against it,
+# and one of the two is a function of the other.
 in_step <- function(changes, steps) {
   together <- changes * steps
   (all(together >= 0) || all(together <= 0)) &&

@@ -31,9 +31,9 @@ proxy_residuals <- function(fit) {
   )
 }
 
-# Those fields, with the `gram` of the values in their place. `second` is the covariance of the sums
-# of their products, under the fit's sampling, and `centred` is that of products less their means.
-# Tests have the `df` of that covariance.
+# The fields of `proxy_residuals()`, with the values replaced by their cross-product, `gram`.
+# `second` is the covariance of the sums of their products, under the fit's sampling, and `centred`
+# is that of products less their means. Tests have the `df` of that covariance.
 proxy_sums <- function(fit) {
   design <- fit$design
   found <- proxy_residuals(fit)
@@ -55,8 +55,9 @@ proxy_sums <- function(fit) {
   ))
 }
 
-# Many covariates, such as fixed effects of small groups, shrink the residuals. This undoes that for
-# those beyond one in 50 rows. A variance by clusters needs none where they hold the groups.
+# A factor for the variance. Many covariates, such as fixed effects of small groups, shrink the
+# residuals, and this undoes that for any beyond one covariate in 50 rows. A clustered variance
+# needs no factor if the groups lie within clusters.
 crowding <- function(design, columns) {
   if (is.null(design$sampling$cluster)) max(1, 0.98 * design$n / (design$n - columns)) else 1
 }

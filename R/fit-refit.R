@@ -7,7 +7,7 @@ settled_settings <- function(fit) {
   settings
 }
 
-# The four columns of the estimates of a fit that may fail, with that `fit` or its `error`.
+# The estimates, standard errors and limits of a fit that may fail, with that `fit` or its `error`.
 attempt_fit <- function(code, count, level) {
   fit <- tryCatch(code, proxicausal_error = identity)
   if (inherits(fit, "error")) {

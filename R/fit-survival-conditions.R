@@ -96,7 +96,8 @@ heavy_censoring_warning <- function(design, censoring) {
   }
 }
 
-# No weight on those who were followed can stand for people who could not have been.
+# Weighting those who were followed cannot make up for people who had no chance of being followed so
+# long.
 short_follow_up_warning <- function(design, censoring) {
   chances <- modelled_chances(censoring, design$treatment$arm)
   share <- stats::weighted.mean(chances < 0.02, censoring$weights)

@@ -2,7 +2,7 @@
 
 two_stage_estimators <- c("two_stage", "ordinary")
 
-# The fit's `means` are the treatment's coefficients from each of those, with their influence.
+# The fit's `means` hold the treatment's coefficients from both regressions, with their influence.
 #' @export
 estimate_design.two_stage_design <- function(design, settings, variance = TRUE, guess = NULL) {
   design <- revise(design, control = settings$control)

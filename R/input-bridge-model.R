@@ -1,10 +1,7 @@
 #' Specify a bridge function
 #'
-#' A bridge is a model in the proxies that does the job of one in the unmeasured confounder. The
-#' outcome bridge stands in for an outcome regression, and the treatment bridge for inverse
-#' propensity weights.
-#'
-#' By default the outcome bridge is linear in the treatment, the outcome proxies and the
+#' By default the [outcome bridge][proxicausal-package] is linear in the treatment, the outcome
+#' proxies and the
 #' covariates, and the treatment bridge is logit-linear in the treatment, the treatment proxies and
 #' the covariates. Use `bridge_model()` for the `outcome_bridge` or `treatment_bridge` of
 #' [proximal()] to change that. A bare formula stands for `bridge_model(formula)`.

@@ -53,7 +53,7 @@ default_instruments <- function(roles, model, side) {
     if (!any(has_proxy)) {
       return(list(join_calls(":", kept)))
     }
-    # I(a * w) gives a:z.
+    # A term is turned into an instrument by swapping the kind of proxy, so I(a * w) gives a:z.
     partners <- lapply(setdiff(unlist(inputs[has_proxy]), own), as.name)
     lapply(replacements, function(proxy) join_calls(":", c(kept, partners, proxy)))
   })

@@ -54,8 +54,8 @@ rows_in_domain <- function(rows, domain) {
   places[places > 0L]
 }
 
-# Readable columns. Those of a data.table are copied, as it is so often changed in place. So is
-# text, which a fit's fingerprint does not cover.
+# The columns in readable form. Those of a data.table are copied, because they are so often changed
+# in place. Text is copied too, because the fit's checksum does not cover it.
 own_columns <- function(columns, data) {
   special <- vapply(columns, function(values) is.object(values) || !is.numeric(values), NA)
   for (label in names(columns)[special]) {

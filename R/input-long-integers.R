@@ -46,6 +46,7 @@ with_exact_integers <- function(call, long) {
   if (rlang::is_call(call, c("%in%", "match"), ns = "")) {
     call[[1L]] <- rlang::call2("::", quote(bit64), call[[1L]])
   }
-  # What is left of an identifier is usually short, and other functions want it as a double.
+  # Arithmetic on an identifier, such as a remainder, usually leaves a short number, which other
+  # functions want as a double.
   if (rlang::is_call(call, exact_arithmetic)) bquote(as.double(.(call))) else call
 }

@@ -29,7 +29,7 @@ part_files <- function(paths, labels) {
   stats::setNames(absolute_paths(files), names(files))
 }
 
-# What writers leave beside the data, and `list.files()` picks up.
+# Whether a file is one of the markers that writers leave beside the data, such as `_SUCCESS`.
 is_marker <- function(path) {
   rlang::is_string(path) &&
     grepl("^_(SUCCESS|(common_)?metadata|(started|committed)_.*)$|^\\..*\\.crc$", basename(path))

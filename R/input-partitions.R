@@ -132,7 +132,8 @@ portable_request <- function(request) {
     quosure <- request[[name]]$quosure
     if (is.null(quosure)) next
     expression <- slim_argument(rlang::quo_squash(quosure), NULL)
-    # A part's row numbers are not those of all the rows, but the condition behind them holds.
+    # In `subset = which(condition)`, a part's row numbers are not those of all the rows, so the
+    # condition itself is used.
     if (name == "subset" && rlang::is_call(expression, "which", 1L)) expression <- expression[[2L]]
     env <- slim_environment(expression, rlang::quo_get_env(quosure))
     # The argument may be a variable that holds a column's name, or a formula.

@@ -49,9 +49,10 @@ variable_from <- function(recipes, label, raw) {
   if (is.null(recipe)) unlabelled(raw[[label]]) else evaluate_recipe(recipe, label, raw)
 }
 
-# A variable on all rows, as `model.frame()` computes it. Its `values` are `final`, with two
-# exceptions that wait for the rows that are kept: a basis such as `ns()`, and a term that missing
-# values defeat, such as `poly(x, 2)` or `x - mean(x)`. Their `values` show only what is missing.
+# A variable on all rows, as `model.frame()` computes it. Its `values` are `final`, except for two
+# kinds of term that are computed later, on the rows that are kept: a basis such as `ns()`, and a
+# term that fails with missing values, such as `poly(x, 2)` or `x - mean(x)`. For those, `values`
+# shows only which rows are missing.
 draft_variable <- function(recipe, label, raw) {
   warnings <- list()
   attempt <- function(expression) {

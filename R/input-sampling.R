@@ -104,7 +104,7 @@ named_expression <- function(value, argument) {
   if (rlang::is_string(value) && nzchar(value)) {
     return(rlang::new_quosure(as.name(value), env))
   }
-  # Between clusters these would mean crossing or nesting, and never arithmetic.
+  # In a formula for clusters, these operators mean crossing or nesting, and never arithmetic.
   crossing <- c(":", "|", if (argument$name == "cluster") c("+", "-", "*", "/", "%in%"))
   if (!is_one_sided(value) || rlang::is_call(value[[2L]], crossing)) {
     fail("`", argument$name, "` must be a single column. To cross several, use `interaction()`.")

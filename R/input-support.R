@@ -82,7 +82,8 @@ regression_uses <- c(
   "control_exposures", "sandwich", "robust_vcov"
 )
 
-# Two-stage regression has no bridges, so it supports those uses alone.
+# Two-stage regression has no bridges, so this refuses it every use but the ones that are listed as
+# its own.
 bar_regression <- function(uses) {
   reasons <- c(
     partitions = "It needs its rows in memory.",

@@ -55,7 +55,8 @@ new_censored_outcome <- function(values, label, status, causes, order, times = N
   )), class = "censored_outcome")
 }
 
-# Such a fit keeps that version's curves and intervals, so that they agree with its estimates.
+# Whether version 0.2.0 saved this fit. It then keeps that version's curves and intervals, so that
+# they agree with its stored estimates.
 is_outdated <- function(outcome) {
   inherits(outcome, "censored_outcome") && is.null(outcome[["product_limits"]])
 }

@@ -104,8 +104,9 @@ agreement_label <- function(fit) {
   paste0("Effect on ", outcome_text(design), " per unit of ", printable(design$treatment$label))
 }
 
-# The smallest sets of proxies that the data do not rule out as the invalid ones. Without those that
-# are `tested` the rest pass, and without the `untested` the rest are too few or too weak to fail.
+# The smallest sets of proxies that the data do not rule out as the invalid ones. A set is `tested`
+# if the other proxies pass the test without it. It is `untested` if the others are too few or too
+# weak for the test to fail.
 suspected_sets <- function(allocations, table) {
   passing <- table$passed & table$invalid > 0L
   smallest <- passing & table$invalid == min(Inf, table$invalid[passing])

@@ -4,10 +4,8 @@
 #' keeps its warnings, and `print()` repeats them. Most say that an estimate or its interval should
 #' not be taken at face value, so report those that you cannot cure.
 #'
-#' A *bridge* is one of the two models behind a proximal estimate. The outcome bridge stands in for
-#' an outcome regression, and the treatment bridge for inverse propensity weights. A bridge has a
-#' *root* when its equations can be solved exactly. [proxicausal-package] says more. Too low a
-#' `rank` is biased, so wherever one is advised below, check it with [proxy_agreement()].
+#' [proxicausal-package] explains the words *bridge*, *root* and *rank*. Too low a `rank` is biased,
+#' so wherever one is advised below, check it with [proxy_agreement()].
 #'
 #' @section The proxies and the bridges:
 #' * `proxicausal_weak_proxies`: The two kinds of proxy are barely related (their F is below 10), so

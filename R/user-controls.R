@@ -78,7 +78,8 @@ negative_controls <- function(fit, outcomes = NULL, exposures = NULL, scale = NU
   }
   groups <- lapply(control_groups(controls), estimate_control_group, fit, scale)
   groups <- groups[lengths(groups) > 0L]
-  # Those that are written in place come last, so that the matrix of influences is never copied.
+  # Controls whose influences are written straight into the matrix come last, so that the matrix is
+  # never copied.
   groups <- groups[
     order(vapply(groups, function(group) is.null(group$rows) && !is.null(group[["base"]]), NA))
   ]

@@ -105,7 +105,8 @@ outcome_and_bias <- function(set) {
   )
 }
 
-# The least ratio from 0 up at which the squared estimate falls to its squared margin.
+# The least bias ratio, from 0 up, at which the interval reaches the null. It is a root of a
+# quadratic: the squared estimate equals its squared margin.
 tipping_ratio <- function(pair, critical) {
   excess <- tcrossprod(pair$estimate) - critical^2 * pair$vcov
   reach <- excess[1L, 2L]^2 - excess[1L, 1L] * excess[2L, 2L]

@@ -33,7 +33,7 @@ counterfactual_means <- function(fit, level = 0.95) {
 #' Compares the mean outcomes under different treatments, from a fit that you already have: as a
 #' difference, a risk or rate ratio, or an odds ratio.
 #'
-#' The default outcome bridge, the fit's stand-in for an outcome regression, has no interactions.
+#' The default [outcome bridge][proxicausal-package] has no interactions.
 #' That forces the difference from `por` to be equal in all subgroups, and a message says so. To let
 #' it differ, refit with a term such as `outcome_bridge = ~ . + a:sex`, or with
 #' `outcome_bridge = bridge_model(by_arm = TRUE)`.

@@ -1,9 +1,8 @@
 #' Values of the bridge functions
 #'
-#' A fit has two models, its bridges. The treatment bridge stands in for inverse propensity weights,
-#' and the outcome bridge for an outcome regression. But the outcome bridge matches the outcome only
-#' on average given the treatment proxies, treatment and covariates. So it is no forecast for one
-#' person.
+#' Gives each row's value of a fit's two models, its [bridges][proxicausal-package]. The outcome
+#' bridge matches the outcome only on average given the treatment proxies, treatment and covariates.
+#' So it is no forecast for one person.
 #'
 #' @param object,x,formula A fit of class `proximal` or `proximal_dose`.
 #' @param newdata A data frame with the columns of the bridge's model, or `NULL` for the rows of the

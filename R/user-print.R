@@ -176,7 +176,7 @@ prognosis_test_line <- function(test, censoring_test) {
   )
 }
 
-# Of the product limits, only that of `por` rests on this.
+# Among the default curves, only that of `por` needs what this tests.
 censoring_test_line <- function(fit, test) {
   for_por <- !is.null(test) && is_product_limit(fit$design$outcome)
   if (is.null(test) || (for_por && !"por" %in% fit$settings$estimators)) {

@@ -1,7 +1,6 @@
 #' Test the bridges' specification
 #'
-#' A fit rests on two models: the outcome bridge, which stands in for an outcome regression, and the
-#' treatment bridge, which stands in for inverse propensity weights. A small p-value is evidence
+#' A fit rests on two models, its [bridges][proxicausal-package]. A small p-value is evidence
 #' against a bridge's *form*, so add terms or use `flexible = TRUE`. In the comparison with ordinary
 #' adjustment, it is evidence of unmeasured confounding. A large p-value does not show that the
 #' proxies are valid.
@@ -106,7 +105,8 @@ contrast_test <- function(fit, estimators, models, scale = "difference") {
   )
 }
 
-# `por` against `pdr`. With the term for the treatment bridge, it would almost never reject.
+# `por` against `pdr`, with the treatment bridge held fixed. If the term for estimating that bridge
+# were included, the test would almost never reject.
 outcome_bridge_contrast <- function(fit) {
   models <- fit$models
   if (!is.null(models$treatment_bridge)) {

@@ -5,9 +5,8 @@
 #' under your [future::plan()], and one `set.seed()` gives the same result under every plan.
 #'
 #' @section Scenarios:
-#' Each scenario changes how the outcome proxy W enters the outcome bridge, which stands in for an
-#' outcome regression, or how the treatment proxy Z enters the treatment bridge, which gives the
-#' weights.
+#' Each scenario changes how the outcome proxy W or the treatment proxy Z enters its
+#' [bridge][proxicausal-package].
 #'
 #' | scenario | outcome bridge's model has | treatment bridge's model has |
 #' | --- | --- | --- |

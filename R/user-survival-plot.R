@@ -125,7 +125,7 @@ drawn_bands <- function(linear, censoring, curve, band_times, times, level) {
   }))
 }
 
-# Variances that are known at some points, and are 0 at the start, at any points.
+# Variances at any points, interpolated from those at some known points and from 0 at the start.
 interpolated <- function(known, variances, at) {
   usable <- !is.na(variances)
   if (!any(known[usable] > 0)) {

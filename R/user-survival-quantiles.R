@@ -103,8 +103,9 @@ invert_curve <- function(linear, censoring, arm, steps, probs, level) {
     ifelse(shares <= 0, 0, steps$values[seq_len(last)][reached(shares)])
   }
   quantile <- time_of(probs)
-  # The fall to 0 at an arm's last event says little, so no error is read there and no upper limit
-  # lies there. A quantile past the last other step still has a lower limit, from that step's error.
+  # A curve that falls to 0 at its arm's last event does so on little evidence. So no standard error
+  # is read at that step, and no upper limit lies there. A quantile that does lie there still gets a
+  # lower limit, from the error at the step before.
   open <- c(which(steps$cdf >= 1 - 1e-12), length(steps$cdf) + 1L)[1L] - 1L
   at <- steps$values[pmax(1L, pmin(reached(probs), open))]
   times <- sort(unique(at))

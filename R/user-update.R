@@ -114,7 +114,8 @@ as_update_of <- function(fit, refit, kept) {
   kept <- among(kept, names(refit$call))
   refit$call[c(1L, match(kept, names(refit$call)))] <- c(fit$call[[1L]], as.list(fit$call)[kept])
   origin <- origin_of(refit)
-  # What was found by name for a saved fit belongs to no frame.
+  # For a saved fit these arguments were found by name, so there is no frame in which they were
+  # written.
   origin$homes[kept] <- origin_of(fit)$homes[kept] %||% list(emptyenv())
   refit
 }

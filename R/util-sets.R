@@ -1,4 +1,5 @@
-# Small helpers for the path of every fit, where R's own would take a tenth of a small one.
+# Small helpers that every fit calls many times. R's own versions would take a tenth of a small
+# fit's time.
 
 # The left value, or the right if the left is `NULL`.
 `%||%` <- function(left, right) if (is.null(left)) right else left # nolint: object_name.

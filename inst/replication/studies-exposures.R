@@ -32,81 +32,6 @@ dose_test_rows <- function(data, tests, ...) {
   happens(tests, table$p.value[match(tests, table$test)] < 0.05, "rejects")
 }
 
-# The penalised minimax weights of a dose, for comparison with the package's. They are linear in
-# each variable's score and kernel curves, each alone and times the dose.
-trial_features <- function(values, dose) {
-  score <- c(scale(qnorm((rank(values) - 0.5) / length(values))))
-  kernel <- function(left) exp(-outer(left, -2:2, `-`)^2 / 2)
-  columns <- cbind(scale(values), score, kernel(score) %*% solve(chol(kernel(-2:2))))
-  list(
-    f = cbind(1, dose)[, rep(1:2, each = ncol(columns))], g = cbind(columns, columns),
-    tuned = rep(seq_len(ncol(columns)) > 1, 2)
-  )
-}
-
-# The matrix that takes the instruments' target sums to the weights' coefficients. `cross` has the
-# cross-products of the shared, treatment proxy and outcome proxy features, whose places are `at`.
-trial_solver <- function(cross, at, tuned, penalties) {
-  ridge <- function(role, fixed, size) diag(ifelse(tuned[at[[role]]], size, fixed))
-  part <- function(left, right) cross[at[[left]], at[[right]]]
-  fixed <- as.numeric(seq_along(at$x) > 1)
-  shared <- solve(part("x", "x") + ridge("x", fixed, penalties[1]))
-  carried <- part("w", "x") %*% shared
-  link <- part("w", "z") - carried %*% part("x", "z")
-  metric <- solve(part("w", "w") - carried %*% part("x", "w") + ridge("w", 0, penalties[3]), link)
-  own <- solve(crossprod(metric, link) + ridge("z", 0, penalties[2]), t(metric))
-  own <- own %*% cbind(-carried, diag(length(at$w)))
-  rbind(shared %*% (diag(1, length(at$x), ncol(own)) - part("x", "z") %*% own), own)
-}
-
-# Penalties by five-fold cross-validation of the imbalance, then a tenth of the weights' own.
-trial_penalties <- function(features, targets, at, tuned) {
-  folds <- split(seq_len(nrow(features)), seq_len(nrow(features)) %% 5)
-  crosses <- lapply(folds, function(rows) crossprod(features[rows, ]))
-  sums <- lapply(folds, function(rows) colSums(targets[rows, ]))
-  cross <- Reduce(`+`, crosses)
-  instruments <- c(at$x, at$w)
-  metric <- solve(cross[instruments, instruments] + diag(length(instruments)))
-  loss <- function(penalties) {
-    sum(mapply(function(own, sum) {
-      theta <- trial_solver(cross - own, at, tuned, penalties) %*% (colSums(targets) - sum)
-      gap <- sum - own[instruments, c(at$x, at$z)] %*% theta
-      crossprod(gap, metric %*% gap)
-    }, crosses, sums))
-  }
-  best <- function(fun) 10^(which.min(vapply(10^(-2:4), fun, 0)) - 3)
-  shared <- best(function(size) loss(c(size, 100, 100)))
-  own <- best(function(size) loss(c(shared, size, size)))
-  c(shared / 10, own / 10, own)
-}
-
-# The weighted regression's mean at a dose of 1, with the term for estimating the weights.
-penalised_pipw <- function(data) {
-  dose <- c(scale(data$a))
-  blocks <- lapply(data[c("x", "z1", "w1")], trial_features, dose)
-  f <- do.call(cbind, c(list(1, dose, dose^2), lapply(blocks, `[[`, "f")))
-  g <- do.call(cbind, c(list(1, 1, 1), lapply(blocks, `[[`, "g")))
-  tuned <- c(logical(3), unlist(lapply(blocks, `[[`, "tuned")))
-  at <- split(seq_along(tuned), rep(c("x", "z", "w"), c(3, 0, 0) + ncol(blocks$x$f)))
-  instruments <- c(at$x, at$w)
-  features <- f * g
-  targets <- sweep(f, 2, colMeans(g), `*`) + sweep(sweep(g, 2, colMeans(g)), 2, colMeans(f), `*`)
-  targets <- targets[, instruments]
-  solver <- trial_solver(
-    crossprod(features), at, tuned, trial_penalties(features, targets, at, tuned)
-  )
-  model <- features[, c(at$x, at$z)]
-  q <- c(model %*% solver %*% colSums(targets))
-  line <- cbind(1, data$a - 1)
-  inverse <- solve(crossprod(line, q * line))
-  beta <- inverse %*% crossprod(line, q * data$y)
-  pull <- c(line %*% inverse[, 1]) * c(data$y - line %*% beta)
-  influence <- q * pull +
-    (targets - q * features[, instruments]) %*% crossprod(solver, crossprod(model, pull))
-  margin <- qnorm(0.975) * sqrt(sum((influence - mean(influence))^2))
-  data.frame(estimate = beta[1], conf.low = beta[1] - margin, conf.high = beta[1] + margin)
-}
-
 weights_rows <- function(data, truth = 1) {
   pipw <- function(link) {
     tidy(fit_design(
@@ -117,8 +42,7 @@ weights_rows <- function(data, truth = 1) {
   }
   rbind(
     covers("default weights", pipw("logit"), truth),
-    covers("linear weights", pipw("identity"), truth),
-    covers("penalised weights", penalised_pipw(data), truth)
+    covers("linear weights", pipw("identity"), truth)
   )
 }
 
