@@ -2,42 +2,70 @@
 
 control_roles <- c(outcomes = "control outcome", exposures = "control exposure")
 
-# The values of some controls, named by their labels. `name` is the argument that gave them, and
-# `source` is from `control_source()`.
+# The `values` of some controls, named by their labels, and any `offset` that was given with them.
+# `name` is the argument that gave them, and `source` is from `control_source()`.
 read_controls <- function(design, given, name, source, env) {
   if (inherits(given, "formula")) given <- with_surv(given)
-  set <- term_set(given, name, env)
+  set <- term_set(given, name, env, takes_offsets = name == "outcomes")
   if (any(lengths(set$terms) > 1L)) {
     fail("`", name, "` cannot have an interaction. Write a product as `I(x1 * x2)`.")
   }
   labels <- names(unlist(set$terms))
   if (length(labels) == 0L) {
-    return(list())
+    return(list(values = list()))
   }
-  count <- if (is.null(source$data)) count_rows(NULL, set) else nrow(source$data)
-  catalogue <- add_variables(new_catalogue(source$data, count, source$noun), set, name)
-  if (is.null(source$data) && count < max(source$rows)) {
-    fail("The controls in `", name, "` have fewer values than the fit has rows. Give `data`.")
-  }
+  constant <- Filter(function(term) length(all.vars(term)) == 0L, set$expressions[set$offsets])
+  set$offsets <- without(set$offsets, names(constant))
+  catalogue <- add_variables(new_catalogue(source$data, source$count, source$noun), set, name)
   raw <- own_columns(catalogue$raw, NULL)
-  lapply(stats::setNames(nm = labels), function(label) {
+  read <- function(label) {
     values <- withCallingHandlers(
       variable_from(catalogue$recipes, label, raw), warning = refuse_misread_status
     )
-    if (!identical(source$rows, seq_len(count))) values <- rows_of(values, source$rows)
+    if (identical(source$rows, seq_len(source$count))) values else rows_of(values, source$rows)
+  }
+  values <- lapply(stats::setNames(nm = labels), function(label) {
+    values <- read(label)
     check_control_role(design, label, values, catalogue$raw[catalogue$inputs[[label]]])
     values
   })
+  offset <- if (length(constant) + length(set$offsets) > 0L) {
+    lapply(stats::setNames(nm = set$offsets), read)
+  }
+  list(values = values, offset = offset)
 }
 
-# The `data` in which controls are found, a `noun` for it, and the fit's `rows` in it. With no data
-# they are found in their formula's environment.
-control_source <- function(design, data, noun) {
-  if (inherits(data, c("survey.design", "svyrep.design"))) data <- data$variables
-  if (is.null(data)) {
-    return(list(data = NULL, noun = noun, rows = design$row_names))
+# The design with some named offsets in place of its own. An empty list leaves it none.
+with_control_offsets <- function(design, offsets) {
+  link <- design[["stages"]]$link %||% outcome_model(design)$link
+  if (!identical(link, "log") && length(design$blocks$offsets) == 0L) {
+    fail("An offset in `outcomes` needs a fit whose outcome has the log link.")
   }
-  count <- count_rows(data, NULL)
+  if (anyNA(offsets, recursive = TRUE)) {
+    fail("The offset ", ticked(names(offsets)), " in `outcomes` has missing values.")
+  }
+  names(offsets) <- sprintf("the controls' %s", names(offsets))
+  added <- add_offset_columns(with_values(design, offsets), names(offsets))
+  design <- added$design
+  at <- if (length(offsets) > 0L) added$at
+  design$blocks$offsets <- at
+  if (!is.null(design$bridges$outcome_bridge)) design$bridges$outcome_bridge["offsets"] <- list(at)
+  if (!is.null(design$comparator)) design$comparator["offsets"] <- list(at)
+  design
+}
+
+# The `data` in which controls are found, a `noun` for it, its `count` of rows, and the fit's `rows`
+# among those. With no data they are found in their formula's environment, and must be as long as
+# the variables of the fit's own `formula`.
+control_source <- function(design, data, noun, formula) {
+  if (inherits(data, c("survey.design", "svyrep.design"))) data <- data$variables
+  count <- count_rows(data, if (is.null(data)) response_terms(formula[[2L]], environment(formula)))
+  rows <- if (is.null(data)) design$row_names else rows_in_data(design, data, noun)
+  list(data = data, noun = noun, count = count, rows = rows)
+}
+
+# The positions in `data` of a design's rows, by their names or else by their order.
+rows_in_data <- function(design, data, noun) {
   fitted <- raw_columns(design)
   shared <- among(names(fitted), names(data))
   if (length(shared) == 0L) {
@@ -47,18 +75,13 @@ control_source <- function(design, data, noun) {
     )
   }
   names <- attr(data, "row.names")
-  by_name <- if (identical(names, design$row_names)) {
-    seq_len(count)
-  } else {
-    match(design$row_names, names)
+  every <- seq_along(names)
+  by_name <- if (identical(names, design$row_names)) every else match(design$row_names, names)
+  holds_fit <- function(rows) {
+    length(rows) == design$n && !anyNA(rows) &&
+      same_columns(.subset(data, shared), rows, fitted[shared])
   }
-  for (rows in list(by_name, if (count == design$n) seq_len(count))) {
-    if (length(rows) > 0L && !anyNA(rows) &&
-      same_columns(.subset(data, shared), rows, fitted[shared])) {
-      return(list(data = data, noun = noun, rows = rows))
-    }
-  }
-  fail(
+  Find(holds_fit, list(by_name, every)) %||% fail(
     "The rows of ", noun, " are not those that were fitted. Give `data` with the rows, the row ",
     "names and the values that the fit was given."
   )
@@ -76,16 +99,14 @@ same_columns <- function(columns, rows, fitted) {
 
 # Refuse a control that the fit has already used. `inputs` are the columns that it reads.
 check_control_role <- function(design, label, values, inputs) {
-  used <- design$roles[c("treatment", measured_roles)]
-  role <- if (all(names(inputs) %in% unlist(used))) {
-    names(Filter(function(columns) any(names(inputs) %in% columns), used))[1L]
-  } else if (repeats_outcome(design, label, values, inputs)) {
-    "outcome"
-  }
+  role <- role_of_control(design, label, values, inputs)
   if (!is.null(role)) {
     fail(
       ticked(label), " cannot be a negative control, because it is ",
-      if (!label %in% c(names(inputs), design$outcome$label)) "computed from ", role_nouns[[role]],
+      if (!label %in% c(names(inputs), names(design$values), design$outcome$label)) {
+        "computed from "
+      },
+      role_nouns[[role]],
       " of the fit. ",
       switch(role,
         outcome = "A control must be one that the treatment cannot affect.",
@@ -96,24 +117,36 @@ check_control_role <- function(design, label, values, inputs) {
   }
 }
 
-# Whether a control is the outcome again. Another level of the outcome's own column, such as another
-# cause of death, is not, and is a fair control.
-repeats_outcome <- function(design, label, values, inputs) {
-  if (identical(label, design$outcome$label)) {
-    return(TRUE)
-  }
-  if (inherits(values, "Surv")) {
-    return(
-      identical(as.integer(values[, "status"] > 0), as.integer(design$outcome[["status"]] > 0))
-    )
-  }
+# The role that a control already has in a design, or `NULL`. Another level of the column behind the
+# outcome or an outcome proxy, such as another cause of death, has none, and is a fair control.
+role_of_control <- function(design, label, values, inputs) {
   categories <- function(values) is_categorical(values) && length(unique(values)) > 2L
-  within <- all(names(inputs) %in% design$roles$outcome)
-  within && (!any(vapply(inputs, categories, NA)) || isTRUE(all(values == design$outcome$values)))
+  used <- design$roles[c("treatment", measured_roles, "outcome")]
+  if (inherits(values, "Surv") || any(vapply(inputs, categories, NA))) {
+    used[c("outcome", "outcome_proxies")] <- NULL
+  }
+  if (label == design$outcome$label || has_values_of(design$outcome, values)) {
+    "outcome"
+  } else if (label %in% role_variables(design, "outcome_proxies") ||
+    any(vapply(censored_proxies(design), has_values_of, NA, values))) {
+    "outcome_proxies"
+  } else if (all(names(inputs) %in% unlist(used))) {
+    names(Filter(function(columns) any(names(inputs) %in% columns), used))[1L]
+  }
+}
+
+# Whether a control has an outcome's own values, or if it is censored, that outcome's events.
+has_values_of <- function(outcome, values) {
+  if (inherits(values, "Surv")) {
+    return(identical(unname(values[, "status"] > 0), outcome[["status"]] > 0))
+  }
+  (is.numeric(values) || is.logical(values)) &&
+    isTRUE(all(utils::head(values, 1000L) == utils::head(outcome$values, 1000L))) &&
+    isTRUE(all(values == outcome$values))
 }
 
 # A control outcome's `label`, and the `rows` that have it, or `NULL` for all. On those it has its
-# `outcome`, and is of some `kind`: "censored", "events" if it is binary or a count, or "measured".
+# `outcome`, and is of some `kind`: "censored", "events" or "measured".
 new_control <- function(values, label) {
   rows <- if (anyNA(unclass(values))) !missing_rows(unclass(values))
   if (!is.null(rows) && !any(rows)) fail(ticked(label), " is missing in every row of the fit.")
@@ -125,11 +158,12 @@ new_control <- function(values, label) {
   list(label = label, rows = rows, outcome = outcome, kind = outcome_kind(outcome))
 }
 
+# Whole numbers that are never 0, such as blood pressures, do not behave as rare events do.
 outcome_kind <- function(outcome) {
   values <- outcome$values
   if (inherits(outcome, "censored_outcome")) {
     "censored"
-  } else if (if (is.double(values)) is_count(values) else min(values) >= 0) {
+  } else if (min(values) == 0 && (!is.double(values) || is_count(values))) {
     "events"
   } else {
     "measured"

@@ -51,6 +51,14 @@ check_roles_survive <- function(design, at, screened) {
   lost <- which(dropped %in% design$blocks$treatment)
   if (length(lost) > 0L) {
     involved <- intersect(at[abs(screened$null[, lost[1L]]) > 1e-6], design$blocks$covariates)
+    if (length(design$blocks$treatment) > 1L && is_two_stage(design)) {
+      fail(
+        "The treatment's term ", ticked(design$columns$label[dropped[lost[1L]]]), " is constant, ",
+        "or is determined by the other terms, as when a subgroup lies in one arm. Leave it out, ",
+        "or merge levels.",
+        class = "proxicausal_no_overlap"
+      )
+    }
     fail(
       "The treatment ", ticked(design$treatment$label), " is determined by the covariates ",
       ticked(unique(design$columns$term[involved])), ", so the arms do not overlap at all.",

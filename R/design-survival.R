@@ -37,20 +37,28 @@ default_times <- function(design) {
   times[times > 0 & times <= last * (1 + tie_tolerance)]
 }
 
-# After an arm's last time its curve is known only if nobody was censored then.
-check_follow_up <- function(design, horizon) {
+# After an arm's last time its curve is known only if nobody was censored then. This is the latest
+# time at which each arm's is known, or `Inf` if that is not before the `horizon`.
+follow_up_ends <- function(design, horizon = Inf) {
   outcome <- design$outcome
-  for (arm in 1:2) {
+  vapply(1:2, function(arm) {
     in_arm <- function(rows) design$treatment$arm[rows] == arm
     last <- first_time(outcome, in_arm, from_last = TRUE)
-    if (horizon > last && any(outcome$status[in_arm(TRUE) & outcome$values == last] == 0L)) {
-      shown <- value_labels(c(horizon, last), 6L)
-      fail(
-        "Time ", shown[1L], " is past the end of follow-up, which for the rows",
-        count_text(design$treatment, arm), " is ", shown[2L], ". Ask for times up to that, in ",
-        "the units of ", ticked(outcome$label), "."
-      )
-    }
+    ends <- horizon > last && any(outcome$status[in_arm(TRUE) & outcome$values == last] == 0L)
+    if (ends) last else Inf
+  }, 0)
+}
+
+check_follow_up <- function(design, horizon) {
+  ends <- follow_up_ends(design, horizon)
+  arm <- match(TRUE, ends < horizon)
+  if (!is.na(arm)) {
+    shown <- value_labels(c(horizon, ends[arm]), 6L)
+    fail(
+      "Time ", shown[1L], " is past the end of follow-up, which for the rows",
+      count_text(design$treatment, arm), " is ", shown[2L], ". Ask for times up to that, in ",
+      "the units of ", ticked(design$outcome$label), "."
+    )
   }
 }
 
@@ -62,7 +70,7 @@ censoring_columns <- function(design, censoring, env) {
   if (length(set$terms) == 0L) {
     return(NULL)
   }
-  check_censoring_terms(set)
+  check_no_specials(set, "censoring", "The model is stratified by arm alone.")
   found <- further_variables(
     design, set, "censoring", "outcome", "It takes covariates, proxies and the treatment."
   )
@@ -76,16 +84,4 @@ censoring_columns <- function(design, censoring, env) {
     terms = unique(added$design$columns$term[added$at]), inputs = unique(inputs),
     formula = slim_argument(censoring, inputs)
   )
-}
-
-# These mean something to `coxph()` alone, and would be read here as ordinary columns.
-check_censoring_terms <- function(set) {
-  specials <- c("strata", "tt", "frailty", "pspline", "ridge")
-  special <- vapply(set$expressions, rlang::is_call, NA, specials)
-  if (any(special)) {
-    fail(
-      "`censoring` cannot have the term ", ticked(names(which(special))), ". The model is ",
-      "stratified by arm alone, and takes ordinary terms, such as factors and `splines::ns()`."
-    )
-  }
 }

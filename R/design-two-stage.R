@@ -29,9 +29,10 @@ build_regression_design <- function(request, settings, family, proxy_family) {
   design <- frame_design(frame, roles, request$variance, settings, read_regression_treatment)
   design <- add_proxy_stages(add_regression_columns(design, sets), proxies, sets$outcome_proxies)
   design$stages$link <- outcome_link(design, family)
-  check_stage_options(design)
+  guessed <- if (is.null(family)) guessed_count_message(design)
+  signal_conditions(guessed)
   design$kind <- new_kind(c("two_stage_design", "design_in_memory"))
-  list(design = design, omitted = frame$omitted, records = c(frame$records, text_records))
+  list(design = design, omitted = frame$omitted, records = c(frame$records, text_records, guessed))
 }
 
 # The treatment keeps its own values. It has arms only so that a small one can be noticed.
@@ -164,25 +165,17 @@ outcome_link <- function(design, family) {
   outcome <- design$outcome
   censored <- inherits(outcome, "censored_outcome")
   if (!censored) check_finite(outcome$values, outcome$label)
-  link_for(if (censored) outcome else outcome$values, outcome$label, family, "`family`")
+  link <- link_for(if (censored) outcome else outcome$values, outcome$label, family, "`family`")
+  # Beside person-time, 0 and 1 count events.
+  if (is.null(family) && link == "logit" && !is.null(design$blocks$offsets)) "log" else link
 }
 
-check_stage_options <- function(design) {
-  link <- design$stages$link
-  if (!is.null(design$blocks$offsets) && !link %in% c("log", "logit")) {
-    fail(
-      "The offset ", ticked(design$columns$term[design$blocks$offsets]), " needs a Poisson or ",
-      "binomial outcome, and this one's model is ", link_models[[link]], "."
-    )
-  }
-  if (link == "hazards" && !any(design$outcome$status > 0L)) {
-    fail(ticked(design$outcome$label), " has no event. Check the status.")
-  }
-  links <- c(link, vapply(design$stages$proxies, `[[`, "", "link"))
-  if ("hazards" %in% links && !is.null(jackknife_of(design$sampling))) {
-    fail(
-      "Additive hazards have no jackknife, because leaving a row out changes every risk set. Use ",
-      "`se_type = \"HC0\"`."
+guessed_count_message <- function(design) {
+  outcome <- design$outcome
+  if (design$stages$link == "log" && is.null(design$blocks$offsets) && min(outcome$values) > 0) {
+    message_record(
+      "guessed_family", ticked(outcome$label), " has whole numbers, so it is taken as a count, ",
+      "and the effect is a ratio. For a difference, give `family = gaussian`."
     )
   }
 }

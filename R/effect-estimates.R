@@ -76,6 +76,9 @@ test_columns <- function(estimates) {
   estimate <- unname(estimates$estimate)
   statistic <- (if (estimates$ratio) estimate * log(estimate) else estimate) / estimates$std_error
   p_value <- estimates[["given"]]$p.value %||% (2 * stats::pt(-abs(statistic), estimates$df))
+  if (!is.null(estimates[["given"]])) {
+    statistic <- -sign(statistic) * stats::qt(p_value / 2, estimates$df)
+  }
   list(statistic = statistic, p.value = p_value)
 }
 

@@ -1,5 +1,23 @@
 # The result of `negative_controls()`: a set of estimates for each effect, and its joint test.
 
+# A set for each of the fit's `own` effects. Exposures join those of ordinary linear adjustment, and
+# without any such effect have a set of their own.
+control_sets <- function(fit, own, controls, groups, exposures, scale) {
+  # Controls whose influences are written straight into the matrix come last, so that the matrix is
+  # never copied.
+  groups <- groups[
+    order(vapply(groups, function(group) is.null(group$rows) && !is.null(group[["base"]]), NA))
+  ]
+  ordinary <- own$keys$estimator %in% comparators & !"flexible" %in% fit_kinds(fit)
+  sets <- lapply(seq_along(own$estimate), function(k) {
+    joined <- if (ordinary[k]) exposures
+    found <- joint_estimates(k, fit, own, joined, groups, scale)
+    control_set(take_rows(own$keys, k), found, fit$design, controls, joined)
+  })
+  alone <- !is.null(exposures) && !any(ordinary)
+  c(sets, if (alone) list(exposures_alone(fit$design, own$keys, exposures)))
+}
+
 # One effect's estimates, on the log scale for ratios: a `table` with the `keys`, and the `vcov` of
 # its rows. The outcome comes first, then every control outcome, then any exposures.
 control_set <- function(keys, found, design, controls, exposures) {
@@ -30,17 +48,16 @@ exposures_alone <- function(design, keys, exposures) {
   new_control_set(keys, table, design_vcov(design, exposures$influence))
 }
 
-new_controls <- function(fit, sets, controls, scale, level) {
+new_controls <- function(fit, sets, controls, scale, level, conditions) {
   design <- fit$design
   tests <- lapply(sets, function(set) {
     at <- which(set$table$role != "outcome" & !is.na(set$table$std.error))
     test <- if (length(at) == 0L) {
       test_row(note = "no control has a standard error")
     } else {
-      joint_test(
-        set$table$estimate[at], set$vcov[at, at, drop = FALSE],
-        covariance_df(design$sampling, design$n)
-      )
+      # A single control's test is that of its own row.
+      df <- if (length(at) == 1L) design$sampling$df else covariance_df(design$sampling, design$n)
+      joint_test(set$table$estimate[at], set$vcov[at, at, drop = FALSE], df)
     }
     cbind(list2DF(set$keys), test)
   })
@@ -49,7 +66,10 @@ new_controls <- function(fit, sets, controls, scale, level) {
     test = do.call(rbind, tests), sets = sets, scale = scale, level = level,
     df = design$sampling$df, nobs = design$n, heading = controls_heading(fit, scale),
     kinds = c(outcome_kind(design$outcome), vapply(controls, `[[`, "", "kind")),
-    notes = warning_lines(fit$conditions)
+    notes = c(
+      unlist(lapply(conditions, function(record) if (record$type == "message") record$brief)),
+      warning_lines(c(conditions, fit$conditions))
+    )
   ), class = "proximal_controls")
 }
 
@@ -60,9 +80,41 @@ mention_unknown_controls <- function(sets) {
   })))
   if (length(unknown) > 0L) {
     mention(
-      "unknown_controls", "The control ", ticked(unknown, 10L),
-      " has an estimate that is NA, and is ",
-      "left out of tests and corrections. It has no events in an arm, or too few to estimate."
+      "unknown_controls", "An estimate is NA for ", ticked(unknown, 10L),
+      ", and is left out of tests and corrections. Unless a warning gives another reason, the ",
+      "control is constant, or has no events or no follow-up in an arm."
+    )
+  }
+}
+
+inherited_offset_message <- function(design) {
+  offset <- offset_text(design)
+  if (!is.null(offset)) {
+    message_record(
+      "inherited_offset", "Each control outcome has the fit's ", offset, ". If its events were ",
+      "counted over another period, add its own `offset()` to `outcomes`, or `offset(0)` for none."
+    )
+  }
+}
+
+sparse_controls_warning <- function(labels) {
+  if (length(labels) > 0L) {
+    warning_record(
+      "few_events",
+      paste0(
+        "An arm has under ", least_events, " events for ", ticked(labels),
+        ". The joint test may then reject too often, and a subtraction be biased."
+      ),
+      "Choose controls that are more common, or combine rare ones."
+    )
+  }
+}
+
+linear_exposures_message <- function(fit) {
+  if ("flexible" %in% fit_kinds(fit)) {
+    message_record(
+      "linear_exposures", "A control exposure's regression is not flexible, so it does not test ",
+      "this fit. A curve that `covariates` lacks can show there as bias."
     )
   }
 }
@@ -72,7 +124,7 @@ controls_heading <- function(fit, scale) {
   if (is_two_stage(design)) {
     return(
       paste(
-        capitalised(coefficient_nouns[[design$stages$link]]), "for",
+        capitalised(coefficient_noun(design)), "for",
         printable(design$treatment$label)
       )
     )

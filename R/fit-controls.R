@@ -53,23 +53,25 @@ control_groups <- function(controls) {
   )
 }
 
-# One group's estimates. It has the `labels` of those that can be estimated, and their `rows`. Then
-# it has either each one's `effects`, or a `base` fit whose models serve for all their `outcomes`.
-estimate_control_group <- function(controls, fit, scale) {
+# One group's estimates, on the controls' `design`. It has the `labels` of those that can be
+# estimated, of which some are `sparse`, and their `rows`. Then it has either each one's `effects`,
+# or a `base` fit whose models serve for all their `outcomes`.
+estimate_control_group <- function(controls, fit, design, scale) {
   rows <- controls[[1L]]$rows
-  design <- if (is.null(rows)) fit$design else design_on_rows(fit$design, rows)
-  controls <- controls[has_events(design, controls, scale)]
+  if (!is.null(rows)) design <- design_on_rows(design, rows)
+  events <- fewest_events(design, controls)
+  controls <- controls[events > 0]
   if (length(controls) == 0L) {
     return(NULL)
   }
-  group <- list(labels = names(controls), rows = rows)
-  if (controls[[1L]]$kind != "censored" && !is_two_stage(design) &&
-    has_linear_means(design, fit$models)) {
-    base <- if (is.null(rows)) fit else refit_on_control(controls[[1L]], fit, design)
-    if (!is.null(base) && has_linear_means(design, base$models) && !anyNA(base$vcov)) {
-      outcomes <- lapply(controls, function(control) control$outcome$values)
-      return(c(group, list(base = base, outcomes = unname(outcomes))))
-    }
+  check_undetermined(design, controls)
+  counted <- vapply(controls, `[[`, "", "kind") == "events" & !is_two_stage(design)
+  sparse <- names(controls)[counted & events[events > 0] < least_events]
+  group <- list(labels = names(controls), rows = rows, sparse = sparse)
+  base <- shared_fit(controls[[1L]], fit, design)
+  if (!is.null(base)) {
+    outcomes <- lapply(controls, function(control) control$outcome$values)
+    return(c(group, list(base = base, outcomes = unname(outcomes))))
   }
   effects <- lapply(controls, function(control) {
     refit <- refit_on_control(control, fit, design)
@@ -79,8 +81,39 @@ estimate_control_group <- function(controls, fit, scale) {
   if (length(effects) > 0L) c(revise(group, labels = names(effects)), list(effects = effects))
 }
 
-# Whether each control varies, and if it counts events has one in every arm.
-has_events <- function(design, controls, scale) {
+# A fit on the `design` whose models serve for any outcome like this control, or `NULL`.
+shared_fit <- function(control, fit, design) {
+  if (control$kind == "censored" || is_two_stage(design) || !has_linear_means(design, fit$models)) {
+    return(NULL)
+  }
+  base <- if (identical(design, fit$design)) fit else refit_on_control(control, fit, design)
+  if (!is.null(base) && has_linear_means(design, base$models) && !anyNA(base$vcov)) base
+}
+
+# A control that the fit's own columns determine would be tested on its rounding errors. The first
+# rows clear nearly every control, so few are regressed on all rows.
+check_undetermined <- function(design, controls) {
+  at <- unlist(design$blocks[c("treatment", measured_roles)], use.names = FALSE)
+  determined <- function(design, controls) {
+    first <- seq_len(design$n)
+    values <- vapply(controls, function(control) control$outcome$values[first] + 0, first + 0)
+    left <- colSums(regress_out(design, values, at)$residuals^2)
+    spread <- apply(values, 2L, stats::var)
+    controls[spread > 0 & left <= 1e-16 * spread * design$n]
+  }
+  suspects <- determined(design_on_rows(design, seq_len(design$n) <= 2000L), controls)
+  found <- if (length(suspects) > 0L) determined(design, suspects)
+  if (length(found) > 0L) {
+    fail(
+      ticked(names(found)), " cannot be a negative control, because the fit's treatment, ",
+      "covariates and proxies determine it. So it would show no bias, whatever there is."
+    )
+  }
+}
+
+# Each control's events in the arm that has fewest. That is `Inf` for a measurement, and 0 for any
+# control that does not vary.
+fewest_events <- function(design, controls) {
   events <- lapply(controls, function(control) {
     control$outcome[["status"]] %||% control$outcome$values
   })
@@ -92,15 +125,16 @@ has_events <- function(design, controls, scale) {
     values <- control$outcome$values
     any(utils::head(values, 1000L) != values[1L]) || any(values != values[1L])
   }, NA)
-  varies & (!counted | colSums(totals > 0) == length(arms))
+  ifelse(varies, ifelse(counted, apply(totals, 2L, min), Inf), 0)
 }
 
 # The fit with a control for its outcome, on the `design` of the control's rows. It is `NULL`, with
 # a warning, if that fails.
 refit_on_control <- function(control, fit, design) {
   subject <- paste("The control", ticked(control$label))
+  guess <- if (identical(design$blocks, fit$design$blocks)) fit$models
   refit <- tryCatch(
-    estimate_design(control_design(design, control, fit$design), fit$settings, guess = fit$models),
+    estimate_design(control_design(design, control, fit$design), fit$settings, guess = guess),
     proxicausal_error = identity
   )
   if (inherits(refit, "error")) {
@@ -130,7 +164,9 @@ control_design <- function(design, control, whole) {
   if (control$kind != "censored") {
     return(design)
   }
-  at_times(revise(design, outcome = revise(outcome, columns = columns)), whole$outcome$times)
+  design <- revise(design, outcome = revise(outcome, columns = columns))
+  times <- whole$outcome$times
+  at_times(design, times[times <= max(times[1L], min(follow_up_ends(design)))])
 }
 
 # For the effect in position `k` of the fit's `own`: its `estimate`, then those of the control

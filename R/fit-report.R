@@ -62,18 +62,22 @@ binary_report <- function(design, estimators) {
   ))
 }
 
-coefficient_nouns <- c(
-  identity = "difference in means", logit = "odds ratio", log = "rate ratio",
-  hazards = "difference in hazards"
-)
+coefficient_noun <- function(design) {
+  risks <- function() is.null(design$blocks$offsets) && max(design$outcome$values) <= 1
+  switch(design$stages$link,
+    identity = "difference in means",
+    logit = "odds ratio",
+    log = if (risks()) "risk ratio" else "rate ratio",
+    hazards = "difference in hazards"
+  )
+}
 
 # The treatment's coefficients.
 regression_report <- function(design) {
   terms <- design$columns$label[design$blocks$treatment]
-  link <- design$stages$link
-  logged <- link %in% c("log", "logit")
+  logged <- design$stages$link %in% c("log", "logit")
   label <- paste0(
-    capitalised(paste0(if (logged) "log ", coefficient_nouns[[link]])), " of ", outcome_text(design)
+    capitalised(paste0(if (logged) "log ", coefficient_noun(design))), " of ", outcome_text(design)
   )
   new_report(
     "two-stage regression",

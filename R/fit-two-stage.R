@@ -5,6 +5,7 @@ two_stage_estimators <- c("two_stage", "ordinary")
 # The fit's `means` hold the treatment's coefficients from both regressions, with their influence.
 #' @export
 estimate_design.two_stage_design <- function(design, settings, variance = TRUE, guess = NULL) {
+  check_stages(design)
   design <- revise(design, control = settings$control)
   in_core({
     working <- with_outcome_column(design)
@@ -33,6 +34,7 @@ estimate_design.two_stage_design <- function(design, settings, variance = TRUE, 
       if (design$stages$link != "hazards") outcome_copy_warning(working, store, blocks),
       dropped_columns_messages(fit, NULL), weak_proxies_warning(fit), small_sample_warning(fit),
       status_order_warning(design$outcome), rare_outcome_warning(design),
+      unlist(lapply(censored_proxies(design), rare_outcome_warning, design = design), FALSE),
       few_lags_warning(fit, found$influence)
     )
   })
@@ -187,9 +189,9 @@ fit_ordinary_stage <- function(stage, stages) {
   )
 }
 
-rare_outcome_warning <- function(design) {
-  outcome <- design$outcome
-  link <- design$stages$link
+# It is for the fit's own outcome, or for a censored proxy.
+rare_outcome_warning <- function(design, outcome = design$outcome) {
+  link <- if (inherits(outcome, "censored_outcome")) "hazards" else design$stages$link
   if (link == "identity") {
     return(NULL)
   }
@@ -203,7 +205,7 @@ rare_outcome_warning <- function(design) {
       paste0(
         "The rows", count_text(design$treatment, which.min(events)), " have only ", min(events),
         " with ", if (link == "logit") "one of the two outcomes" else "an event",
-        ", so the interval may be wrong."
+        " in ", ticked(outcome$label), ", so the interval may be wrong."
       ),
       "Report the counts."
     )

@@ -15,8 +15,8 @@ separate_offsets <- function(set, name, allowed) {
   }
   if (!allowed) {
     fail(
-      "`", name, "` cannot take the offset ", ticked(labels[1L]), " there. An offset goes in ",
-      "`covariates`, or in the `model` of `outcome_bridge`, when fitting."
+      "`", name, "` cannot take the offset ", ticked(labels[1L]), " there. Give the outcome's ",
+      "offset in `covariates` when fitting."
     )
   }
   has_offset <- vapply(set$terms, function(term) any(names(term) %in% labels), NA)

@@ -10,11 +10,7 @@ read_regression_roles <- function(request) {
   )
   check_proxies_given(sets)
   catalogue <- new_catalogue(request$data, count_rows(request$data, sets$outcome))
-  for (role in names(sets)) {
-    catalogue <- add_variables(
-      catalogue, sets[[role]], c(role_arguments, right = "formula")[[role]]
-    )
-  }
+  for (role in names(sets)) catalogue <- add_regression_variables(catalogue, sets[[role]], role)
   given <- lapply(request[c("weights", "cluster")], read_sampling_column, catalogue = catalogue)
   taken <- c(
     lapply(sets, set_inputs, catalogue = catalogue), lapply(given, `[[`, "column")
@@ -25,12 +21,18 @@ read_regression_roles <- function(request) {
       request$data, unlist(c(taken, sampling_inputs(request$variance, catalogue)))
     )
   )
-  catalogue <- add_variables(catalogue, sets$covariates, "covariates")
-  for (name in names(sets)) check_intercept_kept(sets[[name]], name)
+  catalogue <- add_regression_variables(catalogue, sets$covariates, "covariates")
   list(
     sets = sets, columns = regression_columns(sets, catalogue), catalogue = catalogue,
     sampling = sampling_columns(request$variance, given, catalogue), read_outcome = read_any_outcome
   )
+}
+
+add_regression_variables <- function(catalogue, set, role) {
+  name <- c(role_arguments, right = "formula")[[role]]
+  check_no_specials(set, name, "The regression has one baseline, and conditions on no matched set.")
+  check_intercept_kept(set, name)
+  add_variables(catalogue, set, name)
 }
 
 with_surv <- function(formula) {

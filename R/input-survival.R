@@ -44,9 +44,9 @@ refuse_misread_status <- function(condition) {
 
 # The `values` are times. `status` is 0 for a censored row, and otherwise the position of its cause
 # among the `causes`, which a plain status does not have, as it has no `censored_level`.
-# `order` sorts the rows by time. `times`
-# are those to report, and the censoring model has the `columns` of a matrix and their fitted
-# `coefficients`. A fit that version 0.2.0 saved has no field `product_limits`.
+# `order` sorts the rows by time. `times` are those to report, and the censoring model has the
+# `columns` of a matrix and their fitted `coefficients`. A fit that version 0.2.0 saved has no field
+# `product_limits`.
 new_censored_outcome <- function(values, label, status, causes, order, times = NULL,
                                  columns = NULL, coefficients = NULL, censored_level = NULL) {
   structure(c(new_outcome(values, label), list(
@@ -127,4 +127,16 @@ first_time <- function(outcome, test, from_last = FALSE) {
     if (!is.na(found)) break
   }
   if (is.na(found)) Inf else outcome$values[rows[found]]
+}
+
+# These mean something to `coxph()` alone, and would be read here as ordinary columns.
+check_no_specials <- function(set, name, reason) {
+  specials <- c("strata", "tt", "frailty", "pspline", "ridge")
+  special <- vapply(set$expressions, rlang::is_call, NA, specials)
+  if (any(special)) {
+    fail(
+      "`", name, "` cannot have the term ", ticked(names(which(special))), ". ", reason,
+      " It takes ordinary terms, such as factors and `splines::ns()`."
+    )
+  }
 }

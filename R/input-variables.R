@@ -129,16 +129,24 @@ outside_column <- function(catalogue, label, env, name, required) {
   if (aligned && !is.null(object) && is.atomic(object)) {
     return(object)
   }
-  if (required || is.null(object)) {
+  if (required || is.null(object)) refuse_absent_column(catalogue, label, name, object)
+  NULL
+}
+
+refuse_absent_column <- function(catalogue, label, name, object) {
+  if (is.null(catalogue$data) && !is.null(object) && is.atomic(object)) {
     fail(
-      "`", name, "` names ", ticked(label), ", which is not a column of ", catalogue$source, ".",
-      misread_file_hint(label, catalogue$data) %||% did_you_mean(label, names(catalogue$data)),
-      if (catalogue$source == "the fit") {
-        " A fit has only the columns that it uses, so add any other of `data` to `covariates`."
-      }
+      "`", name, "` names ", ticked(label), ", which has ", counted(NROW(object), "value"),
+      ". It is not a column like the outcome, which has ", counted(catalogue$rows), "."
     )
   }
-  NULL
+  fail(
+    "`", name, "` names ", ticked(label), ", which is not a column of ", catalogue$source, ".",
+    misread_file_hint(label, catalogue$data) %||% did_you_mean(label, names(catalogue$data)),
+    if (catalogue$source == "the fit") {
+      " A fit has only the columns that it uses, so add any other of `data` to `covariates`."
+    }
+  )
 }
 
 set_inputs <- function(catalogue, set) {

@@ -70,7 +70,8 @@
 #'   rows at risk. The curve is `NA` from there. Use earlier `times`, or `pipw`.
 #' * `proxicausal_few_events`: An arm has under five events by one of `times`, so a comparison of
 #'   the arms may be too precise. Report the counts, and each arm's interval from
-#'   [survival_curves()]. [proximal_regression()] warns so of any outcome that counts events.
+#'   [survival_curves()]. [proximal_regression()] warns so of an outcome that counts events or a
+#'   censored proxy, and [negative_controls()] of a control.
 #' * `proxicausal_no_events`: The same warning has this class too if an arm has no event by the last
 #'   of `times`.
 #' * `proxicausal_past_last_time`: One of `times` is after the last row's event. Check their units.

@@ -22,6 +22,12 @@ print.proximal_controls <- function(x, digits = 3L, ...) {
   rare <- x$scale == "difference" && "events" %in% x$kinds[-1L]
   print_notes(c(
     if (rare) "With rare events, the joint test of differences rejects too often. Prefer ratios.",
+    if (x$scale == "difference" && length(unique(x$kinds == "censored")) > 1L) {
+      paste(
+        "A control that is not censored has a difference in means. For an event that is a",
+        "difference in risks, whose sign is opposite to that of a difference in survival."
+      )
+    },
     if (control_roles[["exposures"]] %in% unlist(lapply(tables, `[[`, "role"))) {
       "A control exposure's estimate is its own coefficient for the outcome, given the treatment."
     },

@@ -11,15 +11,21 @@
 #'
 #' A control exposure's estimate is its coefficient in a regression of the outcome on the treatment,
 #' the covariates and any proxies, their products with the treatment, and the control exposures. It
-#' has a log link for ratios. It tests ordinary adjustment alone, so it joins no proximal
-#' estimator's test, and no correction.
+#' has a log link for ratios. It tests ordinary linear adjustment alone, so it joins no correction,
+#' and no test of a proximal estimator or a flexible fit.
 #'
 #' A control with missing values uses its own complete rows. One with no event in an arm is `NA`,
 #' with a message, and is left out of tests and corrections. A variable that the fit already uses
 #' cannot be a control. `vignette("negative-controls")` has an example and simulations.
 #'
+#' @section Person-time:
+#' If the fit has an offset, each control outcome has it too, and a message says so. Events that
+#' were counted over another period need their own, as in `~ before + offset(log(look_back))`. For
+#' none, write `offset(0)`.
+#'
 #' @section Scales:
 #' Rare events should be compared as ratios: the joint test of their differences rejects too often.
+#' With under five events in an arm even ratios are unreliable, and there is a warning.
 #' For a numeric dose, a straight line's estimates are per unit. For a survival fit they are the
 #' differences in survival, or the ratios of the risk of an event, at each of its times. A two-stage
 #' regression keeps its own scale and family. Its controls must have been sampled as in a cohort,
@@ -66,32 +72,28 @@ negative_controls <- function(fit, outcomes = NULL, exposures = NULL, scale = NU
     list(outcomes = evaluated(outcomes, "outcomes"), exposures = evaluated(exposures, "exposures")),
     data, parent.frame()
   )
-  controls <- Map(new_control, given$outcomes, names(given$outcomes))
+  controls <- Map(new_control, given$outcomes$values, names(given$outcomes$values))
   scale <- control_scale(fit$design, scale)
   check_control_kinds(fit$design, controls, scale)
   own <- scaled_effects(fit, scale)
-  exposures <- if (length(given$exposures) > 0L) {
+  exposures <- if (length(given$exposures$values) > 0L) {
     exposure_effects(
-      fit, given$exposures,
+      fit, given$exposures$values,
       fit$design[["stages"]]$link %||% if (scale == "ratio") "log" else "identity"
     )
   }
-  groups <- lapply(control_groups(controls), estimate_control_group, fit, scale)
+  offset <- given$outcomes$offset
+  design <- if (is.null(offset)) fit$design else with_control_offsets(fit$design, offset)
+  groups <- lapply(control_groups(controls), estimate_control_group, fit, design, scale)
   groups <- groups[lengths(groups) > 0L]
-  # Controls whose influences are written straight into the matrix come last, so that the matrix is
-  # never copied.
-  groups <- groups[
-    order(vapply(groups, function(group) is.null(group$rows) && !is.null(group[["base"]]), NA))
-  ]
-  sets <- lapply(seq_along(own$estimate), function(k) {
-    ordinary <- own$keys$estimator[k] %in% comparators
-    found <- joint_estimates(k, fit, own, if (ordinary) exposures, groups, scale)
-    control_set(take_rows(own$keys, k), found, fit$design, controls, if (ordinary) exposures)
-  })
-  if (!is.null(exposures) && !any(own$keys$estimator %in% comparators)) {
-    sets <- c(sets, list(exposures_alone(fit$design, own$keys, exposures)))
-  }
-  new_controls(fit, sets, controls, scale, level)
+  conditions <- c(
+    if (is.null(offset) && length(controls) > 0L) inherited_offset_message(design),
+    sparse_controls_warning(unlist(lapply(groups, `[[`, "sparse"))),
+    if (!is.null(exposures)) linear_exposures_message(fit)
+  )
+  signal_conditions(conditions)
+  sets <- control_sets(fit, own, controls, groups, exposures, scale)
+  new_controls(fit, sets, controls, scale, level, conditions)
 }
 
 given_controls <- function(fit, formulas, data, env) {
@@ -101,12 +103,14 @@ given_controls <- function(fit, formulas, data, env) {
     fail("A saved fit keeps only the columns that it used. Give the controls' `data`.")
   }
   source <- control_source(
-    fit$design, data %||% origin$data, if (is.null(data)) "the fit's data" else "`data`"
+    fit$design, data %||% origin$data, if (is.null(data)) "the fit's data" else "`data`",
+    origin$arguments$formula
   )
   given <- Map(read_controls, list(fit$design), formulas, names(formulas), list(source), list(env))
   names(given) <- names(formulas)
-  if (sum(lengths(given)) == 0L) fail("Give some controls, in `outcomes` or `exposures`.")
-  both <- among(names(given$outcomes), names(given$exposures))
+  labels <- lapply(given, function(set) names(set$values))
+  if (sum(lengths(labels)) == 0L) fail("Give some controls, in `outcomes` or `exposures`.")
+  both <- among(labels$outcomes, labels$exposures)
   if (length(both) > 0L) {
     fail(ticked(both), " cannot be both a control outcome and a control exposure.")
   }
@@ -116,7 +120,8 @@ given_controls <- function(fit, formulas, data, env) {
 control_scale <- function(design, scale) {
   if (!is.null(scale)) check_choice(scale, "scale", c("ratio", "difference"))
   if (!is_two_stage(design)) {
-    return(scale %||% if (outcome_kind(design$outcome) == "events") "ratio" else "difference")
+    counts <- outcome_kind(design$outcome) != "censored" && is_count(design$outcome$values)
+    return(scale %||% if (counts) "ratio" else "difference")
   }
   own <- design_report(design)$leading$scale
   if (!identical(scale %||% own, own)) {

@@ -78,7 +78,7 @@ subtracted_effects <- function(controls, sets, bias_ratio, level) {
   assumption <- paste0(
     "This assumes that the bias for ", ticked(sets[[1L]]$outcome), " is `bias_ratio` times ",
     if (length(labels) == 1L) "that for " else "the mean of those for ", ticked(labels),
-    if (controls$scale == "ratio") ", on the log scale", "."
+    if (controls$scale == "ratio") ", on the log scale." else ", each in its own units."
   )
   estimates <- on_own_scale(
     controls, estimate, sqrt(pmax(variance, 0)),

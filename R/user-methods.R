@@ -123,8 +123,10 @@ tidy.proximal <- function(x, conf.int = TRUE, conf.level = NULL, component = "ef
   }
   if (!estimates$logged) {
     fail(
-      "`exponentiate` is for coefficients on a log or logit scale, and these are not. For a ",
-      "ratio, use `treatment_effect(fit, scale = \"ratio\")`."
+      "`exponentiate` is for coefficients on a log or logit scale, and these are not.",
+      if (!inherits(x, "proximal_regression")) {
+        " For a ratio, use `treatment_effect(fit, scale = \"ratio\")`."
+      }
     )
   }
   if (component %in% names(bridge_sides)) caution_bridge_ratios(open_fit(x), component)
@@ -179,11 +181,18 @@ glance.proximal <- function(x, ...) {
 fit_facts <- function(fit) {
   treatment <- fit$design$treatment
   sampling <- fit$design$sampling
+  two_stage <- is_two_stage(fit$design)
+  binary <- inherits(treatment, "binary_treatment") || (two_stage && length(treatment$arms) == 2L)
   list(
-    n_treated = if (inherits(treatment, "binary_treatment")) treatment$counts[2L] else NA_integer_,
+    n_treated = if (binary) treatment$counts[2L] else NA_integer_,
     n_clusters = if (is.null(sampling$labels$cluster)) NA_integer_ else sampling$units,
-    estimand = fit$settings$estimand, se_type = sampling$type,
-    rank = fit$proxies$rank %||% NA_integer_, proxy_f = fit$proxies$f_statistic %||% NA_real_,
+    estimand = if (two_stage) {
+      paste("conditional", coefficient_noun(fit$design))
+    } else {
+      fit$settings$estimand
+    },
+    se_type = sampling$type, rank = fit$proxies$rank %||% NA_integer_,
+    proxy_f = fit$proxies$f_statistic %||% NA_real_,
     converged = all(vapply(fit$models, has_root, NA)),
     imbalance = bridge_imbalance(fit$models$treatment_bridge)
   )

@@ -15,10 +15,13 @@
 #' @section Families:
 #' Families are given as to [stats::glm()], and have their canonical links. By default a variable
 #' with two values, or a factor, is binomial; one of whole numbers from 0 up is Poisson; and any
-#' other is Gaussian. The printout shows each choice. Standard errors are the sandwich of both
-#' stages, so counts may be overdispersed. A `Surv()` term has additive hazards. As an outcome proxy
-#' it may be a competing cause, such as `Surv(time, cause == "other")`. Censoring may depend on the
-#' treatment, the covariates and the treatment proxies.
+#' other is Gaussian. An outcome of 0 and 1 with an offset is Poisson. The printout shows each
+#' choice. Standard errors are the sandwich of both stages, so counts may be overdispersed. A
+#' binomial outcome must be 0 or 1, and not a proportion.
+#'
+#' A `Surv()` term has additive hazards, and counts one kind of event. As an outcome proxy it may be
+#' a competing cause, such as `Surv(time, cause == "other")`. Censoring may depend on the treatment,
+#' the covariates and the treatment proxies.
 #'
 #' An `offset()` in `covariates` or `formula` is the outcome's. One in `outcome_proxies` is for
 #' every outcome proxy with a log link.
@@ -88,12 +91,12 @@ coefficients_table <- function(fit) {
 }
 
 coefficients_heading <- function(design) {
-  paste0(capitalised(coefficient_nouns[[design$stages$link]]), " of ", outcome_text(design))
+  paste0(capitalised(coefficient_noun(design)), " of ", outcome_text(design))
 }
 
 print_coefficients <- function(fit, digits) {
   table <- coefficients_table(fit)
-  noun <- coefficient_nouns[[fit$design$stages$link]]
+  noun <- coefficient_noun(fit$design)
   say(coefficients_heading(fit$design))
   labels <- paste(
     format(ifelse(duplicated(table$term), "", printable(table$term))),

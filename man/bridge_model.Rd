@@ -48,12 +48,8 @@ one arm.}
 A list of class \code{bridge_model}.
 }
 \description{
-A bridge is a model in the proxies that does the job of one in the unmeasured confounder. The
-outcome bridge stands in for an outcome regression, and the treatment bridge for inverse
-propensity weights.
-}
-\details{
-By default the outcome bridge is linear in the treatment, the outcome proxies and the
+By default the \link[=proxicausal-package]{outcome bridge} is linear in the treatment, the outcome
+proxies and the
 covariates, and the treatment bridge is logit-linear in the treatment, the treatment proxies and
 the covariates. Use \code{bridge_model()} for the \code{outcome_bridge} or \code{treatment_bridge} of
 \code{\link[=proximal]{proximal()}} to change that. A bare formula stands for \code{bridge_model(formula)}.

@@ -33,8 +33,8 @@ for their difference.
 had each treatment. \code{quantile_effect()} inverts it, and compares the arms' quantiles.
 }
 \details{
-Both weight the outcomes by the treatment bridge, which stands in for inverse propensity weights,
-so they are not doubly robust. If no weights balance the arms exactly (the bridge has no root),
+Both weight the outcomes by the \link[=proxicausal-package]{treatment bridge} alone, so they are not
+doubly robust. If no weights balance the arms exactly (the bridge has no root),
 they warn and give no standard error. A flexible fit is refused. A quantile's standard error
 comes from Woodruff's method, and is \code{NA}, with a warning, where many rows share that value of
 the outcome. Under the identity link weights can be negative, so the distribution function can

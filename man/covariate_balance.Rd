@@ -22,7 +22,7 @@ covariances with it, divided by both standard deviations before weighting.
 }
 \description{
 Compares the arms' means of the covariates and outcome proxies, before and after weighting by the
-treatment bridge, which stands in for inverse propensity weights. A linear bridge is fitted to
+\link[=proxicausal-package]{treatment bridge}. A bridge that is not flexible is fitted to
 balance those very columns, and does so exactly unless the fit warned of no root (no exact
 solution). So good balance is no test of the proxies. The table shows how far apart the arms
 were, what the weights leave when there is no root, and what they cost in effective sample size.

@@ -24,8 +24,8 @@ intervals.
 }
 \description{
 Models the counterfactual outcome as a function of the treatment and, if you like, covariates, by
-a regression weighted with the treatment bridge, which stands in for inverse propensity weights.
-The standard errors allow for estimating them. The model is not doubly robust: if no weights
+a regression weighted with the \link[=proxicausal-package]{treatment bridge}. The standard errors
+allow for estimating the weights. The model is not doubly robust: if no weights
 balance the arms exactly (the bridge has no root), there is a warning and no standard error. A
 flexible fit is refused. After an ATT or ATC fit, the model describes the target arm.
 }

@@ -52,16 +52,24 @@ it tests whether the proxies removed the bias from an outcome that they never sa
 
 A control exposure's estimate is its coefficient in a regression of the outcome on the treatment,
 the covariates and any proxies, their products with the treatment, and the control exposures. It
-has a log link for ratios. It tests ordinary adjustment alone, so it joins no proximal
-estimator's test, and no correction.
+has a log link for ratios. It tests ordinary linear adjustment alone, so it joins no correction,
+and no test of a proximal estimator or a flexible fit.
 
 A control with missing values uses its own complete rows. One with no event in an arm is \code{NA},
 with a message, and is left out of tests and corrections. A variable that the fit already uses
 cannot be a control. \code{vignette("negative-controls")} has an example and simulations.
 }
+\section{Person-time}{
+
+If the fit has an offset, each control outcome has it too, and a message says so. Events that
+were counted over another period need their own, as in \code{~ before + offset(log(look_back))}. For
+none, write \code{offset(0)}.
+}
+
 \section{Scales}{
 
 Rare events should be compared as ratios: the joint test of their differences rejects too often.
+With under five events in an arm even ratios are unreliable, and there is a warning.
 For a numeric dose, a straight line's estimates are per unit. For a survival fit they are the
 differences in survival, or the ratios of the risk of an event, at each of its times. A two-stage
 regression keeps its own scale and family. Its controls must have been sampled as in a cohort,

@@ -52,10 +52,9 @@ row's influence on each estimate, such as \code{.influence_pdr}. That is about h
 would fall without the row.
 }
 \description{
-A fit has two models, its bridges. The treatment bridge stands in for inverse propensity weights,
-and the outcome bridge for an outcome regression. But the outcome bridge matches the outcome only
-on average given the treatment proxies, treatment and covariates. So it is no forecast for one
-person.
+Gives each row's value of a fit's two models, its \link[=proxicausal-package]{bridges}. The outcome
+bridge matches the outcome only on average given the treatment proxies, treatment and covariates.
+So it is no forecast for one person.
 }
 \examples{
 data <- simulate_proximal(1000)

@@ -21,35 +21,51 @@ by neither the treatment nor the treatment proxies. Last year's hospital admissi
 a study of this year's vaccine.
 }
 
-Each kind needs at least as many proxies as there are unmeasured confounders. Spare ones can
-be tested against each other. But the data cannot prove that a proxy is valid, or show that you
-have swapped the two kinds. So choose them from what you know of the subject, and name both
-arguments in every call.
+The data cannot prove that a proxy is valid, or show that you have swapped the two kinds. So
+choose them from what you know of the subject, and name both arguments in every call.
+
+The proxies must also be rich enough to reflect all of the confounder's variation, a condition
+called \emph{completeness}. Each kind needs at least as many proxies as there are unmeasured
+confounders, and a categorical proxy as many levels as the confounder. So binary proxies of a
+continuous confounder leave some bias.
 }
 
-\section{Which call}{
+\section{From your controls to the call}{
+\tabular{lll}{
+   you have \tab you can \tab with \cr
+   one kind of control \tab detect bias \tab an \code{"aipw"} fit, then \code{\link[=negative_controls]{negative_controls()}} \cr
+   control outcomes alone \tab subtract or calibrate the bias \tab those, then \code{\link[=corrected_effect]{corrected_effect()}} \cr
+   both kinds \tab remove the bias \tab \code{\link[=proximal]{proximal()}} \cr
+   both, and some to spare \tab test them against each other \tab a fit, then \code{\link[=proxy_agreement]{proxy_agreement()}} \cr
+   both, in a case-control sample \tab estimate an odds ratio \tab \code{\link[=proximal_regression]{proximal_regression()}} \cr
+}
+}
+
+\section{From your data to the call}{
 \tabular{ll}{
    your study has \tab use \cr
    a binary treatment \tab \code{\link[=proximal]{proximal()}} \cr
-   negative controls of only one kind \tab an \code{"aipw"} fit, then \code{\link[=negative_controls]{negative_controls()}} \cr
-   odds ratios, rate ratios or a case-control sample \tab \code{\link[=proximal_regression]{proximal_regression()}} \cr
-   more proxies than confounders \tab a fit, then \code{\link[=proxy_agreement]{proxy_agreement()}} \cr
    curves of unknown form \tab \code{\link[=proximal]{proximal()}} with \code{flexible = TRUE} \cr
-   a binary outcome or a count \tab a fit, then \code{\link[=treatment_effect]{treatment_effect()}} for ratios \cr
-   a numeric exposure \tab \code{\link[=proximal_dose]{proximal_dose()}} \cr
-   several treatments \tab \code{\link[=proximal_dose]{proximal_dose()}} \cr
+   a binary outcome or a count \tab a fit, then \code{\link[=treatment_effect]{treatment_effect()}} for the population's ratio \cr
+   events or counts as outcome proxies \tab \code{\link[=proximal_regression]{proximal_regression()}}, for a conditional ratio \cr
+   a numeric exposure, or several treatments \tab \code{\link[=proximal_dose]{proximal_dose()}} \cr
    times to an event \tab \code{\link[=proximal_survival]{proximal_survival()}} \cr
    clusters \tab \code{cluster = id}: see \link{proximal-variances} \cr
    a complex survey \tab its design as \code{data}: see the same page \cr
    a time series \tab \code{\link[=hac]{hac()}} as the \code{se_type} \cr
    more rows than fit in memory \tab \code{\link[=partitions]{partitions()}} as \code{data} \cr
 }
+
+
+The package does not do treatments that change over time, mediation, delayed entry, interval
+censoring or synthetic control.
 }
 
 \section{Words used in these pages}{
 
 \itemize{
-\item \strong{Arm}: the rows that had one treatment, such as the treated or the controls.
+\item \strong{Arm}: the rows that had one treatment, such as the treated or the untreated, who are also
+called the controls.
 \item \strong{Outcome bridge}: a function of the treatment, outcome proxies and covariates that stands in
 for a regression of the outcome on the unmeasured confounder. It is fitted so that its errors
 are unrelated to the treatment proxies.
@@ -64,6 +80,24 @@ none. The weights that come nearest, its \strong{closest balance}, are then used
 \item \code{por}, \code{pipw} and \code{pdr}: the proximal estimators that use the outcome bridge, the treatment
 bridge, and both. \code{pdr} is doubly robust: it needs only one of the bridges to be right.
 \item \code{aipw} and \code{ordinary}: ordinary adjustment for the covariates and proxies, for comparison.
+}
+}
+
+\section{Papers to start from}{
+
+\itemize{
+\item Negative controls: Lipsitch, Tchetgen Tchetgen and Cohen (2010), Negative controls: a tool for
+detecting confounding and bias in observational studies, \emph{Epidemiology}, 21, 383-388. Shi, Miao
+and Tchetgen Tchetgen (2020), A selective review of negative control methods in epidemiology,
+\emph{Current Epidemiology Reports}, 7, 190-202.
+\item The idea: Tchetgen Tchetgen, Ying, Cui, Shi and Miao (2024), An introduction to proximal causal
+inference, \emph{Statistical Science}, 39, 375-390.
+\item Why two proxies suffice: Miao, Geng and Tchetgen Tchetgen (2018), Identifying causal effects
+with proxy variables of an unmeasured confounder, \emph{Biometrika}, 105, 987-993.
+\item The estimators of \code{\link[=proximal]{proximal()}}: Cui, Pu, Shi, Miao and Tchetgen Tchetgen (2024), Semiparametric
+proximal causal inference, \emph{Journal of the American Statistical Association}, 119, 1348-1359.
+\item That of \code{\link[=proximal_regression]{proximal_regression()}}: Liu, Park, Li and Tchetgen Tchetgen (2025), Regression-based
+proximal causal inference, \emph{American Journal of Epidemiology}, 194, 2030-2036.
 }
 }
 

@@ -10,10 +10,8 @@ keeps its warnings, and \code{print()} repeats them. Most say that an estimate o
 not be taken at face value, so report those that you cannot cure.
 }
 \details{
-A \emph{bridge} is one of the two models behind a proximal estimate. The outcome bridge stands in for
-an outcome regression, and the treatment bridge for inverse propensity weights. A bridge has a
-\emph{root} when its equations can be solved exactly. \link{proxicausal-package} says more. Too low a
-\code{rank} is biased, so wherever one is advised below, check it with \code{\link[=proxy_agreement]{proxy_agreement()}}.
+\link{proxicausal-package} explains the words \emph{bridge}, \emph{root} and \emph{rank}. Too low a \code{rank} is biased,
+so wherever one is advised below, check it with \code{\link[=proxy_agreement]{proxy_agreement()}}.
 }
 \section{The proxies and the bridges}{
 
@@ -88,7 +86,8 @@ checked. The model is wrong for the later times, so ask for the earlier ones alo
 rows at risk. The curve is \code{NA} from there. Use earlier \code{times}, or \code{pipw}.
 \item \code{proxicausal_few_events}: An arm has under five events by one of \code{times}, so a comparison of
 the arms may be too precise. Report the counts, and each arm's interval from
-\code{\link[=survival_curves]{survival_curves()}}. \code{\link[=proximal_regression]{proximal_regression()}} warns so of any outcome that counts events.
+\code{\link[=survival_curves]{survival_curves()}}. \code{\link[=proximal_regression]{proximal_regression()}} warns so of an outcome that counts events or a
+censored proxy, and \code{\link[=negative_controls]{negative_controls()}} of a control.
 \item \code{proxicausal_no_events}: The same warning has this class too if an arm has no event by the last
 of \code{times}.
 \item \code{proxicausal_past_last_time}: One of \code{times} is after the last row's event. Check their units.

@@ -87,10 +87,13 @@ simulations.
 
 Families are given as to \code{\link[stats:glm]{stats::glm()}}, and have their canonical links. By default a variable
 with two values, or a factor, is binomial; one of whole numbers from 0 up is Poisson; and any
-other is Gaussian. The printout shows each choice. Standard errors are the sandwich of both
-stages, so counts may be overdispersed. A \code{Surv()} term has additive hazards. As an outcome proxy
-it may be a competing cause, such as \code{Surv(time, cause == "other")}. Censoring may depend on the
-treatment, the covariates and the treatment proxies.
+other is Gaussian. An outcome of 0 and 1 with an offset is Poisson. The printout shows each
+choice. Standard errors are the sandwich of both stages, so counts may be overdispersed. A
+binomial outcome must be 0 or 1, and not a proportion.
+
+A \code{Surv()} term has additive hazards, and counts one kind of event. As an outcome proxy it may be
+a competing cause, such as \code{Surv(time, cause == "other")}. Censoring may depend on the treatment,
+the covariates and the treatment proxies.
 
 An \code{offset()} in \code{covariates} or \code{formula} is the outcome's. One in \code{outcome_proxies} is for
 every outcome proxy with a log link.

@@ -51,9 +51,8 @@ under your \code{\link[future:plan]{future::plan()}}, and one \code{set.seed()} 
 }
 \section{Scenarios}{
 
-Each scenario changes how the outcome proxy W enters the outcome bridge, which stands in for an
-outcome regression, or how the treatment proxy Z enters the treatment bridge, which gives the
-weights.\tabular{lll}{
+Each scenario changes how the outcome proxy W or the treatment proxy Z enters its
+\link[=proxicausal-package]{bridge}.\tabular{lll}{
    scenario \tab outcome bridge's model has \tab treatment bridge's model has \cr
    \code{1} \tab W \tab Z \cr
    \code{2} \tab \code{sqrt(abs(W)) + 3} \tab Z \cr

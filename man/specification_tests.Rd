@@ -17,8 +17,7 @@ A data frame with \code{test}, its chi-squared \code{statistic}, \code{df}, \cod
 that cannot be computed is \code{NA}, and its \code{note} says why.
 }
 \description{
-A fit rests on two models: the outcome bridge, which stands in for an outcome regression, and the
-treatment bridge, which stands in for inverse propensity weights. A small p-value is evidence
+A fit rests on two models, its \link[=proxicausal-package]{bridges}. A small p-value is evidence
 against a bridge's \emph{form}, so add terms or use \code{flexible = TRUE}. In the comparison with ordinary
 adjustment, it is evidence of unmeasured confounding. A large p-value does not show that the
 proxies are valid.

@@ -46,7 +46,7 @@ Compares the mean outcomes under different treatments, from a fit that you alrea
 difference, a risk or rate ratio, or an odds ratio.
 }
 \details{
-The default outcome bridge, the fit's stand-in for an outcome regression, has no interactions.
+The default \link[=proxicausal-package]{outcome bridge} has no interactions.
 That forces the difference from \code{por} to be equal in all subgroups, and a message says so. To let
 it differ, refit with a term such as \code{outcome_bridge = ~ . + a:sex}, or with
 \code{outcome_bridge = bridge_model(by_arm = TRUE)}.

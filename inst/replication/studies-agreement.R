@@ -44,14 +44,14 @@ clustered_spare <- function(...) {
 # Without `z1` the proxies are weak.
 weak_allocations <- function(...) {
   data <- draw_spare(2000, count = 2, ...)
-  transform(data, z2 = 0.07 * u + rnorm(2000))
+  transform(data, z2 = 0.07 * data$u + rnorm(2000))
 }
 
 curved_spare <- function(n = 1000, strength = 1) {
   data <- simulate_proximal(n, "curved_covariates")
   data$y <- data$y - 0.5 * data$a * data$x1
   proxy <- function(curve) strength * data$u + curve + rnorm(n)
-  transform(data, z = proxy(sin(2 * x2)), w = proxy(x1^2), z2 = proxy(0), w2 = proxy(0))
+  transform(data, z = proxy(sin(2 * data$x2)), w = proxy(data$x1^2), z2 = proxy(0), w2 = proxy(0))
 }
 
 flexible_set_rows <- function(strength) {

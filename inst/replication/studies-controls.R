@@ -3,10 +3,11 @@
 # The treatment multiplies the outcome's risk by `ratio`, and does nothing to the controls. Each of
 # them has a bias in its log ratio with some `mean` and `spread`, as if from a confounder of its
 # own. They share a frailty that is unrelated to treatment, so their estimates are correlated.
-# `base` is the middle of their log risks.
-design_controls <- function(n, count, mean = 0.2, spread = 0, ratio = 1.5, base = -3.75) {
+# `base` is the middle of their log risks, and `odds` the middle of the log odds of treatment.
+design_controls <- function(n, count, mean = 0.2, spread = 0, ratio = 1.5, base = -3.75,
+                            odds = -0.5) {
   x <- runif(n, -1, 1)
-  a <- rbinom(n, 1, plogis(x - 0.5))
+  a <- rbinom(n, 1, plogis(x + odds))
   frailty <- runif(n, 0.1, 1.9)
   draw <- function(level, effect) {
     index <- level + 0.4 * x + (effect + rnorm(1, mean, spread)) * a
@@ -32,14 +33,14 @@ plug_in_interval <- function(table) {
   list(estimate = limits[1], conf.low = limits[2], conf.high = limits[3])
 }
 
-controls_rows <- function(count, mean, spread, n = 5000) {
-  fit <- proximal(
-    y ~ a, design_controls(n, count, mean, spread), covariates = ~x, estimators = "aipw"
-  )
+controls_rows <- function(count, mean, spread, n = 5000, ...) {
+  data <- design_controls(n, count, mean, spread, ...)
+  fit <- proximal(y ~ a, data, covariates = ~x, estimators = "aipw")
   controls <- negative_controls(fit, paste0("control", seq_len(count)))
   table <- tidy(controls)
   rbind(
     happens("joint test", controls$test$p.value < 0.05, "rejects"),
+    happens("few events", any(grepl("An arm has under", controls$notes)), "warns"),
     covers("uncorrected", table[1, ], 1.5),
     covers("calibrated", corrected_effect(controls, "calibrate"), 1.5),
     covers("plug-in", plug_in_interval(table[!is.na(table$estimate), ]), 1.5)
@@ -59,6 +60,7 @@ topics$controls <- local({
   }, cells$count, biases[cells$bias])
   c(
     setNames(studies, paste0(cells$count, " controls, ", cells$bias)),
-    "30 controls, no bias, 1,000 rows" = function() controls_rows(30, 0, 0, 1000)
+    "30 controls, no bias, 1,000 rows" = function() controls_rows(30, 0, 0, 1000),
+    "30 controls, no bias, 5% treated" = function() controls_rows(30, 0, 0, odds = -3.1)
   )
 })

@@ -134,7 +134,9 @@ median_rows <- function(fit, survival) {
     uniroot(function(time) survival(time, arm) - 0.5, c(0.01, 20))$root
   }, 0)
   table <- quantile_effect(fit, 0.5)[1, ]
-  treated <- with(table, list(estimate = treated, conf.low = treated.low, conf.high = treated.high))
+  treated <- list(
+    estimate = table$treated, conf.low = table$treated.low, conf.high = table$treated.high
+  )
   rbind(
     covers("pdr, treated median", treated, medians[2]),
     covers("pdr, difference in medians", table, diff(medians))
@@ -162,7 +164,7 @@ cancelling_rows <- function(n = 400, limits = c(0, 1, 2, 4), times = 2:6 / 2) {
   data <- data.frame(
     time = pmin(event, rexp(n, 0.5)), x = rnorm(n), z = rnorm(n, u), w = rnorm(n, u)
   )
-  data <- transform(data, status = time == event, a = rbinom(n, 1, plogis(u - 2 + 2 * x)))
+  data <- transform(data, status = time == event, a = rbinom(n, 1, plogis(u - 2 + 2 * data$x)))
   times <- times[times <= min(tapply(data$time, data$a, max))]
   fit <- fit_survival(data, times = times, estimators = c("pdr", "por"))
   inner <- asNamespace("proxicausal")

@@ -1,7 +1,10 @@
 spare_data <- function(n = 500, design = "spare_proxies", seed = 1) {
   withr::local_seed(seed)
   data <- simulate_proximal(n, design)
-  transform(data, wt = runif(n, 0.5, 2), id = sample(40, n, TRUE), dose = 10 * (a + u + rnorm(n)))
+  cbind(
+    data,
+    wt = runif(n, 0.5, 2), id = sample(40, n, TRUE), dose = 10 * (data$a + data$u + rnorm(n))
+  )
 }
 
 spare_fit <- function(data = spare_data(), ..., z = ~ z1 + z2 + z3, w = ~ w1 + w2 + w3, rank = 1) {

@@ -273,3 +273,88 @@ test_that("the job training figures are those of separate fits", {
   both <- fit_with(~re74, ~re75, covariates, estimators = c("pdr", "aipw"))
   expect_equal(round(figures(tidy(both))), c(1723, 1288, 727, 695))
 })
+
+test_that("controls have the fit's offset, with a message, unless they are given their own", {
+  data$earlier <- withr::with_seed(1, runif(600, 1, 3))
+  log_link <- bridge_model(link = "log")
+  fitters <- list(
+    function(...) proximal_regression(..., family = poisson),
+    function(...) proximal(..., outcome_bridge = log_link),
+    function(...) proximal(..., outcome_bridge = log_link, estimators = "aipw")
+  )
+  for (fitter in fitters) {
+    fit_to <- function(formula, covariates) {
+      quietly(fitter(formula, data, ~z, ~w_identity, covariates))
+    }
+    fit <- fit_to(y_log ~ a, ~ x + offset(log(people)))
+    expect_message(shared <- negative_controls(fit, ~control_log), "has the fit's offset")
+    expect_match(printed(shared), "offset\\(log\\(people\\)\\)")
+    for (own in c(~ . + offset(log(people)), ~ . + offset(log(earlier)), ~ . + offset(0))) {
+      outcomes <- update(~ control_log + gappy, own)
+      expect_no_message(controls <- negative_controls(fit, outcomes))
+      covariates <- if (length(all.vars(own)) > 1) update(~x, own) else ~x
+      for (name in c("control_log", "gappy")) {
+        alone <- quietly(negative_controls(fit_to(reformulate("a", name), covariates), ~y_log))
+        expect_close(figures(rows_for(controls, name)), figures(rows_for(alone, name)), 1e-8)
+      }
+    }
+  }
+  expect_refusal(negative_controls(ordinary(), ~ control_log + offset(people)), "log link")
+  expect_refusal(negative_controls(fit, ~ control_log + offset(gappy)), "missing values")
+})
+
+test_that("a control with few events in an arm gets a warning, which its corrections repeat", {
+  data$rare <- data$control_logit * (data$a == 0 | cumsum(data$control_logit * data$a) < 5)
+  fit <- proximal(y_log ~ a, data, covariates = ~x, estimators = "aipw")
+  expect_caution(controls <- negative_controls(fit, ~ rare + control_log), "few_events", "`rare`.")
+  expect_match(printed(corrected_effect(controls)), "under 5 events for `rare`")
+})
+
+test_that("a copy of what the fit uses is refused, and another cause is not", {
+  data <- transform(data, born = 2020 - 10 * x, again = y_log, other = cause == "other")
+  fit <- proximal(y_log ~ a, data, covariates = ~x, estimators = "aipw")
+  expect_refusal(negative_controls(fit, ~ control_log + born), "`born` cannot.*determine it")
+  expect_refusal(negative_controls(fit, ~again), "the outcome")
+  hazards <- quietly(
+    proximal_regression(Surv(time, cause == "main") ~ a, data, ~z, ~ Surv(time, cause == "other"))
+  )
+  expect_refusal(negative_controls(hazards, ~ Surv(time, cause == "other")), "an outcome proxy")
+  expect_refusal(negative_controls(hazards, ~ Surv(time, other)), "an outcome proxy")
+  fit <- quietly(proximal(y_log ~ a, data, ~z, ~ I(cause == "other"), estimators = "por"))
+  expect_s3_class(quietly(negative_controls(fit, ~ I(cause == "main"))), "proximal_controls")
+  expect_refusal(negative_controls(fit, ~ I(cause != "other")), "determine it")
+  whole <- data$control_log
+  part <- with(data[1:300, ], proximal(y_log ~ a, covariates = ~x, estimators = "aipw"))
+  expect_refusal(negative_controls(part, ~whole), "600 values")
+})
+
+test_that("a control exposure does not join the test of a flexible fit", {
+  fit <- withr::with_seed(1, quietly(ordinary(flexible = TRUE)))
+  expect_message(controls <- negative_controls(fit, ~control_log, ~z2), "not flexible")
+  expect_identical(controls$test$estimator, c("aipw", "ordinary"))
+  expect_equal(controls$test[1, ], negative_controls(fit, ~control_log)$test)
+})
+
+test_that("whole-number measurements are calibrated as differences", {
+  data[paste0("m", 0:5)] <- withr::with_seed(1, replicate(6, round(rnorm(600, 120 + data$u, 9))))
+  fit <- proximal(m0 ~ a, data, covariates = ~x, estimators = "aipw", cluster = id)
+  controls <- negative_controls(fit, paste0("m", 1:5), scale = "difference")
+  expect_no_match(printed(controls), "rare events")
+  table <- tidy(corrected_effect(controls, "calibrate"))
+  expect_close(2 * pnorm(-abs(table$statistic)), table$p.value)
+  single <- negative_controls(fit, ~m1)
+  expect_close(single$test$p.value, rows_for(single, "m1")$p.value)
+})
+
+test_that("a censored control has estimates for as long as it was followed", {
+  curves <- function(formula, times) {
+    proximal_survival(formula, data, covariates = ~x, times = times, estimators = "aipw")
+  }
+  data <- transform(data, short = pmin(time, 0.7), other = cause == "other" & time < 0.7)
+  fit <- quietly(curves(Surv(time, cause == "main") ~ a, c(0.5, 1)))
+  controls <- quietly(negative_controls(fit, ~ Surv(short, other) + control_logit))
+  found <- rows_for(controls, "Surv(short, other)")
+  expect_close(figures(found[1, ]), figures(tidy(quietly(curves(Surv(short, other) ~ a, 0.5)))))
+  expect_true(is.na(found$estimate[2]))
+  expect_match(printed(controls), "sign is opposite")
+})

@@ -127,7 +127,11 @@ test_that("what cannot be fitted gets a clear error or warning", {
   expect_refusal(
     logistic(transform(data, w_log = w_log - 1), proxy_family = poisson), "at least 0.*`w_log`"
   )
-  expect_refusal(logistic(data, formula = y_log ~ a, family = binomial), "from 0 to 1")
+  expect_refusal(logistic(data, formula = y_log ~ a, family = binomial), "must be 0 or 1")
+  expect_refusal(logistic(data, formula = plogis(u) ~ a, family = binomial), "row for each trial")
+  expect_refusal(logistic(data, formula = y_logit ~ a + strata(id)), "no matched set")
+  men_treated <- transform(data, a = a * (sex == "m"))
+  expect_refusal(logistic(men_treated, formula = y_logit ~ a * sex), "term `a:sexm`.*one arm")
   expect_refusal(logistic(data, family = binomial("probit")), "canonical link")
   expect_refusal(logistic(data, proxy_family = Gamma), "`proxy_family` must be")
   expect_refusal(logistic(data, proxy_family = list(w = poisson)), "named by the outcome proxies")
@@ -145,9 +149,32 @@ test_that("what cannot be fitted gets a clear error or warning", {
   expect_refusal(
     logistic(data, formula = censored, w = ~ Surv(time, cause == "main")), "only one role"
   )
+  expect_refusal(logistic(data, formula = Surv(time, factor(cause)) ~ a), "several causes")
+  expect_refusal(logistic(data, w = ~ Surv(time, factor(cause))), "several causes")
+  either <- ~ Surv(time, cause %in% c("main", "other"))
+  expect_refusal(logistic(data, formula = censored, w = either), "counts too")
+  expect_warning(
+    suppressWarnings(classes = "proxicausal_weak_proxies", {
+      logistic(transform(data, other = cause == "other" & a == 0), w = ~ Surv(time, other))
+    }),
+    "only 0 with an event in `Surv", class = "proxicausal_few_events"
+  )
   expect_caution(logistic(transform(data, z = rev(z))), "weak_proxies")
   rare <- transform(data, y_logit = y_logit * (a == 1 | cumsum(y_logit * (1 - a)) < 4))
   expect_caution(logistic(rare), "few_events", "only 3")
+})
+
+test_that("the default family follows an offset, and a doubtful one is announced", {
+  followed <- y_logit ~ a + offset(log(people))
+  rates <- logistic(data, formula = followed)
+  expect_same_fit(rates, logistic(data, formula = followed, family = poisson))
+  risks <- logistic(data, family = poisson)
+  expect_identical(
+    c(glance(rates)$estimand, glance(risks)$estimand),
+    c("conditional rate ratio", "conditional risk ratio")
+  )
+  expect_identical(glance(risks)$n_treated, sum(data$a == 1))
+  expect_message(logistic(data, formula = round(120 + y_identity) ~ a), "family = gaussian")
 })
 
 test_that("real data work inside a function, with missing values, `update()` and saving", {
@@ -177,6 +204,8 @@ test_that("mice pools the fits, modelsummary tabulates them, and sandwich cluste
   withr::local_options(warnPartialMatchDollar = FALSE)
   fit <- logistic(data)
   expect_close(sandwich::vcovCL(fit, cluster = ~id), vcov(quietly(update(fit, cluster = id))))
+  hazards <- logistic(data, formula = Surv(time, cause == "main") ~ a)
+  expect_refusal(sandwich::vcovHC(hazards), "no jackknife")
   table <- modelsummary::modelsummary(fit, output = "data.frame", exponentiate = TRUE)
   expect_true(sprintf("%.3f", exp(coef(fit))) %in% table[[ncol(table)]])
   data$z[1:30] <- NA
