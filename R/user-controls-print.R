@@ -62,13 +62,20 @@ control_test_text <- function(test, level) {
   if (is.na(test$p.value)) {
     return(paste0("There is no joint test, because ", test$note, "."))
   }
-  paste0(
-    "Joint test of ", counted(test$df, "control"), ": ", p_text(test$p.value), ". ",
-    if (test$p.value < 1 - level) {
-      "They show bias, unless one is not a valid control."
-    } else {
+  verdicts <- if (test$df == 1L) {
+    c(
+      "It shows bias, unless it is not a valid control.",
+      "It shows no bias, though it rules out only what its interval does."
+    )
+  } else {
+    c(
+      "They show bias, unless one is not a valid control.",
       "They show no bias, though they rule out only what their intervals do."
-    }
+    )
+  }
+  paste0(
+    if (test$df == 1L) "Test of " else "Joint test of ", counted(test$df, "control"), ": ",
+    p_text(test$p.value), ". ", verdicts[if (test$p.value < 1 - level) 1L else 2L]
   )
 }
 

@@ -23,3 +23,10 @@ copy_sources() {
   tar -c --exclude='*.o' --exclude='*.so' DESCRIPTION LICENSE NAMESPACE R inst man src tests |
     tar -x -C "$1"
 }
+
+# Makes R compile through ccache, by writing the Makevars file given. Debugging symbols are left out,
+# because R 4.2 would count them in the package's size.
+use_ccache() {
+  printf 'CXX17 = ccache %s\nCXX17FLAGS += -g0\n' "$(R CMD config CXX17)" >"$1"
+  export CCACHE_DIR=$build/ccache CCACHE_NOHASHDIR=1 R_MAKEVARS_USER=$1
+}

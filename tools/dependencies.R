@@ -1,6 +1,6 @@
 # The R half of tools/install-dependencies. `list` prints the Debian names of the missing packages,
 # and `install` gets those that are still missing from CRAN. Under the scope `current`, a package
-# that is older than CRAN's counts as missing.
+# that is older than CRAN's counts as missing. `rebuild` and a package's name compile it from CRAN.
 
 arguments <- commandArgs(trailingOnly = TRUE)
 fields <- c(
@@ -27,7 +27,10 @@ missing_packages <- function() {
   packages[!present]
 }
 
-if (arguments[2] == "list") {
+if (arguments[1] == "rebuild") {
+  install.packages(arguments[2], .libPaths()[1], repos)
+  invisible(find.package(arguments[2], .libPaths()[1]))
+} else if (arguments[2] == "list") {
   cat(sprintf("r-cran-%s", tolower(missing_packages())))
 } else if (length(missing_packages()) > 0) {
   install.packages(missing_packages(), .libPaths()[1], repos, Ncpus = 2)

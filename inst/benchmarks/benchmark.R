@@ -41,6 +41,21 @@ race <- function(name, work, targets, rounds, repeats = 1) {
   }))
 }
 
+# Time the kernels that Windows and ARM get, as a multiple of the vector kernels' time
+portable_share <- function(name, work, rounds, repeats = 1) {
+  fit <- workloads$our_fit(work, threads)
+  portable <- function() {
+    old <- options(proxicausal.vectorise = FALSE)
+    on.exit(options(old))
+    fit()
+  }
+  times <- median_times(list(proxicausal = portable, vectors = fit), rounds, repeats)
+  result(
+    paste0(name, ", all four, with the portable kernels: against the vector kernels"), "s", times,
+    times[[1]] / times[[2]], NA
+  )
+}
+
 # One fit's peak memory above its data in MB, or its median time, in a new process
 measure_alone <- function(what, n, covariates) {
   env <- if (what == "memory") workloads$returning_memory else character()
@@ -88,6 +103,9 @@ times <- median_times(
 rows$limit <- result(
   "1,000,000 rows, 67 covariates, all four against one crossprod()", "s", times,
   times[[1]] / times[[2]], 6
+)
+rows$portable <- rbind(
+  portable_share("RHC", rhc, 11, 10), portable_share("1,000,000 rows, 67 covariates", wide, 3)
 )
 rm(wide, columns)
 invisible(gc())

@@ -1,13 +1,14 @@
 # Runs one topic's studies, and writes results/<topic>.csv. The topic "validation" is in studies.R,
-# and each other one in a studies-*.R.
+# and each other one in a studies-*.R. The default number of samples is that of the stored table.
 #
 #   Rscript inst/replication/validate.R [topic] [samples] [workers]
 
 library(proxicausal)
 here <- dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)))
 given <- commandArgs(trailingOnly = TRUE)
-arguments <- replace(c("validation", 1000, 2), seq_along(given), given)
-samples <- as.integer(arguments[2])
+arguments <- replace(c("validation", NA, 2), seq_along(given), given)
+fewer <- c(flexible = 500, flexible_options = 100, variances = 600, "weak-proxies" = 500)
+samples <- as.integer(na.omit(c(arguments[2], fewer[arguments[1]], 1000))[1])
 for (script in c("designs.R", "studies.R", list.files(here, "^studies-.*\\.R$"))) {
   source(file.path(here, script))
 }

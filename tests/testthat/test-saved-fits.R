@@ -71,6 +71,15 @@ test_that("objects saved in format 2 give what they gave then", {
   }
 })
 
+test_that("objects saved by release 0.3.0 give what they gave then", {
+  skip_if_not_installed("survival")
+  source(test_path("fixtures", "release-0.3.0.R"), local = TRUE)
+  saved <- readRDS(test_path("fixtures", "release-0.3.0.rds"))
+  results <- quietly(release_3_results(saved$objects, saved$data))
+  expect_equal(results, saved$results, tolerance = 1e-6)
+  for (object in saved$objects) expect_output(print(object), "[0-9]")
+})
+
 test_that("a fit from a later format is refused", {
   fit <- example_fit()
   expect_identical(fit$format_version, 2L)
