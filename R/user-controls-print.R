@@ -94,7 +94,7 @@ plot.proximal_controls <- function(x, ...) {
     }
   ) +
     null_line(at = as.numeric(ratio)) +
-    (if (ratio) ggplot2::scale_x_log10()) +
+    (if (ratio) ratio_axis()) +
     ggplot2::facet_wrap(ggplot2::vars(.data$set)) +
     ggplot2::scale_colour_manual(NULL, values = role_colours) +
     ggplot2::scale_shape_manual(

@@ -206,6 +206,6 @@ plot.proximal_corrected <- function(x, ...) {
   )
   ratio <- isTRUE(reading$ratio)
   forest_plot(x, if (length(keys) > 0L) label else x$estimator, at = as.numeric(ratio)) +
-    (if (ratio) ggplot2::scale_x_log10()) +
+    (if (ratio) ratio_axis()) +
     ggplot2::labs(x = axis_title(attr(x, "heading")))
 }

@@ -211,6 +211,6 @@ plot.proximal_effects <- function(x, ...) {
   )
   ratio <- !identical(attr(x, "scale"), "difference")
   forest_plot(x, if (length(keys) > 0L) label else x$estimator, at = as.numeric(ratio)) +
-    (if (ratio) ggplot2::scale_x_log10()) +
+    (if (ratio) ratio_axis()) +
     ggplot2::labs(x = attr(x, "heading"))
 }

@@ -127,6 +127,6 @@ plot.proximal_regression <- function(x, ...) {
   table <- coefficients_table(fit)
   ratio <- estimates_of(fit)$logged
   forest_plot(table, table$term, at = as.numeric(ratio)) +
-    (if (ratio) ggplot2::scale_x_log10()) +
+    (if (ratio) ratio_axis()) +
     ggplot2::labs(x = axis_title(coefficients_heading(fit$design)))
 }

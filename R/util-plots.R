@@ -71,3 +71,10 @@ band_layers <- function() {
     ggplot2::geom_line(na.rm = TRUE)
   )
 }
+
+# A log axis for ratios. The default breaks can leave half of a narrow range with no label.
+ratio_axis <- function() {
+  ggplot2::scale_x_log10(breaks = function(limits) {
+    if (all(is.finite(log(limits)))) grDevices::axisTicks(log10(limits), log = TRUE) else 1
+  })
+}
