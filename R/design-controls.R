@@ -14,6 +14,12 @@ read_controls <- function(design, given, name, source, env) {
   if (length(labels) == 0L) {
     return(list(values = list()))
   }
+  if (length(set$offsets) > 1L) {
+    fail(
+      "`outcomes` can have one offset, which is for every control in the call. Give controls ",
+      "that were counted over different periods in separate calls."
+    )
+  }
   constant <- Filter(function(term) length(all.vars(term)) == 0L, set$expressions[set$offsets])
   set$offsets <- without(set$offsets, names(constant))
   catalogue <- add_variables(new_catalogue(source$data, source$count, source$noun), set, name)
@@ -44,7 +50,6 @@ with_control_offsets <- function(design, offsets) {
   if (anyNA(offsets, recursive = TRUE)) {
     fail("The offset ", ticked(names(offsets)), " in `outcomes` has missing values.")
   }
-  names(offsets) <- sprintf("the controls' %s", names(offsets))
   added <- add_offset_columns(with_values(design, offsets), names(offsets))
   design <- added$design
   at <- if (length(offsets) > 0L) added$at

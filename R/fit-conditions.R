@@ -13,7 +13,8 @@ fit_conditions <- function(fit, influence) {
     extreme_weights_warning(fit, "aipw"), leverage_message(fit), small_sample_warning(fit),
     if (is_flexible(fit)) absorbed_units_warning(fit$design, fit$models),
     few_lags_warning(fit, influence), person_time_table_conditions(fit), stiff_pipw_warning(fit),
-    por_alone_warning(fit), if ("pipw" %in% fit$settings$estimators) unbalanced_warning(fit)
+    follow_up_offset_warning(fit), por_alone_warning(fit),
+    if ("pipw" %in% fit$settings$estimators) unbalanced_warning(fit)
   )
 }
 

@@ -48,7 +48,7 @@ exposures_alone <- function(design, keys, exposures) {
   new_control_set(keys, table, design_vcov(design, exposures$influence))
 }
 
-new_controls <- function(fit, sets, controls, scale, level, conditions) {
+new_controls <- function(fit, sets, controls, scale, level, notes) {
   design <- fit$design
   tests <- lapply(sets, function(set) {
     at <- which(set$table$role != "outcome" & !is.na(set$table$std.error))
@@ -66,10 +66,7 @@ new_controls <- function(fit, sets, controls, scale, level, conditions) {
     test = do.call(rbind, tests), sets = sets, scale = scale, level = level,
     df = design$sampling$df, nobs = design$n, heading = controls_heading(fit, scale),
     kinds = c(outcome_kind(design$outcome), vapply(controls, `[[`, "", "kind")),
-    notes = c(
-      unlist(lapply(conditions, function(record) if (record$type == "message") record$brief)),
-      warning_lines(c(conditions, fit$conditions))
-    )
+    notes = notes
   ), class = "proximal_controls")
 }
 
@@ -92,9 +89,15 @@ inherited_offset_message <- function(design) {
   if (!is.null(offset)) {
     message_record(
       "inherited_offset", "Each control outcome has the fit's ", offset, ". If its events were ",
-      "counted over another period, add its own `offset()` to `outcomes`, or `offset(0)` for none."
+      "counted over another period, put that `offset()` in `outcomes`, or `offset(0)` for none."
     )
   }
+}
+
+# `design` is that of the controls, and `fitted` that of the fit.
+control_offset_note <- function(fitted, design) {
+  offset <- offset_text(design) %||% if (!is.null(offset_text(fitted))) "no offset"
+  if (!is.null(offset)) paste0("Each control outcome has ", offset, ".")
 }
 
 sparse_controls_warning <- function(labels) {

@@ -1,4 +1,4 @@
-# What a fit must say of a table of person-time, and of a dose's `pipw`.
+# What a fit must say of person-time, and of a dose's `pipw`.
 
 person_time_table_conditions <- function(fit) {
   if (is.null(fit$proxies$canonical[["totals"]])) {
@@ -18,6 +18,26 @@ person_time_table_conditions <- function(fit) {
       )
     }
   )
+}
+
+# Estimators that weight the rows adjust for an offset as for a covariate. An outcome of 0 and 1
+# suggests that the offset is follow-up which the event ends, and so is no covariate.
+follow_up_offset_warning <- function(fit) {
+  design <- fit$design
+  weighted <- among(fit$settings$estimators, c("pdr", "pipw", "aipw"))
+  if (length(design$blocks$offsets) == 0L || length(weighted) == 0L) {
+    return(NULL)
+  }
+  if (all(design$outcome$values %in% 0:1)) {
+    warning_record(
+      "follow_up_offset",
+      paste0(
+        "If the event ends the follow-up in ", offset_text(design), ", adjusting for it biases ",
+        ticked(weighted), "."
+      ),
+      "Use `estimators = \"por\"`, or `proximal_regression()`."
+    )
+  }
 }
 
 stiff_pipw_warning <- function(fit) {

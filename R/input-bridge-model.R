@@ -12,8 +12,10 @@
 #' `ordinary`. It needs the log link, and may not use the treatment, the outcome or a proxy. Means
 #' are still means of the outcome, at each row's own offset.
 #'
-#' The treatment bridge and `aipw` cannot take an offset. They adjust for one that is in
-#' `covariates` as for a covariate, and do not see one that is only in the outcome bridge's `model`.
+#' The treatment bridge and `aipw` adjust for an offset in `covariates` as for a covariate, and do
+#' not see one that is only in the outcome bridge's `model`. So it must be fixed before treatment,
+#' as a population is. For follow-up that the event or the treatment can end, use `por`,
+#' [proximal_regression()] or [proximal_survival()].
 #'
 #' @param model A one-sided formula, or `NULL` for the default: the bridge's whole right-hand side,
 #'   such as `~ a * (w + x1) + x2`. `.` stands for the default terms. A numeric or logical

@@ -32,7 +32,8 @@
 #' @param fit A fit of class `proximal` or `proximal_dose`.
 #' @param invalid A whole number: the most proxies that may be invalid.
 #' @param rank A whole number, or `NULL` for the fit's: the number of unmeasured confounders. A
-#'   fit's default rank is the width of its narrower side, which leaves that side none to spare.
+#'   fit's default rank is the smaller of its two numbers of proxy columns, which leaves that side
+#'   none to spare.
 #' @param level A number between 0 and 1: the confidence level.
 #'
 #' @return An object of class `proximal_agreement`, with `print()`, `plot()` and `tidy()`, which

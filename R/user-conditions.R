@@ -48,6 +48,12 @@
 #'   also gives it when covariates single out clusters or periods that lie in one arm.
 #' * `proxicausal_few_clusters`: The same warning has this class too when there are under ten
 #'   clusters, or when a subgroup lies in a single cluster and has no standard error.
+#' * `proxicausal_few_events`: An arm has under five events, so a comparison of the arms may be too
+#'   precise. The events are a survival fit's by one of its `times`, a two-stage regression's, or a
+#'   negative control's. Report the counts, and for survival each arm's interval from
+#'   [survival_curves()].
+#' * `proxicausal_no_events`: The same warning has this class too if an arm of a survival fit has no
+#'   event by the last of `times`.
 #' * `proxicausal_few_lags`: Rows of a time series stay correlated for longer than the `lags` of
 #'   [hac()], so intervals may be too narrow. Raise `lags`, or add covariates for trend and season.
 #' * `proxicausal_extrapolation`: A dose in `at` is outside the data's range, or a `shift` takes
@@ -68,12 +74,6 @@
 #'   `por`, and the fit has no other proximal estimator. Use `pdr`.
 #' * `proxicausal_curve_ends`: Some weights are negative, and nearly cancel the others among the
 #'   rows at risk. The curve is `NA` from there. Use earlier `times`, or `pipw`.
-#' * `proxicausal_few_events`: An arm has under five events by one of `times`, so a comparison of
-#'   the arms may be too precise. Report the counts, and each arm's interval from
-#'   [survival_curves()]. [proximal_regression()] warns so of an outcome that counts events or a
-#'   censored proxy, and [negative_controls()] of a control.
-#' * `proxicausal_no_events`: The same warning has this class too if an arm has no event by the last
-#'   of `times`.
 #' * `proxicausal_past_last_time`: One of `times` is after the last row's event. Check their units.
 #' * `proxicausal_status_order`: A level of the status counts as an event, but its name suggests
 #'   censoring, or the reverse. Only the first level means censored, so reorder the levels.
@@ -122,6 +122,9 @@
 #'   units does. Adjusting for it hides any effect, so take it out.
 #' * `proxicausal_person_time_table`: The rows are cells of a table of events and person-time, and
 #'   an estimator that weights them takes each cell for one person. Report `por`.
+#' * `proxicausal_follow_up_offset`: The outcome is 0 or 1 and has an offset, which `pdr`, `pipw`
+#'   and `aipw` adjust for as a covariate. If the offset is follow-up that the event ends, they are
+#'   biased. Report `por`, or use [proximal_regression()] or [proximal_survival()].
 #' * `proxicausal_changed_data`: [update()] of a saved fit found its data by name, and they are not
 #'   those that were fitted. Give the right ones as `data`.
 #' * `proxicausal_unused_folds`: [proximal_control()] was given `folds` or `repeats`, but the fit's

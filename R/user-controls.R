@@ -11,8 +11,8 @@
 #'
 #' A control exposure's estimate is its coefficient in a regression of the outcome on the treatment,
 #' the covariates and any proxies, their products with the treatment, and the control exposures. It
-#' has a log link for ratios. It tests ordinary linear adjustment alone, so it joins no correction,
-#' and no test of a proximal estimator or a flexible fit.
+#' has a log link for ratios. It tests ordinary linear adjustment alone. So it is left out of
+#' [corrected_effect()], and of the joint tests of proximal estimators and flexible fits.
 #'
 #' A control with missing values uses its own complete rows. One with no event in an arm is `NA`,
 #' with a message, and is left out of tests and corrections. A variable that the fit already uses
@@ -20,16 +20,17 @@
 #'
 #' @section Person-time:
 #' If the fit has an offset, each control outcome has it too, and a message says so. Events that
-#' were counted over another period need their own, as in `~ before + offset(log(look_back))`. For
-#' none, write `offset(0)`.
+#' were counted over another period need another, as in `~ before + offset(log(look_back))`, or
+#' `offset(0)` for none. That needs a fit with the log link. One offset serves every control in the
+#' call, so test controls from different periods in separate calls.
 #'
 #' @section Scales:
 #' Rare events should be compared as ratios: the joint test of their differences rejects too often.
 #' With under five events in an arm even ratios are unreliable, and there is a warning.
 #' For a numeric dose, a straight line's estimates are per unit. For a survival fit they are the
 #' differences in survival, or the ratios of the risk of an event, at each of its times. A two-stage
-#' regression keeps its own scale and family. Its controls must have been sampled as in a cohort,
-#' and not by the outcome.
+#' regression keeps its own scale and family. In a case-control sample, choosing rows by the outcome
+#' can itself bias a control outcome's estimate, so use controls with cohorts only.
 #'
 #' @param fit A fit of class `proximal`, `proximal_dose`, `proximal_survival` or
 #'   `proximal_regression`, of data in memory.
@@ -38,7 +39,8 @@
 #' @param scale A string, `"ratio"` or `"difference"`, or `NULL`: ratios if the fit's outcome is
 #'   binary or a count, and otherwise differences.
 #' @param data A data frame, or `NULL` for the one that the fit was given, which a saved fit no
-#'   longer has. It needs the fit's rows, with their row names and some of the fit's own columns.
+#'   longer has. It needs the fit's rows and row names, and at least one column that the fit used,
+#'   such as the treatment, by which the rows are checked.
 #' @param level A number between 0 and 1: the confidence level.
 #'
 #' @return An object of class `proximal_controls`, with `print()` and `plot()`.
@@ -84,7 +86,13 @@ negative_controls <- function(fit, outcomes = NULL, exposures = NULL, scale = NU
   }
   offset <- given$outcomes$offset
   design <- if (is.null(offset)) fit$design else with_control_offsets(fit$design, offset)
-  groups <- lapply(control_groups(controls), estimate_control_group, fit, design, scale)
+  warned <- list()
+  groups <- withCallingHandlers(
+    lapply(control_groups(controls), estimate_control_group, fit, design, scale),
+    proxicausal_refit = function(warning) {
+      warned <<- c(warned, warning_record("refit", conditionMessage(warning)))
+    }
+  )
   groups <- groups[lengths(groups) > 0L]
   conditions <- c(
     if (is.null(offset) && length(controls) > 0L) inherited_offset_message(design),
@@ -93,7 +101,12 @@ negative_controls <- function(fit, outcomes = NULL, exposures = NULL, scale = NU
   )
   signal_conditions(conditions)
   sets <- control_sets(fit, own, controls, groups, exposures, scale)
-  new_controls(fit, sets, controls, scale, level, conditions)
+  notes <- c(
+    if (length(controls) > 0L) control_offset_note(fit$design, design),
+    if (!is.null(exposures)) linear_exposures_message(fit)[[1L]]$brief,
+    warning_lines(c(conditions, warned, fit$conditions))
+  )
+  new_controls(fit, sets, controls, scale, level, notes)
 }
 
 given_controls <- function(fit, formulas, data, env) {

@@ -8,9 +8,9 @@
 #'
 #' The result is conditional on the confounder and the covariates, as a coefficient of `glm()` is
 #' conditional on its terms. It is not doubly robust. It needs the outcome and each outcome proxy to
-#' follow their models in the confounder, and the treatment, treatment proxies and covariates only
-#' to shift the confounder's mean. `vignette("regression")` has an example, the method and
-#' simulations.
+#' follow their models in the confounder. And the confounder's mean may differ with the treatment,
+#' treatment proxies and covariates, but its spread and shape may not. `vignette("regression")` has
+#' an example, the method and simulations.
 #'
 #' @section Families:
 #' Families are given as to [stats::glm()], and have their canonical links. By default a variable

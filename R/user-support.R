@@ -13,16 +13,25 @@
 #' @eval support_section("Options when fitting", fitting_uses)
 #' @eval support_section("Results", result_uses)
 #' @eval support_section("Checks and other variances", checking_uses)
+#' @eval regression_section(c(fitting_uses, result_uses, checking_uses))
 #' @name proximal-support
 NULL
 
 support_section <- function(title, uses) {
   refused <- vapply(uses, function(use) {
-    nouns <- kind_nouns[among(names(kind_nouns), names(use$refused))]
-    if (length(nouns) == 0L) "(always offered)" else paste(nouns, collapse = "; ")
+    nouns <- kind_nouns[among(without(names(kind_nouns), "regression"), names(use$refused))]
+    if (length(nouns) == 0L) "(none)" else paste(nouns, collapse = "; ")
   }, "")
   c(
     paste0("@section ", title, ":"), "| this | is not offered for |", "| --- | --- |",
     paste("|", vapply(uses, `[[`, "", "call"), "|", refused, "|")
+  )
+}
+
+regression_section <- function(uses) {
+  c(
+    "@section Two-stage regression:",
+    "The tables leave out [proximal_regression()]. Of their rows, it supports only these:",
+    paste("*", vapply(uses[regression_uses], `[[`, "", "call"))
   )
 }

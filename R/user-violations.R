@@ -10,6 +10,8 @@
 #'   dose, gamma is per unit of it. With more than two levels there is no single gamma, so this is
 #'   not offered.
 #'
+#' It does not vary a direct link between the two kinds of proxy, such as a shared error.
+#'
 #' Proxies must be plain numeric columns, and the fit's `outcome_bridge` must have the identity
 #' link, which is the default. With neither argument, every such proxy is varied: delta by a quarter
 #' of sd(Y) / sd(Z) either way, and gamma by half of sd(W), which for a numeric dose is divided by

@@ -24,7 +24,8 @@ For a fit to a censored outcome, a control outcome may be a \code{Surv()} term.}
 binary or a count, and otherwise differences.}
 
 \item{data}{A data frame, or \code{NULL} for the one that the fit was given, which a saved fit no
-longer has. It needs the fit's rows, with their row names and some of the fit's own columns.}
+longer has. It needs the fit's rows and row names, and at least one column that the fit used,
+such as the treatment, by which the rows are checked.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 }
@@ -52,8 +53,8 @@ it tests whether the proxies removed the bias from an outcome that they never sa
 
 A control exposure's estimate is its coefficient in a regression of the outcome on the treatment,
 the covariates and any proxies, their products with the treatment, and the control exposures. It
-has a log link for ratios. It tests ordinary linear adjustment alone, so it joins no correction,
-and no test of a proximal estimator or a flexible fit.
+has a log link for ratios. It tests ordinary linear adjustment alone. So it is left out of
+\code{\link[=corrected_effect]{corrected_effect()}}, and of the joint tests of proximal estimators and flexible fits.
 
 A control with missing values uses its own complete rows. One with no event in an arm is \code{NA},
 with a message, and is left out of tests and corrections. A variable that the fit already uses
@@ -62,8 +63,9 @@ cannot be a control. \code{vignette("negative-controls")} has an example and sim
 \section{Person-time}{
 
 If the fit has an offset, each control outcome has it too, and a message says so. Events that
-were counted over another period need their own, as in \code{~ before + offset(log(look_back))}. For
-none, write \code{offset(0)}.
+were counted over another period need another, as in \code{~ before + offset(log(look_back))}, or
+\code{offset(0)} for none. That needs a fit with the log link. One offset serves every control in the
+call, so test controls from different periods in separate calls.
 }
 
 \section{Scales}{
@@ -72,8 +74,8 @@ Rare events should be compared as ratios: the joint test of their differences re
 With under five events in an arm even ratios are unreliable, and there is a warning.
 For a numeric dose, a straight line's estimates are per unit. For a survival fit they are the
 differences in survival, or the ratios of the risk of an event, at each of its times. A two-stage
-regression keeps its own scale and family. Its controls must have been sampled as in a cohort,
-and not by the outcome.
+regression keeps its own scale and family. In a case-control sample, choosing rows by the outcome
+can itself bias a control outcome's estimate, so use controls with cohorts only.
 }
 
 \examples{

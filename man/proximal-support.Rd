@@ -18,18 +18,18 @@ Methods for a single regression with a likelihood, such as \code{logLik()}, \cod
 \section{Options when fitting}{
 \tabular{ll}{
    this \tab is not offered for \cr
-   \code{flexible = TRUE} \tab a treatment with several levels; a numeric dose; a censored outcome; a bridge with its own \code{model}, \code{instruments} or \code{link}; data in parts; two-stage regression \cr
-   A bridge's own \code{model}, \code{instruments} or \code{link} \tab flexible bridges; two-stage regression \cr
-   \code{partitions()} \tab a censored outcome; two-stage regression \cr
-   \code{proximal_dose()} \tab a censored outcome; flexible bridges; two-stage regression \cr
-   The ATT or ATC \tab a treatment with several levels; a numeric dose; two-stage regression \cr
-   \code{pdr} or \code{aipw} \tab a numeric dose; two-stage regression \cr
-   \code{por} or \code{pipw} \tab flexible bridges; two-stage regression \cr
-   \code{pipw} for a numeric dose \tab data in parts; two-stage regression \cr
-   A \code{treatment_bridge} with its own \code{model} or \code{instruments} \tab a numeric dose; two-stage regression \cr
-   \code{by_arm} \tab a numeric dose; two-stage regression \cr
-   An outcome bridge with the log or logit link \tab a censored outcome; two-stage regression \cr
-   \code{instruments = "efficient"} \tab a censored outcome; data in parts; two-stage regression \cr
+   \code{flexible = TRUE} \tab a treatment with several levels; a numeric dose; a censored outcome; a bridge with its own \code{model}, \code{instruments} or \code{link}; data in parts \cr
+   A bridge's own \code{model}, \code{instruments} or \code{link} \tab flexible bridges \cr
+   \code{partitions()} \tab a censored outcome \cr
+   \code{proximal_dose()} \tab a censored outcome; flexible bridges \cr
+   The ATT or ATC \tab a treatment with several levels; a numeric dose \cr
+   \code{pdr} or \code{aipw} \tab a numeric dose \cr
+   \code{por} or \code{pipw} \tab flexible bridges \cr
+   \code{pipw} for a numeric dose \tab data in parts \cr
+   A \code{treatment_bridge} with its own \code{model} or \code{instruments} \tab a numeric dose \cr
+   \code{by_arm} \tab a numeric dose \cr
+   An outcome bridge with the log or logit link \tab a censored outcome \cr
+   \code{instruments = "efficient"} \tab a censored outcome; data in parts \cr
    \code{hac()} \tab data in parts; clustered rows \cr
 }
 }
@@ -37,46 +37,62 @@ Methods for a single regression with a likelihood, such as \code{logLik()}, \cod
 \section{Results}{
 \tabular{ll}{
    this \tab is not offered for \cr
-   \code{print()}, \code{summary()}, \code{coef()}, \code{vcov()}, \code{confint()} or \code{tidy()} \tab (always offered) \cr
-   \code{counterfactual_means()} \tab a treatment with several levels; a numeric dose; a censored outcome; two-stage regression \cr
-   \code{treatment_effect()} \tab two-stage regression \cr
-   \code{by} \tab a censored outcome; data in parts; two-stage regression \cr
-   \code{reference} \tab a binary treatment; two-stage regression \cr
-   A \code{reference} that is not in \code{at} \tab data in parts; two-stage regression \cr
-   \code{shift} \tab a binary treatment; a treatment with several levels; two-stage regression \cr
-   A \code{shift} other than a straight line's difference, or its ratio under the log link \tab data in parts; two-stage regression \cr
-   \code{type}, \code{cause} or \code{times} \tab an uncensored outcome; two-stage regression \cr
-   \code{component = "slope"} \tab a binary treatment; a treatment with several levels; two-stage regression \cr
-   A bridge as the \code{component} \tab flexible bridges; two-stage regression \cr
-   \code{component = "outcome_bridge"} \tab a censored outcome; two-stage regression \cr
-   \code{counterfactual_cdf()} \tab a treatment with several levels; a numeric dose; a censored outcome; flexible bridges; data in parts; two-stage regression \cr
-   \code{quantile_effect()} \tab a treatment with several levels; a numeric dose; flexible bridges; data in parts; two-stage regression \cr
-   \code{marginal_model()} \tab a treatment with several levels; a numeric dose; a censored outcome; flexible bridges; data in parts; two-stage regression \cr
-   \code{survival_curves()} \tab an uncensored outcome; data in parts; two-stage regression \cr
-   \code{additive_hazard()} \tab an uncensored outcome; data in parts; the jackknife (HC3); two-stage regression \cr
-   \code{predict()} on new data \tab a censored outcome; two-stage regression \cr
-   \code{predict()} that needs dropped columns, or a function of an ATT's or ATC's treatment \tab data in parts; two-stage regression \cr
-   \code{predict()}, \code{fitted()}, \code{residuals()} or \code{augment()} \tab a censored outcome; data in parts; two-stage regression \cr
+   \code{print()}, \code{summary()}, \code{coef()}, \code{vcov()}, \code{confint()} or \code{tidy()} \tab (none) \cr
+   \code{counterfactual_means()} \tab a treatment with several levels; a numeric dose; a censored outcome \cr
+   \code{treatment_effect()} \tab (none) \cr
+   \code{by} \tab a censored outcome; data in parts \cr
+   \code{reference} \tab a binary treatment \cr
+   A \code{reference} that is not in \code{at} \tab data in parts \cr
+   \code{shift} \tab a binary treatment; a treatment with several levels \cr
+   A \code{shift} other than a straight line's difference, or its ratio under the log link \tab data in parts \cr
+   \code{type}, \code{cause} or \code{times} \tab an uncensored outcome \cr
+   \code{component = "slope"} \tab a binary treatment; a treatment with several levels \cr
+   A bridge as the \code{component} \tab flexible bridges \cr
+   \code{component = "outcome_bridge"} \tab a censored outcome \cr
+   \code{counterfactual_cdf()} \tab a treatment with several levels; a numeric dose; a censored outcome; flexible bridges; data in parts \cr
+   \code{quantile_effect()} \tab a treatment with several levels; a numeric dose; flexible bridges; data in parts \cr
+   \code{marginal_model()} \tab a treatment with several levels; a numeric dose; a censored outcome; flexible bridges; data in parts \cr
+   \code{survival_curves()} \tab an uncensored outcome; data in parts \cr
+   \code{additive_hazard()} \tab an uncensored outcome; data in parts; the jackknife (HC3) \cr
+   \code{predict()} on new data \tab a censored outcome \cr
+   \code{predict()} that needs dropped columns, or a function of an ATT's or ATC's treatment \tab data in parts \cr
+   \code{predict()}, \code{fitted()}, \code{residuals()} or \code{augment()} \tab a censored outcome; data in parts \cr
    \code{weights()} or \code{model.frame()} \tab data in parts \cr
-   The plot of the weights in a \code{proximal()} fit \tab data in parts; two-stage regression \cr
+   The plot of the weights in a \code{proximal()} fit \tab data in parts \cr
 }
 }
 
 \section{Checks and other variances}{
 \tabular{ll}{
    this \tab is not offered for \cr
-   \code{proxy_strength()} \tab (always offered) \cr
-   \code{covariate_balance()} \tab two-stage regression \cr
-   \code{specification_tests()} \tab a censored outcome; data in parts; two-stage regression \cr
-   \code{proxy_sensitivity()} \tab data in parts; two-stage regression \cr
-   \code{violation_sensitivity()} \tab a censored outcome; data in parts; two-stage regression \cr
-   The Anderson-Rubin interval \tab a treatment with several levels; a censored outcome; data in parts; two-stage regression \cr
-   \code{proxy_agreement()} \tab a treatment with several levels; a censored outcome; data in parts; two-stage regression \cr
+   \code{proxy_strength()} \tab (none) \cr
+   \code{covariate_balance()} \tab (none) \cr
+   \code{specification_tests()} \tab a censored outcome; data in parts \cr
+   \code{proxy_sensitivity()} \tab data in parts \cr
+   \code{violation_sensitivity()} \tab a censored outcome; data in parts \cr
+   The Anderson-Rubin interval \tab a treatment with several levels; a censored outcome; data in parts \cr
+   \code{proxy_agreement()} \tab a treatment with several levels; a censored outcome; data in parts \cr
    \code{proximal_boot()} \tab data in parts; a survey design \cr
    \code{negative_controls()} \tab data in parts \cr
    \code{exposures} in \code{negative_controls()} \tab a censored outcome; data in parts \cr
    The sandwich package \tab data in parts; a survey design; a time series \cr
    \code{sandwich::vcovHC()} \tab data in parts; clustered rows; a survey design; a time series \cr
+}
+}
+
+\section{Two-stage regression}{
+
+The tables leave out \code{\link[=proximal_regression]{proximal_regression()}}. Of their rows, it supports only these:
+\itemize{
+\item \code{hac()}
+\item \code{print()}, \code{summary()}, \code{coef()}, \code{vcov()}, \code{confint()} or \code{tidy()}
+\item \code{weights()} or \code{model.frame()}
+\item \code{proxy_strength()}
+\item \code{proximal_boot()}
+\item \code{negative_controls()}
+\item \code{exposures} in \code{negative_controls()}
+\item The sandwich package
+\item \code{sandwich::vcovHC()}
 }
 }
 

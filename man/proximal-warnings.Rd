@@ -60,6 +60,12 @@ series, read the intervals as too narrow. \link{proximal-variances} gives the li
 also gives it when covariates single out clusters or periods that lie in one arm.
 \item \code{proxicausal_few_clusters}: The same warning has this class too when there are under ten
 clusters, or when a subgroup lies in a single cluster and has no standard error.
+\item \code{proxicausal_few_events}: An arm has under five events, so a comparison of the arms may be too
+precise. The events are a survival fit's by one of its \code{times}, a two-stage regression's, or a
+negative control's. Report the counts, and for survival each arm's interval from
+\code{\link[=survival_curves]{survival_curves()}}.
+\item \code{proxicausal_no_events}: The same warning has this class too if an arm of a survival fit has no
+event by the last of \code{times}.
 \item \code{proxicausal_few_lags}: Rows of a time series stay correlated for longer than the \code{lags} of
 \code{\link[=hac]{hac()}}, so intervals may be too narrow. Raise \code{lags}, or add covariates for trend and season.
 \item \code{proxicausal_extrapolation}: A dose in \code{at} is outside the data's range, or a \code{shift} takes
@@ -84,12 +90,6 @@ checked. The model is wrong for the later times, so ask for the earlier ones alo
 \code{por}, and the fit has no other proximal estimator. Use \code{pdr}.
 \item \code{proxicausal_curve_ends}: Some weights are negative, and nearly cancel the others among the
 rows at risk. The curve is \code{NA} from there. Use earlier \code{times}, or \code{pipw}.
-\item \code{proxicausal_few_events}: An arm has under five events by one of \code{times}, so a comparison of
-the arms may be too precise. Report the counts, and each arm's interval from
-\code{\link[=survival_curves]{survival_curves()}}. \code{\link[=proximal_regression]{proximal_regression()}} warns so of an outcome that counts events or a
-censored proxy, and \code{\link[=negative_controls]{negative_controls()}} of a control.
-\item \code{proxicausal_no_events}: The same warning has this class too if an arm has no event by the last
-of \code{times}.
 \item \code{proxicausal_past_last_time}: One of \code{times} is after the last row's event. Check their units.
 \item \code{proxicausal_status_order}: A level of the status counts as an event, but its name suggests
 censoring, or the reverse. Only the first level means censored, so reorder the levels.
@@ -146,6 +146,9 @@ If those gaps are not real, give dates, or number the periods in order.
 units does. Adjusting for it hides any effect, so take it out.
 \item \code{proxicausal_person_time_table}: The rows are cells of a table of events and person-time, and
 an estimator that weights them takes each cell for one person. Report \code{por}.
+\item \code{proxicausal_follow_up_offset}: The outcome is 0 or 1 and has an offset, which \code{pdr}, \code{pipw}
+and \code{aipw} adjust for as a covariate. If the offset is follow-up that the event ends, they are
+biased. Report \code{por}, or use \code{\link[=proximal_regression]{proximal_regression()}} or \code{\link[=proximal_survival]{proximal_survival()}}.
 \item \code{proxicausal_changed_data}: \code{\link[=update]{update()}} of a saved fit found its data by name, and they are not
 those that were fitted. Give the right ones as \code{data}.
 \item \code{proxicausal_unused_folds}: \code{\link[=proximal_control]{proximal_control()}} was given \code{folds} or \code{repeats}, but the fit's

@@ -135,8 +135,10 @@ An \code{offset()}, such as \code{offset(log(population))}, goes in \code{covari
 \code{ordinary}. It needs the log link, and may not use the treatment, the outcome or a proxy. Means
 are still means of the outcome, at each row's own offset.
 
-The treatment bridge and \code{aipw} cannot take an offset. They adjust for one that is in
-\code{covariates} as for a covariate, and do not see one that is only in the outcome bridge's \code{model}.
+The treatment bridge and \code{aipw} adjust for an offset in \code{covariates} as for a covariate, and do
+not see one that is only in the outcome bridge's \code{model}. So it must be fixed before treatment,
+as a population is. For follow-up that the event or the treatment can end, use \code{por},
+\code{\link[=proximal_regression]{proximal_regression()}} or \code{\link[=proximal_survival]{proximal_survival()}}.
 }
 
 \examples{

@@ -79,9 +79,9 @@ samples.
 \details{
 The result is conditional on the confounder and the covariates, as a coefficient of \code{glm()} is
 conditional on its terms. It is not doubly robust. It needs the outcome and each outcome proxy to
-follow their models in the confounder, and the treatment, treatment proxies and covariates only
-to shift the confounder's mean. \code{vignette("regression")} has an example, the method and
-simulations.
+follow their models in the confounder. And the confounder's mean may differ with the treatment,
+treatment proxies and covariates, but its spread and shape may not. \code{vignette("regression")} has
+an example, the method and simulations.
 }
 \section{Families}{
 

@@ -12,7 +12,8 @@ proxy_agreement(fit, invalid = 1, rank = NULL, level = 0.95)
 \item{invalid}{A whole number: the most proxies that may be invalid.}
 
 \item{rank}{A whole number, or \code{NULL} for the fit's: the number of unmeasured confounders. A
-fit's default rank is the width of its narrower side, which leaves that side none to spare.}
+fit's default rank is the smaller of its two numbers of proxy columns, which leaves that side
+none to spare.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 }

@@ -299,6 +299,8 @@ test_that("controls have the fit's offset, with a message, unless they are given
       }
     }
   }
+  expect_match(printed(corrected_effect(controls)), "has no offset")
+  expect_refusal(negative_controls(fit, ~ gappy + offset(people) + offset(0)), "one offset")
   expect_refusal(negative_controls(ordinary(), ~ control_log + offset(people)), "log link")
   expect_refusal(negative_controls(fit, ~ control_log + offset(gappy)), "missing values")
 })
@@ -308,6 +310,9 @@ test_that("a control with few events in an arm gets a warning, which its correct
   fit <- proximal(y_log ~ a, data, covariates = ~x, estimators = "aipw")
   expect_caution(controls <- negative_controls(fit, ~ rare + control_log), "few_events", "`rare`.")
   expect_match(printed(corrected_effect(controls)), "under 5 events for `rare`")
+  fit <- proximal_regression(y_log ~ a, data, ~z, ~w_identity)
+  expect_caution(controls <- negative_controls(fit, ~rare), "few_events")
+  expect_match(printed(corrected_effect(controls)), "only 4 with an event in `rare`")
 })
 
 test_that("a copy of what the fit uses is refused, and another cause is not", {

@@ -169,3 +169,22 @@ test_that("an offset that cannot be honoured is refused", {
   )
   expect_refusal(marginal_model(example_fit(), y ~ a + offset(x)), "cannot take the offset")
 })
+
+test_that("weights warn that they adjust for follow-up which an event may have ended", {
+  withr::local_seed(1)
+  u <- rnorm(5000)
+  data <- data.frame(a = rbinom(5000, 1, 0.5), z = rnorm(5000, u), w = rnorm(5000, u))
+  death <- rexp(5000, 0.2 * 2^data$a)
+  data$years <- pmin(death, runif(5000, 1, 6))
+  data$died <- data$years == death
+  fit_with <- function(estimators) {
+    proximal(
+      died ~ a, data, ~z, ~w, ~ offset(log(years)),
+      outcome_bridge = bridge_model(link = "log"), estimators = estimators
+    )
+  }
+  expect_caution(fit <- fit_with(c("por", "pipw")), "follow_up_offset", "biases `pipw`")
+  ratios <- treatment_effect(fit, "ratio")
+  expect_identical(ratios$conf.low < 2 & 2 < ratios$conf.high, c(TRUE, FALSE))
+  expect_no_warning(fit_with("por"))
+})
