@@ -6,7 +6,7 @@
 #'
 #' @section Pooling over imputations:
 #' `mice::pool()` takes a list of fits, or of tables such as those of [treatment_effect()]. Ratios
-#' are pooled as logarithms, and the column `component` says so. To see them as ratios, use
+#' are pooled as logarithms, and a message says so. To see them as ratios, use
 #' `summary(pooled, exponentiate = TRUE)`. Default doses and times come from the data, so give `at`
 #' or `times`: there is a warning if the imputations' rows differ.
 #'

@@ -10,11 +10,18 @@ results_being_pooled <- function() {
 }
 
 # Rubin's rules need estimates that are near normal, and mice tests them against 0. So ratios are
-# pooled as logarithms, and the column `component`, which mice shows, says so.
+# pooled as logarithms, and the column `component` says so. Not every version of mice shows that
+# column in its summary, so a message says so too.
 estimates_to_pool <- function(x, estimates, pooled) {
   if (identical(x, pooled[[1L]])) check_pooled_alike(pooled)
   if (!estimates$ratio) {
     return(estimates)
+  }
+  if (identical(x, pooled[[1L]])) {
+    mention(
+      "pooled_logarithms", "Ratios are pooled as logarithms. To see them as ratios, use ",
+      "`summary(pooled, exponentiate = TRUE)`."
+    )
   }
   revise(
     estimates,

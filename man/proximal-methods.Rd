@@ -106,7 +106,7 @@ with broom, modelsummary and \code{mice::pool()}. Fits work with sandwich and lm
 \section{Pooling over imputations}{
 
 \code{mice::pool()} takes a list of fits, or of tables such as those of \code{\link[=treatment_effect]{treatment_effect()}}. Ratios
-are pooled as logarithms, and the column \code{component} says so. To see them as ratios, use
+are pooled as logarithms, and a message says so. To see them as ratios, use
 \code{summary(pooled, exponentiate = TRUE)}. Default doses and times come from the data, so give \code{at}
 or \code{times}: there is a warning if the imputations' rows differ.
 }
