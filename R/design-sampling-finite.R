@@ -23,7 +23,8 @@ first_stage_only <- function(design) {
   ids <- design$cluster[[1L]]
   design$cluster <- list2DF(list(id = match(ids, unique(ids))))
   design$strata <- design$strata[1L]
-  design$fpc[] <- lapply(design$fpc, function(sizes) sizes[, 1L, drop = FALSE])
+  sizes <- c("popsize", "sampsize")
+  design$fpc[sizes] <- lapply(design$fpc[sizes], function(stages) stages[, 1L, drop = FALSE])
   design
 }
 

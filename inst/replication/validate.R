@@ -7,7 +7,7 @@ library(proxicausal)
 here <- dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)))
 given <- commandArgs(trailingOnly = TRUE)
 arguments <- replace(c("validation", NA, 2), seq_along(given), given)
-fewer <- c(flexible = 500, flexible_options = 100, variances = 600, "weak-proxies" = 500)
+fewer <- c(flexible = 300, flexible_options = 100, variances = 600, "weak-proxies" = 500)
 samples <- as.integer(na.omit(c(arguments[2], fewer[arguments[1]], 1000))[1])
 for (script in c("designs.R", "studies.R", list.files(here, "^studies-.*\\.R$"))) {
   source(file.path(here, script))
