@@ -40,7 +40,7 @@ wide_calls <- function(n) {
 }
 
 calls <- wide_calls(1e6)
-large <- c(median_times(calls[1:2], 3), median_times(calls[3:4], 1))
+large <- c(median_times(calls[1:2], 9), median_times(calls[3:4], 1))
 small <- median_times(wide_calls(1e5), 3)
 
 rhc <- load_rhc(arguments[1])
