@@ -32,6 +32,8 @@
 #'   in `a * sex` or `dose + I(dose^2)`. Other terms there count as covariates.
 #' @param data A data frame, or a design from the survey package (see [proximal-variances]). If it
 #'   is missing, columns come from the formula's environment.
+#' @param treatment_proxies A one-sided formula or a character vector: variables that reflect the
+#'   confounder, and have no effect on the outcome except through treatment.
 #' @param outcome_proxies A one-sided formula or a character vector: variables that reflect the
 #'   confounder, and that neither the treatment nor the treatment proxies affect.
 #' @param family A family, its function or its name, or `NULL` to choose one from the outcome.

@@ -30,6 +30,9 @@ in \code{a * sex} or \code{dose + I(dose^2)}. Other terms there count as covaria
 \item{data}{A data frame, or a design from the survey package (see \link{proximal-variances}). If it
 is missing, columns come from the formula's environment.}
 
+\item{treatment_proxies}{A one-sided formula or a character vector: variables that reflect the
+confounder, and have no effect on the outcome except through treatment.}
+
 \item{outcome_proxies}{A one-sided formula or a character vector: variables that reflect the
 confounder, and that neither the treatment nor the treatment proxies affect.}
 
