@@ -16,11 +16,11 @@ reference:
     desc: The two kinds of proxy, which call suits your study, and what each warning means.
     contents: [proxicausal-package, proximal-support, proximal-warnings]
   - title: Fit
-    contents: [proximal, proximal_dose, proximal_survival, proximal_regression, update.proximal]
+    contents: [proximal, proximal_dose, proximal_survival, proximal_regression, update.proximal_fit]
   - title: Describe the models and the data
     contents: [bridge_model, proximal-variances, hac, partitions, proximal_control]
   - title: Read a fit
-    contents: [proximal-methods, predict.proximal, proximal_boot]
+    contents: [proximal-methods, predict.proximal_fit, proximal_boot]
   - title: Further effects
     contents: [counterfactual_means, treatment_effect, counterfactual_cdf, marginal_model]
   - title: Survival

@@ -1,6 +1,7 @@
 # The layout of a saved fit. A change to it needs a new number, and a step in `migrate()`.
 format_version <- 2L
 
+# The kinds of fit, each named for the function that makes it. All have the parent `proximal_fit`.
 fit_classes <- c("proximal", "proximal_dose", "proximal_survival", "proximal_regression")
 
 # Complete a fit for the user, and raise its conditions.
@@ -17,7 +18,7 @@ finish_fit <- function(fit, input, request, class, origin) {
     origin = origin
   )
   # The sandwich package looks here for a fit's clusters.
-  structure(fit, class = class, cluster = fit$design$sampling$cluster)
+  structure(fit, class = c(class, "proximal_fit"), cluster = fit$design$sampling$cluster)
 }
 
 # The design as a fit keeps it.
@@ -34,6 +35,7 @@ open_fit <- function(fit, use = "estimates") {
     fail("`fit` must come from ", enumerate(paste0("`", fit_classes, "()`"), last = "or"), ".")
   }
   fit <- migrate(fit)
+  if (!inherits(fit, "proximal_fit")) class(fit) <- c(class(fit), "proximal_fit")
   if (is_outdated(fit$design$outcome)) {
     fit$conditions <- unique(c(fit$conditions, outdated_curves_warning(fit$design$outcome)))
   }
@@ -116,7 +118,7 @@ fit_estimates <- function(fit, estimate, std_error, keys, heading, notes = NULL,
 }
 
 #' @export
-estimates_of.proximal <- function(object, component = "effect", with_vcov = TRUE) {
+estimates_of.proximal_fit <- function(object, component = "effect", with_vcov = TRUE) {
   fit <- open_fit(object)
   ordinary <- if (is_two_stage(fit$design)) "ordinary"
   check_choice(component, "component", c("effect", "slope", names(bridge_sides), ordinary))

@@ -36,7 +36,7 @@
 #'   only the `link` of the treatment bridge can be changed.
 #'
 #' @return An object of class `proximal_dose`, with the methods in [proximal-methods] and
-#'   [predict.proximal()], and a `plot()` of the means.
+#'   [predict.proximal_fit()], and a `plot()` of the means.
 #' * `coef()`, `vcov()`, `confint()` and `tidy()` give the mean at each dose. `tidy()` has
 #'   `estimator`, `dose`, `estimate`, `std.error`, `conf.low`, `conf.high` and `term`.
 #' * With `component = "slope"` they give a straight line's effect per unit, which under the log

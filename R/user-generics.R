@@ -5,7 +5,11 @@ NULL
 # Results that hold estimates, but are neither fits nor tables.
 estimate_classes <- c("proximal_boot", "proximal_marginal")
 
-# Every kind of fit has the methods of the first, which refuse what that kind does not support.
+# Fits that were saved up to version 0.3.0 lack the parent class until they are opened, so R must
+# find its methods under these too. A new kind of fit needs no entry here.
+parentless_classes <- c("proximal", "proximal_dose", "proximal_survival", "proximal_regression")
+
+# The methods of `proximal_fit`, which refuse what a kind of fit does not support.
 fit_generics <- c(
   "estimates_of", "print", "summary", "predict", "fitted", "residuals", "weights", "model.frame",
   "augment", "formula", "update", "sandwich::estfun", "sandwich::bread", "sandwich::vcovBS",
@@ -23,21 +27,25 @@ regression_generics <- paste0("stats::", c(
 ))
 
 shared_methods <- function() {
-  register <- function(generics, classes, to = paste0(sub(".*::", "", generics), ".proximal")) {
+  register <- function(generics, classes,
+                       to = paste0(sub(".*::", "", generics), ".proximal_fit")) {
     sprintf("S3method(%s,%s,%s)", generics, rep(classes, each = length(generics)), to)
   }
   data_frame_generics <- c("formula", "model.frame")
-  results <- c(fit_classes, estimate_classes, "proximal_table")
+  fits <- c("proximal_fit", parentless_classes)
   of_fits_alone <- without(fit_generics, c("estimates_of", "print", "summary"))
   c(
-    register(fit_generics, fit_classes[-1L]),
-    register(estimate_generics, c(results[-1L], "proximal_controls")),
-    register("print", paste0("summary.", fit_classes[-1L]), "print.summary.proximal"),
-    register("parameters::standard_error", results, "standard_error_table"),
+    register(c(fit_generics, estimate_generics), parentless_classes),
+    register("print", paste0("summary.", parentless_classes), "print.summary.proximal_fit"),
+    register(estimate_generics, c(estimate_classes, "proximal_table", "proximal_controls")),
+    register(
+      "parameters::standard_error", c(fits, estimate_classes, "proximal_table"),
+      "standard_error_table"
+    ),
     register("summary", estimate_classes, "summarise_estimates"),
     register("plot", c(estimate_classes, "proximal_table"), "plot_estimates"),
     register("plot", "proximal_strength", "refuse_plot"),
-    register(regression_generics, c(fit_classes, estimate_classes), "refuse_regression_method"),
+    register(regression_generics, c(fits, estimate_classes), "refuse_regression_method"),
     register("stats::logLik", "proximal_table", "refuse_regression_method"),
     register(of_fits_alone, estimate_classes, "refuse_fit_method"),
     register(without(of_fits_alone, data_frame_generics), "proximal_table", "refuse_fit_method")

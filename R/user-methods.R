@@ -53,7 +53,7 @@
 #'   root).
 #' * `summary()`: an object that prints the fit with its main diagnostics.
 #' * `plot()`: a ggplot.
-#' @seealso [predict.proximal()] for each row's values, and [update.proximal()] to refit.
+#' @seealso [predict.proximal_fit()] for each row's values, and [update.proximal_fit()] to refit.
 #' @examples
 #' set.seed(1)
 #' fit <- proximal(y ~ a, simulate_proximal(2000),
@@ -70,14 +70,14 @@ NULL
 
 #' @rdname proximal-methods
 #' @export
-coef.proximal <- function(object, component = "effect", ...) {
+coef.proximal_fit <- function(object, component = "effect", ...) {
   check_no_dots(..., .ignored = passed_to_all)
   estimates_of(object, component, with_vcov = FALSE)$estimate
 }
 
 #' @rdname proximal-methods
 #' @export
-vcov.proximal <- function(object, component = "effect", ...) {
+vcov.proximal_fit <- function(object, component = "effect", ...) {
   check_no_dots(..., .ignored = passed_to_all)
   estimates_of(object, component)$vcov %||%
     fail("A table keeps its standard errors, but not their covariance.")
@@ -85,7 +85,7 @@ vcov.proximal <- function(object, component = "effect", ...) {
 
 #' @rdname proximal-methods
 #' @export
-confint.proximal <- function(object, parm = NULL, level = NULL, method = "wald",
+confint.proximal_fit <- function(object, parm = NULL, level = NULL, method = "wald",
                              component = "effect", ...) {
   check_no_dots(...)
   estimates <- estimates_of(object, component)
@@ -105,12 +105,12 @@ confint.proximal <- function(object, parm = NULL, level = NULL, method = "wald",
 
 #' @rdname proximal-methods
 #' @export
-tidy.proximal <- function(x, conf.int = TRUE, conf.level = NULL, component = "effect",
+tidy.proximal_fit <- function(x, conf.int = TRUE, conf.level = NULL, component = "effect",
                           exponentiate = FALSE, vcov = NULL, ...) {
   check_no_dots(..., .ignored = passed_to_all)
   # A marginal model has no components, and takes `exponentiate` in that place.
   if (inherits(x, "proximal_marginal") && is.logical(component)) {
-    return(tidy.proximal(x, conf.int, conf.level, exponentiate = component, vcov = vcov))
+    return(tidy.proximal_fit(x, conf.int, conf.level, exponentiate = component, vcov = vcov))
   }
   estimates <- estimates_of(x, component)
   if (!is.null(vcov)) estimates <- with_vcov(estimates, vcov)
@@ -164,15 +164,15 @@ with_vcov <- function(estimates, vcov) {
 
 #' @rdname proximal-methods
 #' @export
-nobs.proximal <- function(object, ...) estimates_of(object)$nobs
+nobs.proximal_fit <- function(object, ...) estimates_of(object)$nobs
 
 #' @rdname proximal-methods
 #' @export
-df.residual.proximal <- function(object, ...) estimates_of(object)$df
+df.residual.proximal_fit <- function(object, ...) estimates_of(object)$df
 
 #' @rdname proximal-methods
 #' @export
-glance.proximal <- function(x, ...) {
+glance.proximal_fit <- function(x, ...) {
   estimates <- estimates_of(x)
   facts <- if (inherits(x, fit_classes)) fit_facts(open_fit(x))
   list2DF(c(list(nobs = estimates$nobs), facts, list(df.residual = estimates$df)))

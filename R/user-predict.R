@@ -33,8 +33,9 @@
 #' )
 #' predict(fit, data.frame(a = 0:1, w = 0, x1 = 0, x2 = 0))
 #' summary(weights(fit))
+#' @aliases predict.proximal
 #' @export
-predict.proximal <- function(object, newdata = NULL, type = "outcome_bridge", ...) {
+predict.proximal_fit <- function(object, newdata = NULL, type = "outcome_bridge", ...) {
   check_no_dots(...)
   fit <- open_fit(object, if (is.null(newdata)) "row_values" else "predict")
   check_choice(type, "type", names(bridge_sides))
@@ -45,16 +46,16 @@ predict.proximal <- function(object, newdata = NULL, type = "outcome_bridge", ..
   in_core(predict_bridge(fitted_bridge(fit, type), fit$design, newdata))
 }
 
-#' @rdname predict.proximal
+#' @rdname predict.proximal_fit
 #' @export
-fitted.proximal <- function(object, ...) {
+fitted.proximal_fit <- function(object, ...) {
   check_no_dots(..., .ignored = passed_to_all)
-  predict.proximal(object)
+  predict.proximal_fit(object)
 }
 
-#' @rdname predict.proximal
+#' @rdname predict.proximal_fit
 #' @export
-weights.proximal <- function(object, type = "bridge", ...) {
+weights.proximal_fit <- function(object, type = "bridge", ...) {
   check_no_dots(..., .ignored = passed_to_all)
   fit <- open_fit(object, "rows")
   values <- if (check_choice(type, "type", c("bridge", "sampling")) == "bridge") {
@@ -65,18 +66,18 @@ weights.proximal <- function(object, type = "bridge", ...) {
   stats::napredict(fit$na.action, values)
 }
 
-#' @rdname predict.proximal
+#' @rdname predict.proximal_fit
 #' @export
-residuals.proximal <- function(object, type = "response", ...) {
+residuals.proximal_fit <- function(object, type = "response", ...) {
   check_no_dots(..., .ignored = passed_to_all)
   check_choice(type, "type", "response")
   fit <- open_fit(object, "row_values")
   stats::naresid(fit$na.action, fit$design$outcome$values - fitted_values(fit, "outcome_bridge"))
 }
 
-#' @rdname predict.proximal
+#' @rdname predict.proximal_fit
 #' @export
-model.frame.proximal <- function(formula, ...) {
+model.frame.proximal_fit <- function(formula, ...) {
   check_no_dots(..., .ignored = passed_to_all)
   fit <- open_fit(formula, "rows")
   design <- fit$design
@@ -92,9 +93,9 @@ model.frame.proximal <- function(formula, ...) {
   structure(columns, class = "data.frame", row.names = labels, na.action = fit$na.action)
 }
 
-#' @rdname predict.proximal
+#' @rdname predict.proximal_fit
 #' @export
-augment.proximal <- function(x, ...) {
+augment.proximal_fit <- function(x, ...) {
   check_no_dots(...)
   fit <- open_fit(x, "row_values")
   fitted <- among(names(bridge_sides), names(fit$models))

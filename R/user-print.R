@@ -3,7 +3,7 @@
 #' @rdname proximal-methods
 #' @param digits A whole number: the significant digits to show.
 #' @export
-print.proximal <- function(x, digits = 3L, ...) {
+print.proximal_fit <- function(x, digits = 3L, ...) {
   check_print_dots(...)
   print_fit(open_fit(x), digits)
   invisible(x)
@@ -11,17 +11,17 @@ print.proximal <- function(x, digits = 3L, ...) {
 
 #' @rdname proximal-methods
 #' @export
-summary.proximal <- function(object, ...) {
+summary.proximal_fit <- function(object, ...) {
   check_no_dots(..., .ignored = passed_to_all)
   fit <- open_fit(object)
   structure(
     c(list(fit = fit, coefficients = tidy(fit)), summary_tests(fit)),
-    class = paste0("summary.", among(class(fit), fit_classes))
+    class = paste0("summary.", among(class(fit), c(fit_classes, "proximal_fit")))
   )
 }
 
 #' @export
-print.summary.proximal <- function(x, digits = 3L, ...) {
+print.summary.proximal_fit <- function(x, digits = 3L, ...) {
   check_print_dots(...)
   print_fit(open_fit(x$fit), digits, summary = x)
   invisible(x)

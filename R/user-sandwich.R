@@ -2,7 +2,7 @@
 
 #' @rdname proximal-methods
 #' @export
-formula.proximal <- function(x, ...) {
+formula.proximal_fit <- function(x, ...) {
   fit <- open_fit(x)
   formula <- written_formula(fit)
   env <- new.env(parent = environment(formula) %||% globalenv())
@@ -41,7 +41,7 @@ fitted_frame <- function(fit, formula, found) {
 }
 
 #' @exportS3Method sandwich::estfun
-estfun.proximal <- function(x, ...) {
+estfun.proximal_fit <- function(x, ...) {
   fit <- open_fit(x, "sandwich")
   # This function is not generic, and takes the influences for the scores of a likelihood.
   if (identical(sys.function(sys.parent()), sandwich::vcovOPG)) {
@@ -64,7 +64,7 @@ estfun.proximal <- function(x, ...) {
 
 # The default `type` is the sandwich package's.
 #' @exportS3Method sandwich::vcovHC
-vcovHC.proximal <- function(x, type = "HC3", ...) { # nolint: object_name.
+vcovHC.proximal_fit <- function(x, type = "HC3", ...) { # nolint: object_name.
   check_no_dots(...)
   fit <- open_fit(x, "robust_vcov")
   type <- check_choice(if (identical(type, "HC")) "HC0" else type, "type", c("HC0", "HC3"))
@@ -77,14 +77,15 @@ vcovHC.proximal <- function(x, type = "HC3", ...) { # nolint: object_name.
 }
 
 #' @exportS3Method sandwich::bread
-bread.proximal <- function(x, ...) {
+bread.proximal_fit <- function(x, ...) {
   labels <- names(which(!is.na(diag(vcov(x)))))
   matrix(diag(length(labels)), length(labels), dimnames = list(labels, labels))
 }
 
 # The default method would refit with `weights(fit)`, which are the bridge's, as sampling weights.
 #' @exportS3Method sandwich::vcovBS
-vcovBS.proximal <- function(x, cluster = NULL, R = 250, ..., type = "xy") { # nolint: object_name.
+vcovBS.proximal_fit <- function(x, cluster = NULL, R = 250, ..., # nolint: object_name.
+                                type = "xy") {
   check_no_dots(..., .ignored = c("start", "cores", "applyfun", "use"))
   fit <- open_fit(x, "proximal_boot")
   if (!isTRUE(type %in% c("xy", "fractional"))) {

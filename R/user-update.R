@@ -23,8 +23,9 @@
 #' data <- simulate_proximal(1000)
 #' fit <- proximal(y ~ a, data, treatment_proxies = ~z, outcome_proxies = ~w, covariates = ~x1)
 #' update(fit, covariates = ~ . + x2, estimand = "ATT")
+#' @aliases update.proximal
 #' @export
-update.proximal <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name.
+update.proximal_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name.
   fit <- open_fit(object)
   caller <- parent.frame()
   changes <- as.list(match.call(expand.dots = FALSE)$...)

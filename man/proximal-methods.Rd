@@ -3,24 +3,24 @@
 %   R/user-sandwich.R
 \name{proximal-methods}
 \alias{proximal-methods}
-\alias{coef.proximal}
-\alias{vcov.proximal}
-\alias{confint.proximal}
-\alias{tidy.proximal}
-\alias{nobs.proximal}
-\alias{df.residual.proximal}
-\alias{glance.proximal}
+\alias{coef.proximal_fit}
+\alias{vcov.proximal_fit}
+\alias{confint.proximal_fit}
+\alias{tidy.proximal_fit}
+\alias{nobs.proximal_fit}
+\alias{df.residual.proximal_fit}
+\alias{glance.proximal_fit}
 \alias{plot.proximal}
-\alias{print.proximal}
-\alias{summary.proximal}
-\alias{formula.proximal}
+\alias{print.proximal_fit}
+\alias{summary.proximal_fit}
+\alias{formula.proximal_fit}
 \title{Methods for a proximal fit}
 \usage{
-\method{coef}{proximal}(object, component = "effect", ...)
+\method{coef}{proximal_fit}(object, component = "effect", ...)
 
-\method{vcov}{proximal}(object, component = "effect", ...)
+\method{vcov}{proximal_fit}(object, component = "effect", ...)
 
-\method{confint}{proximal}(
+\method{confint}{proximal_fit}(
   object,
   parm = NULL,
   level = NULL,
@@ -29,7 +29,7 @@
   ...
 )
 
-\method{tidy}{proximal}(
+\method{tidy}{proximal_fit}(
   x,
   conf.int = TRUE,
   conf.level = NULL,
@@ -39,19 +39,19 @@
   ...
 )
 
-\method{nobs}{proximal}(object, ...)
+\method{nobs}{proximal_fit}(object, ...)
 
-\method{df.residual}{proximal}(object, ...)
+\method{df.residual}{proximal_fit}(object, ...)
 
-\method{glance}{proximal}(x, ...)
+\method{glance}{proximal_fit}(x, ...)
 
 \method{plot}{proximal}(x, type = "estimates", level = 0.95, ...)
 
-\method{print}{proximal}(x, digits = 3L, ...)
+\method{print}{proximal_fit}(x, digits = 3L, ...)
 
-\method{summary}{proximal}(object, ...)
+\method{summary}{proximal_fit}(object, ...)
 
-\method{formula}{proximal}(x, ...)
+\method{formula}{proximal_fit}(x, ...)
 }
 \arguments{
 \item{object, x}{A fit of class \code{proximal}, or another result with estimates.}
@@ -141,5 +141,5 @@ plot(fit)
 plot(fit, type = "weights")
 }
 \seealso{
-\code{\link[=predict.proximal]{predict.proximal()}} for each row's values, and \code{\link[=update.proximal]{update.proximal()}} to refit.
+\code{\link[=predict.proximal_fit]{predict.proximal_fit()}} for each row's values, and \code{\link[=update.proximal_fit]{update.proximal_fit()}} to refit.
 }

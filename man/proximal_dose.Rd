@@ -76,7 +76,7 @@ covers better with few rows, few clusters or extreme weights; or \code{\link[=ha
 }
 \value{
 An object of class \code{proximal_dose}, with the methods in \link{proximal-methods} and
-\code{\link[=predict.proximal]{predict.proximal()}}, and a \code{plot()} of the means.
+\code{\link[=predict.proximal_fit]{predict.proximal_fit()}}, and a \code{plot()} of the means.
 \itemize{
 \item \code{coef()}, \code{vcov()}, \code{confint()} and \code{tidy()} give the mean at each dose. \code{tidy()} has
 \code{estimator}, \code{dose}, \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high} and \code{term}.

@@ -80,6 +80,17 @@ test_that("objects saved by release 0.3.0 give what they gave then", {
   for (object in saved$objects) expect_output(print(object), "[0-9]")
 })
 
+test_that("a fit that was saved with no parent class gains it when opened", {
+  skip_if_not_installed("survival")
+  for (file in c("format-1.rds", "format-2.rds", "release-0.3.0.rds")) {
+    saved <- readRDS(test_path("fixtures", file))$objects
+    for (fit in Filter(function(object) inherits(object, fit_classes), saved)) {
+      expect_length(class(fit), 1)
+      expect_identical(class(open_fit(fit)), c(class(fit), "proximal_fit"))
+    }
+  }
+})
+
 test_that("a fit from a later format is refused", {
   fit <- example_fit()
   expect_identical(fit$format_version, 2L)

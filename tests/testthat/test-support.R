@@ -71,7 +71,7 @@ for (kind in names(kind_calls)) {
     skip_without_kinds()
     if (kind != "binary") skip_on_cran()
     env <- with_fit(kind_calls[[kind]], kinds_data())
-    expect_s3_class(env$fit, fit_classes)
+    expect_s3_class(env$fit, c(as.character(env$call[[1]]), "proximal_fit"), exact = TRUE)
     tabled <- attempt_all(use_calls, env)
     outcomes <- c(tabled, attempt_all(c(method_calls(standard_methods), other_calls), env))
     expect_identical(unlist(lapply(outcomes, fault_of)), NULL)
