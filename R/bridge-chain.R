@@ -26,42 +26,14 @@ column_dependences <- function(sensitivities) {
   Map(new_dependence, 1L, seq_along(sensitivities), sensitivities)
 }
 
-# An earlier `bridge` whose values enter a later outcome equation: as its "weights", or, from the
-# design's column `at`, as its "response" or as a "column" of its model or instruments.
-new_feed <- function(bridge, enters, at = NULL) list(bridge = bridge, enters = enters, at = at)
-
-# Each row's change to an outcome equation's moments, through the models that feed it.
-inherited_moments <- function(design, equation, feeds) {
-  rows <- equation_residuals(design, equation)
+# Each row's change to the moments of an outcome equation, through the `bridge` that weights it.
+inherited_moments <- function(design, equation, bridge) {
+  mean <- mean(row_weights(design) * equation_response(design, equation))
+  unweighted <- revise(equation, precision = link_precision(equation$link, mean))
+  residuals <- equation_residuals(design, unweighted)$residual
   at <- instrument_positions(equation$sizes)
   instruments <- basis_matrix(design, core_basis(design, equation, equation$arm), at)
-  Reduce(`+`, lapply(feeds, function(feed) {
-    change <- moment_derivatives(design, equation, feed, rows)
-    inherited_error(design, feed$bridge, lapply(seq_along(at), function(j) {
-      sensitivity(NULL, change$residual, instruments[, j], rows$residual, -change$basis[at[j]])
-    }))
+  inherited_error(design, bridge, lapply(seq_along(at), function(j) {
+    sensitivity(NULL, residuals, instruments[, j])
   }))
-}
-
-# A moment is a `residual` times a position of the `basis`. These are their derivatives in a feed's
-# value. `rows` has the equation's residuals.
-moment_derivatives <- function(design, equation, feed, rows) {
-  basis <- numeric(sum(equation$sizes))
-  if (feed$enters == "column") {
-    input <- match(feed$at, equation$columns)
-    basis <- mix_of(equation)[input, ] / equation$scale[input]
-  }
-  residual <- switch(feed$enters,
-    response = -rows$gain,
-    column = rows$slope * sum(basis[model_positions(equation$sizes)] * equation$theta),
-    weights = unweighted_residuals(design, equation)
-  )
-  list(residual = residual, basis = basis)
-}
-
-# An equation's residuals as they would be if its plan had no `weighting`.
-unweighted_residuals <- function(design, equation) {
-  mean <- mean(row_weights(design) * equation_response(design, equation))
-  unit <- link_precision(equation$link, mean)
-  equation_residuals(design, revise(equation, precision = unit))$residual
 }

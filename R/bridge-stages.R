@@ -25,19 +25,24 @@ bridge_values.predictor_bridge <- function(bridge, design) {
 #' @export
 inherited_error.predictor_bridge <- function(design, bridge, sensitivities) {
   changes <- matrix(0, design$n, length(sensitivities))
-  inherit_error(changes, apply_predictor(bridge, design), column_dependences(sensitivities))
-  changes
+  applied <- apply_predictor(bridge, design)
+  saturated <- inherit_error(changes, applied, column_dependences(sensitivities))
+  `attr<-`(changes, "saturated", saturated)
 }
 
-# A last stage has the `estimate` of the coefficients that are wanted, and each row's `influence` on
-# them if the first stages' predictors were known. For those predictors it has their `slopes`, and
-# the `directions` in which each coefficient's equation takes them. A coefficient's derivative in a
-# row's predictor is then the row's residual times the direction, less its exposure times the slope.
+# The outcome's regression on some predictors, which are the values of the first stages.
+# * `estimate`: the coefficients that are wanted.
+# * `influence`: each row's on them, as if the predictors were known.
+# * `slopes`: the predictors' own coefficients.
+# * `residuals`, `exposures` and `directions`: the derivative of a wanted coefficient in a row's
+#   predictor is its residual times the direction, less its exposure times the slope.
+# * `saturated`: the number of rows that the jackknife could not leave out.
+# * `equations`: that of a generalised linear model. Additive hazards have none.
 new_last_stage <- function(estimate, influence = NULL, residuals = NULL, exposures = NULL,
-                           directions = NULL, slopes = NULL) {
+                           directions = NULL, slopes = NULL, saturated = 0L, equations = list()) {
   list(
     estimate = estimate, influence = influence, residuals = residuals, exposures = exposures,
-    directions = directions, slopes = slopes
+    directions = directions, slopes = slopes, saturated = saturated, equations = equations
   )
 }
 
@@ -78,15 +83,17 @@ hazards_last_stage <- function(model, wanted, predictors) {
   )
 }
 
-# Each row's whole influence on a `last` stage. Its predictors are the values of the `first` stages
-# times some `combinations`.
-two_stage_influence <- function(design, last, first, combinations) {
+# A `last` stage with each row's whole influence on it. Its predictors are the values of the `first`
+# stages times some `combinations`.
+with_first_stages <- function(design, last, first, combinations) {
   directions <- combinations %*% last$directions
   slopes <- combinations %*% last$slopes
-  inherited <- lapply(seq_along(first), function(j) {
-    inherited_error(design, first[[j]], lapply(seq_along(last$estimate), function(k) {
+  for (j in seq_along(first)) {
+    inherited <- inherited_error(design, first[[j]], lapply(seq_along(last$estimate), function(k) {
       sensitivity(NULL, last$residuals, directions[j, k], last$exposures[, k], slopes[j])
     }))
-  })
-  Reduce(`+`, inherited, last$influence)
+    last$influence <- last$influence + c(inherited)
+    last$saturated <- max(last$saturated, attr(inherited, "saturated"))
+  }
+  last
 }

@@ -14,7 +14,7 @@ weighted_regression <- function(stage, weights, name, at, link) {
 }
 
 weights_error <- function(bridge, design) {
-  inherited_moments(design, bridge$equations[[1L]], list(new_feed(bridge$detail, "weights")))
+  inherited_moments(design, bridge$equations[[1L]], bridge$detail)
 }
 
 #' @export

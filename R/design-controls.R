@@ -43,8 +43,7 @@ read_controls <- function(design, given, name, source, env) {
 
 # The design with some named offsets in place of its own. An empty list leaves it none.
 with_control_offsets <- function(design, offsets) {
-  link <- design[["stages"]]$link %||% outcome_model(design)$link
-  if (!identical(link, "log") && length(design$blocks$offsets) == 0L) {
+  if (!identical(outcome_link(design), "log") && length(design$blocks$offsets) == 0L) {
     fail("An offset in `outcomes` needs a fit whose outcome has the log link.")
   }
   if (anyNA(offsets, recursive = TRUE)) {

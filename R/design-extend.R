@@ -47,10 +47,9 @@ design_on_rows <- function(design, rows) {
   }
   arm <- design$treatment$arm[rows]
   counts <- if (is.null(arm)) sum(rows) else tabulate(arm, length(design$treatment$arms))
-  if (is_two_stage(design)) {
-    design$stages$proxies <- lapply(design$stages$proxies, function(proxy) {
-      revise(proxy, censored = outcome_on_rows(proxy$censored, rows))
-    })
+  for (j in seq_along(design[["stages"]]$proxies)) {
+    proxy <- design$stages$proxies[[j]]
+    design$stages$proxies[[j]] <- revise(proxy, censored = outcome_on_rows(proxy$censored, rows))
   }
   revise(
     design,

@@ -2,7 +2,7 @@
 new_design <- function(n, row_names, outcome, treatment, sampling, control, target,
                        values, raw, inputs, recipes, roles, columns = intercept_column(),
                        blocks = list(), bridges = list(), views = NULL, gaps = NULL,
-                       comparator = NULL, parts = NULL) {
+                       comparator = NULL, parts = NULL, stages = NULL) {
   list(
     kind = new_kind("design_in_memory"),
     n = n, row_names = row_names, outcome = outcome, treatment = treatment, sampling = sampling,
@@ -22,7 +22,9 @@ new_design <- function(n, row_names, outcome, treatment, sampling, control, targ
     # The outcome bridge's model, link and offsets, if `ordinary` is to copy them.
     comparator = comparator,
     # For data in parts, how to read them and what has been summed.
-    parts = parts
+    parts = parts,
+    # For a two-stage regression, `new_stages()`.
+    stages = stages
   )
 }
 
@@ -34,30 +36,38 @@ build_design <- function(request, settings, read_treatment) {
 
 #' @export
 build_design.default <- function(request, settings, read_treatment) {
-  bridges <- list()
-  for (name in names(bridge_sides)) bridges[[name]] <- as_bridge_model(request[[name]], name)
-  roles <- read_roles(request)
-  needed <- among(names(bridges), models_needed(settings$estimators))
-  if (length(needed) > 0L) check_proxies_given(roles$sets)
-  # A bridge that is not fitted still counts for the complete rows, so that they stay the same.
-  for (name in names(bridges)) roles <- read_bridge(roles, bridges[[name]], name)
+  method <- request$method <- settings$method
+  roles <- read_model_terms(method, read_roles(request), request, settings)
   frame <- read_frame(roles, request)
   signal_conditions(frame$records)
   design <- frame_design(frame, roles, request$variance, settings, read_treatment)
   read_already <- c(design$outcome$label, design$treatment$label, names(design$recipes))
   text_records <- check_text_columns(frame$values[without(names(design$inputs), read_already)])
   signal_conditions(text_records)
-  design <- add_role_columns(design, roles$sets)
-  design <- add_model_columns(design, roles, needed, "ordinary" %in% settings$estimators)
-  check_efficient_weights(design)
-  list(design = design, omitted = frame$omitted, records = c(frame$records, text_records))
+  models <- add_models(method, add_role_columns(design, roles$sets), roles, settings)
+  signal_conditions(models$records)
+  list(
+    design = models$design, omitted = frame$omitted,
+    records = c(frame$records, text_records, models$records)
+  )
 }
 
-check_efficient_weights <- function(design) {
-  binary_ate <- inherits(design$treatment, "binary_treatment") && is.null(design$target)
-  if (isTRUE(design$bridges$treatment_bridge$efficient) && !binary_ate) {
-    fail("Efficient instruments for `treatment_bridge` need a binary treatment and the ATE.")
+# The roles with the terms of any models that the user wrote out.
+read_model_terms <- function(method, roles, request, settings) UseMethod("read_model_terms")
+
+# The `design` with the columns of a method's models, and the `records` of what it must say of them.
+add_models <- function(method, design, roles, settings) UseMethod("add_models")
+
+#' @export
+read_model_terms.default <- function(method, roles, request, settings) {
+  if (any(names(bridge_sides) %in% models_needed(settings$estimators))) {
+    check_proxies_given(roles$sets)
   }
+  # A bridge that is not fitted still counts for the complete rows, so that they stay the same.
+  for (name in names(bridge_sides)) {
+    roles <- read_bridge(roles, as_bridge_model(request[[name]], name), name)
+  }
+  roles
 }
 
 # A design with its rows and variables, and no columns yet.
@@ -66,7 +76,7 @@ frame_design <- function(frame, roles, variance, settings, read_treatment) {
   treatment_label <- names(roles$sets$treatment$expressions)
   read <- read_treatment(frame$values[[treatment_label]], treatment_label)
   others <- frame$values[without(names(frame$values), c(outcome_label, treatment_label))]
-  values <- c(list("(Intercept)" = 1), Map(model_values, others, names(others)))
+  values <- c(list("(Intercept)" = 1), Map(roles$read_variable, others, names(others)))
   values[[treatment_label]] <- read$values
   raw <- c(frame$raw, frame$values[names(frame$recipes)])
   # A column that is its own variable is kept once.
@@ -87,27 +97,33 @@ add_role_columns <- function(design, sets) {
   added <- add_columns(design, unlist(terms, recursive = FALSE, use.names = FALSE))
   owner <- rep(rep(roles, lengths(terms)), added$counts)
   blocks <- list()
-  for (role in roles) blocks[[role]] <- added$at[owner == role]
+  for (role in roles) blocks[[role]] <- unique.default(added$at[owner == role])
   added <- add_offset_columns(added$design, sets$covariates$offsets)
   if (length(added$at) > 0L) blocks$offsets <- added$at
   revise(added$design, blocks = blocks)
 }
 
-# The columns of the `needed` bridges, and if asked of the comparator.
-add_model_columns <- function(design, roles, needed, with_comparator) {
+#' @export
+add_models.default <- function(method, design, roles, settings) {
+  needed <- among(names(bridge_sides), models_needed(settings$estimators))
   for (name in needed) {
     added <- add_bridge_columns(design, roles$bridges[[name]])
     design <- added$design
     design$bridges[[name]] <- added$bridge
   }
   outcome <- roles$bridges$outcome_bridge
-  if (with_comparator) {
-    added <- add_bridge_columns(design, outcome)
-    return(revise(added$design, comparator = added$bridge))
-  }
   unused <- without(outcome$offsets, roles$sets$covariates$offsets)
-  if (length(unused) > 0L && !"outcome_bridge" %in% needed) refuse_unused_offset(unused)
-  design
+  if ("ordinary" %in% settings$estimators) {
+    added <- add_bridge_columns(design, outcome)
+    design <- revise(added$design, comparator = added$bridge)
+  } else if (length(unused) > 0L && !"outcome_bridge" %in% needed) {
+    refuse_unused_offset(unused)
+  }
+  binary_ate <- inherits(design$treatment, "binary_treatment") && is.null(design$target)
+  if (isTRUE(design$bridges$treatment_bridge$efficient) && !binary_ate) {
+    fail("Efficient instruments for `treatment_bridge` need a binary treatment and the ATE.")
+  }
+  list(design = design)
 }
 
 # A bridge's model and instruments stay `NULL` where they are the default blocks.
@@ -128,6 +144,16 @@ holds_rows <- function(design) is.null(design$parts)
 
 # The outcome bridge as it was asked for, if it or the comparator is fitted.
 outcome_model <- function(design) design$bridges$outcome_bridge %||% design$comparator
+
+# What was asked of the models that use the proxies to remove confounding: the bridges, or the
+# stages of a regression. One with no `model` takes the default columns.
+proximal_models <- function(design) {
+  stages <- design[["stages"]]
+  if (is.null(stages)) design$bridges else list(second_stage = stages)
+}
+
+# The link of the model that gives the outcome's mean, or `NULL` if only `aipw`'s is fitted.
+outcome_link <- function(design) (design[["stages"]] %||% outcome_model(design))$link
 
 with_values <- function(design, values) {
   design$values[names(values)] <- values

@@ -4,7 +4,8 @@
 
 #' @export
 build_design.variance_in_parts <- function(request, settings, read_treatment) {
-  if (!inherits(settings$method, "parametric_method")) check_offered("parts", "flexible")
+  if (inherits(settings$method, "two_stage_method")) check_offered("regression", "partitions")
+  if (inherits(settings$method, "flexible_method")) check_offered("parts", "flexible")
   for (name in names(bridge_sides)) {
     if (is.character(as_bridge_model(request[[name]], name)$instruments)) {
       check_offered("parts", "efficient")

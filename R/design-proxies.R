@@ -120,8 +120,10 @@ cragg_donald <- function(canonical, rank) {
 }
 
 # The proxies on the rows where the bridges use the treatment proxies: all of them if `pooled`, and
-# those of each arm that has one of the `grams`. The result has the `rank`, the `canonical` pairs
-# and `f_statistic` where the proxies are weakest, and the pairs of all rows and of the `arms`.
+# those of each arm that has one of the `grams`. The result has:
+# * `rank`, and the `asked` rank that it came from, which is `NULL` for the default;
+# * `canonical` and `f_statistic`: the pairs and their F, on the rows where the proxies are weakest;
+# * `all_rows` and `arms`: the pairs on all rows, and on each arm's.
 summarise_proxies <- function(design, store, screened, rank, pooled, grams) {
   most <- length(screened$canonical$correlation)
   check_rank_fits(rank, most)
@@ -131,11 +133,12 @@ summarise_proxies <- function(design, store, screened, rank, pooled, grams) {
   })
   used <- arms[lengths(arms) > 0L]
   if (pooled || length(used) == 0L) used <- c(list(screened$canonical), used)
+  asked <- rank
   rank <- if (identical(rank, "auto")) min(vapply(used, tested_rank, 0L)) else least
   strengths <- vapply(used, cragg_donald, 0, rank)
   list(
     rank = rank, canonical = used[[which.min(strengths)]], f_statistic = min(strengths),
-    all_rows = screened$canonical, arms = arms
+    all_rows = screened$canonical, arms = arms, asked = asked
   )
 }
 

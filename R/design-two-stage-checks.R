@@ -1,5 +1,5 @@
-# What a two-stage regression cannot fit. Every estimation checks it, because a refit may have
-# another outcome or variance.
+# What a two-stage regression cannot fit. A refit is checked too, because it may have another
+# outcome or variance.
 
 check_stages <- function(design) {
   link <- design$stages$link
@@ -57,6 +57,19 @@ check_other_events <- function(proxy, outcome) {
     fail(
       "The outcome proxy ", ticked(proxy$label), " counts events that ", ticked(outcome$label),
       " counts too, so the treatment affects it. Give it another cause."
+    )
+  }
+}
+
+# By default each outcome proxy's predictor enters the second stage, and needs a treatment proxy.
+check_proxy_counts <- function(blocks) {
+  counts <- lengths(blocks[c("outcome_proxies", "treatment_proxies")])
+  if (counts[1L] > counts[2L]) {
+    fail(
+      "The outcome proxies have ", counted(counts[1L], "column"),
+      ", but the treatment proxies only ",
+      counts[2L], ". Give the number of unmeasured confounders as `rank`, which can be at most ",
+      counts[2L], ", or use fewer outcome proxies."
     )
   }
 }

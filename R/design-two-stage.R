@@ -1,7 +1,11 @@
-# The design of a two-stage regression. Beyond any other's fields it has `stages`: the outcome's
-# `link`, a `new_proxy_stage()` for each of the `proxies`, and the outcome proxies as `written`.
+# What a two-stage regression adds to a design.
 
-is_two_stage <- function(design) !is.null(design[["stages"]])
+# * `link`: that of the outcome's regression, or "hazards" for additive hazards.
+# * `proxies`: a `new_proxy_stage()` for each column of the outcome proxies.
+# * `written`: the outcome proxies' terms and offsets as the user wrote them, for `update()`.
+new_stages <- function(link, proxies, written) {
+  list(link = link, proxies = proxies, written = written)
+}
 
 # The first-stage regression of one outcome proxy: of the column `at`, or of a `censored` time.
 # `measure` is the column that stands for this proxy when the proxies' strength and rank are found.
@@ -11,32 +15,30 @@ new_proxy_stage <- function(label, link, at, measure = at, offsets = NULL, censo
   )
 }
 
-build_regression_design <- function(request, settings, family, proxy_family) {
-  if (inherits(request$variance, "variance_in_parts")) check_offered("regression", "partitions")
-  roles <- read_regression_roles(request)
-  sets <- roles$sets
-  frame <- read_frame(roles, request)
-  signal_conditions(frame$records)
-  text_records <- check_text_columns(frame$values[without(
-    names(roles$catalogue$inputs), c(names(sets$outcome$expressions), names(frame$recipes))
-  )])
-  signal_conditions(text_records)
-  proxies <- read_outcome_proxies(frame, sets$outcome_proxies, proxy_family)
-  frame$values[names(proxies)] <- lapply(proxies, `[[`, "values")
-  # As in `glm()`, a logical's coefficient is named by its level.
-  logical <- Filter(is.logical, frame$values[names(unlist(sets$right$terms))])
-  frame$values[names(logical)] <- lapply(logical, factor)
-  design <- frame_design(frame, roles, request$variance, settings, read_regression_treatment)
-  design <- add_proxy_stages(add_regression_columns(design, sets), proxies, sets$outcome_proxies)
-  design$stages$link <- outcome_link(design, family)
-  guessed <- if (is.null(family)) guessed_count_message(design)
-  signal_conditions(guessed)
-  design$kind <- new_kind(c("two_stage_design", "design_in_memory"))
-  list(design = design, omitted = frame$omitted, records = c(frame$records, text_records, guessed))
+#' @export
+read_model_terms.two_stage_method <- function(method, roles, request, settings) {
+  c(roles, request[c("family", "proxy_family")])
+}
+
+#' @export
+add_models.two_stage_method <- function(method, design, roles, settings) {
+  set <- roles$sets$outcome_proxies
+  proxies <- read_outcome_proxies(design, set, roles$proxy_family)
+  responses <- lapply(proxies, `[[`, "values")
+  recoded <- names(proxies)[!mapply(identical, responses, design$values[names(proxies)])]
+  design$raw[recoded] <- frame_values(design, recoded)
+  added <- add_proxy_stages(with_values(design, responses), proxies, set)
+  written <- c(term_expressions(set), unname(set$expressions[set$offsets]))
+  design <- revise(added$design, views = list(list()), stages = new_stages(
+    second_stage_link(design, roles$family), added$stages, list(outcome_proxies = written)
+  ))
+  list(design = design, records = if (is.null(roles$family)) guessed_count_message(design))
 }
 
 # The treatment keeps its own values. It has arms only so that a small one can be noticed.
 read_regression_treatment <- function(given, label) {
+  if (is.character(given)) check_not_numbers(given, label)
+  if (is.logical(given)) given <- factor(given)
   values <- if (NCOL(given) > 1L) model_values(given, label) else treatment_values(given, label)
   found <- if (is_discrete(values)) treatment_arms(values)
   if (!is.null(found)) check_several_arms(found$arms, label)
@@ -59,65 +61,31 @@ treatment_field.regression_treatment <- function(treatment) {
 }
 
 # For each outcome proxy, its `link`, its `values` as a variable, and its `censored` times if any.
-read_outcome_proxies <- function(frame, set, family) {
+read_outcome_proxies <- function(design, set, family) {
   labels <- names(unlist(set$terms))
-  censored <- vapply(frame$values[labels], inherits, NA, "Surv")
-  if (any(lengths(set$terms) > 1L) || any(vapply(frame$values[labels[!censored]], NCOL, 0L) > 1L)) {
+  given <- frame_values(design, labels)
+  if (any(lengths(set$terms) > 1L) || any(vapply(design$values[labels], is.matrix, NA))) {
     fail("Each outcome proxy has a regression of its own, so each must be a single column.")
   }
+  censored <- vapply(given, inherits, NA, "Surv")
   Map(function(label, family) {
-    given <- frame$values[[label]]
-    values <- if (inherits(given, "Surv")) {
-      read_censored_outcome(given, label)
-    } else {
-      model_values(given, label)
-    }
-    link <- link_for(values, label, family, "`proxy_family`")
-    if (link == "hazards") {
-      return(list(link = link, values = excess_events(values), censored = values))
-    }
-    list(link = link, values = proxy_response(values, label, link))
+    values <- design$values[[label]]
+    times <- if (censored[[label]]) read_censored_outcome(given[[label]], label)
+    link <- link_for(times %||% values, label, family, "`proxy_family`")
+    list(link = link, values = proxy_response(values, label, link), censored = times)
   }, labels, proxy_families(family, labels, censored))
 }
 
 proxy_response <- function(values, label, link) {
   if (is.factor(values)) {
-    return(code_levels(values, levels(values)))
+    return(values)
   }
   check_finite(values, label)
   recoded <- link == "logit" && is_two_valued(values) && !all(values >= 0 & values <= 1)
   if (recoded) as.double(values == max(values)) else as.double(values)
 }
 
-# Each row's event, less the events expected in its follow-up by Nelson and Aalen's estimate.
-excess_events <- function(outcome) {
-  count <- length(outcome$values)
-  sets <- cpp_risk_sets(outcome$values, outcome$order, rep(1L, count), rep(TRUE, count))
-  events <- as.double(outcome$status > 0L)
-  hazards <- cpp_step_sums(sets, events, FALSE) / cpp_step_sums(sets, rep(1, count), TRUE)
-  events - drop(cpp_sums_while_at_risk(sets, hazards))
-}
-
-# The blocks of every role but the outcome proxies.
-add_regression_columns <- function(design, sets) {
-  treated <- vapply(sets$right$terms, function(term) {
-    any(unlist(design$inputs[names(term)]) %in% design$roles$treatment)
-  }, NA)
-  terms <- list(
-    treatment = sets$right$terms[treated], treatment_proxies = sets$treatment_proxies$terms,
-    covariates = c(sets$right$terms[!treated], sets$covariates$terms)
-  )
-  blocks <- list()
-  for (role in names(terms)) {
-    added <- add_columns(design, terms[[role]])
-    design <- added$design
-    blocks[[role]] <- unique(added$at)
-  }
-  added <- add_offset_columns(design, union(sets$right$offsets, sets$covariates$offsets))
-  if (length(added$at) > 0L) blocks$offsets <- added$at
-  revise(added$design, blocks = blocks, views = list(list()))
-}
-
+# The `stages` of the outcome proxies, and the `design` with the columns that they need.
 add_proxy_stages <- function(design, proxies, set) {
   logged <- vapply(proxies, `[[`, "", "link") == "log"
   if (length(set$offsets) > 0L && !any(logged)) {
@@ -143,9 +111,7 @@ add_proxy_stages <- function(design, proxies, set) {
     }, own$at, measured$at))
   }
   design$blocks$outcome_proxies <- vapply(stages, `[[`, 0L, "measure")
-  written <- c(term_expressions(set), unname(set$expressions[set$offsets]))
-  design$stages <- list(link = NULL, proxies = stages, written = list(outcome_proxies = written))
-  design
+  list(design = design, stages = stages)
 }
 
 # A count's relation to the other proxies is that of its rate. Each row counts by the root of its
@@ -161,7 +127,7 @@ add_rates <- function(design, at, offsets) {
   add_numbers(design, stats::setNames(rates, paste("rate of", colnames(counts))))
 }
 
-outcome_link <- function(design, family) {
+second_stage_link <- function(design, family) {
   outcome <- design$outcome
   censored <- inherits(outcome, "censored_outcome")
   if (!censored) check_finite(outcome$values, outcome$label)
@@ -178,4 +144,9 @@ guessed_count_message <- function(design) {
       "and the effect is a ratio. For a difference, give `family = gaussian`."
     )
   }
+}
+
+# The first stages of the proxies that screening left in some `blocks`.
+kept_proxy_stages <- function(design, blocks) {
+  Filter(function(proxy) proxy$measure %in% blocks$outcome_proxies, design$stages$proxies)
 }

@@ -1,10 +1,11 @@
 # A table of estimates, which is what every result is read through.
-#
-# `estimate` is named by its terms, and `keys` are further columns that label them. Intervals have
-# `df` degrees of freedom, or are percentiles of some `draws`. A `ratio` has its interval from the
-# log scale. Estimates that are `tested` get a test of no effect. Only a logarithm is `logged`.
-# Estimates that lie from 0 to a `ceiling` have limits that do so too. Limits and p-values that
-# follow from no standard error are `given`, and hold at the `level` alone.
+# * `estimate` is named by its terms, and `keys` are further columns that label them.
+# * Intervals have `df` degrees of freedom, or are percentiles of some `draws`.
+# * `logged` estimates are logarithms. `as_ratios()` makes each a `ratio`, whose interval and test
+#   come from the log scale, and whose `draws` stay on it.
+# * Estimates that are `tested` get a test of no effect.
+# * Estimates that lie from 0 to a `ceiling` have limits that do so too.
+# * Limits and p-values that follow from no standard error are `given`, and hold at one `level`.
 new_estimates <- function(estimate, vcov = NULL, std_error = sqrt(diag(vcov)), keys = NULL,
                           df = Inf, nobs = NA_integer_, draws = NULL, ratio = FALSE, tested = TRUE,
                           logged = FALSE, level = 0.95, heading = NULL, notes = NULL,
@@ -28,6 +29,24 @@ influence_estimates <- function(design, estimate, influence, ...) {
   )
 }
 
+# Estimates that are `logged` as ratios, and any others as they are. The standard error is the
+# ratio's own, by the delta method. Every ratio that the package reports is made here.
+as_ratios <- function(estimates) {
+  if (!estimates$logged) {
+    return(estimates)
+  }
+  ratios <- exp(estimates$estimate)
+  slopes <- unname(ratios)
+  given <- estimates[["given"]]
+  if (!is.null(given)) given[estimate_names[3:4]] <- lapply(given[estimate_names[3:4]], exp)
+  estimates$given <- given
+  revise(
+    estimates,
+    estimate = ratios, std_error = slopes * estimates$std_error, ratio = TRUE, logged = FALSE,
+    vcov = if (!is.null(estimates$vcov)) estimates$vcov * tcrossprod(slopes)
+  )
+}
+
 estimate_names <- c("estimate", "std.error", "conf.low", "conf.high")
 
 estimate_columns <- function(estimates, level = estimates$level) {
@@ -36,7 +55,8 @@ estimate_columns <- function(estimates, level = estimates$level) {
   margins <- outer(estimates$std_error, stats::qt(tails, estimates$df))
   limits <- if (!is.null(estimates$draws)) {
     draws <- unname(estimates$draws)
-    t(apply(draws, 2L, stats::quantile, tails, na.rm = TRUE, type = 6L, names = FALSE))
+    found <- t(apply(draws, 2L, stats::quantile, tails, na.rm = TRUE, type = 6L, names = FALSE))
+    if (estimates$ratio) exp(found) else found
   } else if (!is.null(estimates[["given"]])) {
     if (level != estimates$level) {
       fail("These intervals are at one `level`. For another, make them again.")

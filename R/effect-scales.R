@@ -69,13 +69,3 @@ link_means <- function(means, scale, labels) {
     influence = sweep(means$influence, 2L, slope, `*`)
   )
 }
-
-# The `estimate` and `std_error` of some means against others.
-scaled_contrasts <- function(design, means, plus, minus, scale, labels) {
-  contrast <- contrast_means(link_means(means, scale, labels), plus, minus)
-  std_error <- standard_errors(design, contrast$influence)
-  if (scale == "difference") {
-    return(list(estimate = contrast$estimate, std_error = std_error))
-  }
-  list(estimate = exp(contrast$estimate), std_error = exp(contrast$estimate) * std_error)
-}

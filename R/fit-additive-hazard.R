@@ -11,7 +11,7 @@ two_stage_hazard <- function(fit, until) {
   last <- hazards_last_stage(model, 1L, 1L + seq_len(ncol(predicted)))
   list(
     estimate = unname(last$estimate),
-    influence = two_stage_influence(design, last, first, directions)
+    influence = with_first_stages(design, last, first, directions)$influence
   )
 }
 

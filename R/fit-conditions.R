@@ -41,10 +41,9 @@ dropped_columns_messages <- function(fit, equations) {
 }
 
 uses_proxies <- function(fit) {
-  bridges <- fit$design$bridges
   proxies <- function() role_variables(fit$design, c("treatment_proxies", "outcome_proxies"))
-  is_two_stage(fit$design) || any(vapply(bridges, function(bridge) {
-    is.null(bridge$model) || any(columns_using(fit$design, bridge$model, proxies()))
+  any(vapply(proximal_models(fit$design), function(bridge) {
+    is.null(bridge[["model"]]) || any(columns_using(fit$design, bridge$model, proxies()))
   }, NA))
 }
 
@@ -77,11 +76,11 @@ weak_proxies_warning <- function(fit) {
 }
 
 has_default_model <- function(design) {
-  vapply(design$bridges, function(bridge) is.null(bridge$model), NA)
+  vapply(proximal_models(design), function(bridge) is.null(bridge[["model"]]), NA)
 }
 
 can_lower_rank <- function(fit) {
-  isTRUE(fit$proxies$rank > 1L) && (is_two_stage(fit$design) || any(has_default_model(fit$design)))
+  isTRUE(fit$proxies$rank > 1L) && any(has_default_model(fit$design))
 }
 
 # The rows on which the proxies' strength was measured, if not all.

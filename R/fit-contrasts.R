@@ -13,7 +13,7 @@ means_findings <- function(contrasts, design, models, means) {
 
 # The `estimate` of some contrasts, and each row's `influence` on it.
 contrast_of <- function(means, contrasts) {
-  if (contrasts$scale == "difference" && contrasts$per == 1) {
+  if (is.null(contrasts$minus) || (contrasts$scale == "difference" && contrasts$per == 1)) {
     return(contrast_means(means, contrasts$plus, contrasts$minus))
   }
   count <- length(contrasts$plus)
@@ -24,7 +24,7 @@ contrast_of <- function(means, contrasts) {
 
 leading_influence <- function(fit) fit_report(fit)$influence(fit)
 
-# The estimates of a report's "leading" contrasts, its "effects" or its "slope".
+# The estimates of the contrasts in one of a report's fields.
 reported_estimates <- function(fit, which = "leading", report = fit_report(fit)) {
   contrasts <- report[[which]]
   design <- fit$design

@@ -124,15 +124,10 @@ linear_exposures_message <- function(fit) {
 
 controls_heading <- function(fit, scale) {
   design <- fit$design
-  if (is_two_stage(design)) {
-    return(
-      paste(
-        capitalised(coefficient_noun(design)), "for",
-        printable(design$treatment$label)
-      )
-    )
-  }
   report <- fit_report(fit)
+  if (!is.null(report$scale)) {
+    return(paste(capitalised(coefficient_noun(design)), "for", printable(design$treatment$label)))
+  }
   compared <- if (inherits(design$treatment, "binary_treatment")) {
     comparison_text(design, "versus")
   } else if (!is.null(report$slope)) {
@@ -148,15 +143,12 @@ controls_heading <- function(fit, scale) {
   paste0(noun, population_text(fit), ", ", compared)
 }
 
-# Estimates on the log scale become ratios.
-on_own_scale <- function(controls, estimate, std_error, ...) {
-  ratio <- controls$scale == "ratio"
-  if (ratio) estimate <- exp(estimate)
-  new_estimates(
-    estimate,
-    std_error = if (ratio) estimate * std_error else std_error, ratio = ratio, df = controls$df,
-    nobs = controls$nobs, ...
-  )
+# Estimates on the controls' scale, from logarithms if that is a ratio.
+on_own_scale <- function(controls, estimate, ...) {
+  as_ratios(new_estimates(
+    estimate, ...,
+    logged = controls$scale == "ratio", df = controls$df, nobs = controls$nobs
+  ))
 }
 
 #' @export
@@ -168,7 +160,8 @@ estimates_of.proximal_controls <- function(object, component = "effect", with_vc
     table$estimate, paste0(key_labels(keys[names(object$sets[[1L]]$keys)]), ", ", table$variable)
   )
   on_own_scale(
-    object, estimate, table$std.error, keys = keys, level = object$level, heading = object$heading
+    object, estimate,
+    std_error = table$std.error, keys = keys, level = object$level, heading = object$heading
   )
 }
 

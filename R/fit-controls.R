@@ -3,21 +3,10 @@
 # A fit's effects on a `scale`: their `keys`, and each `estimate` with the rows' `influence` on it.
 # Ratios are logarithms, and one that is undefined is `NA`.
 scaled_effects <- function(fit, scale) {
-  if (is_two_stage(fit$design)) {
-    terms <- names(fit$coefficients)
-    keys <- list(estimator = rep(two_stage_estimators, each = length(terms)))
-    if (length(terms) > 1L) keys$coefficient <- rep(terms, 2L)
-    return(c(list(keys = keys), fit$means[c("estimate", "influence")]))
-  }
-  effects <- required_effects(fit_report(fit))
-  found <- suppressWarnings(classes = "proxicausal_undefined_ratio", {
-    if (inherits(fit$design$outcome, "censored_outcome")) {
-      curve_effects(fit, scale)
-    } else {
-      contrast_of(fit$means, revise(effects, scale = scale))
-    }
-  })
-  c(list(keys = effects$keys), found)
+  report <- fit_report(fit)
+  keys <- required_effects(report)$keys
+  found <- suppressWarnings(report$scaled(fit, scale), classes = "proxicausal_undefined_ratio")
+  c(list(keys = keys), found)
 }
 
 # The differences in survival, or the log ratios of the risk of any event.
@@ -65,7 +54,7 @@ estimate_control_group <- function(controls, fit, design, scale) {
     return(NULL)
   }
   check_undetermined(design, controls)
-  counted <- vapply(controls, `[[`, "", "kind") == "events" & !is_two_stage(design)
+  counted <- vapply(controls, `[[`, "", "kind") == "events"
   sparse <- names(controls)[counted & events[events > 0] < least_events]
   group <- list(labels = names(controls), rows = rows, sparse = sparse)
   base <- shared_fit(controls[[1L]], fit, design)
@@ -83,7 +72,7 @@ estimate_control_group <- function(controls, fit, design, scale) {
 
 # A fit on the `design` whose models serve for any outcome like this control, or `NULL`.
 shared_fit <- function(control, fit, design) {
-  if (control$kind == "censored" || is_two_stage(design) || !has_linear_means(design, fit$models)) {
+  if (control$kind == "censored" || !has_linear_means(design, fit$models)) {
     return(NULL)
   }
   base <- if (identical(design, fit$design)) fit else refit_on_control(control, fit, design)
@@ -157,11 +146,8 @@ control_design <- function(design, control, whole) {
   columns <- design$outcome[["columns"]]
   design <- revise(design, outcome = outcome)
   if (any(design$treatment$counts == 0L)) fail("It has no rows in an arm.")
-  if (is_two_stage(design)) {
-    return(design)
-  }
-  if (design$n < whole$n && !is.null(design$treatment$arm)) design$gaps <- check_overlap(design)
-  if (control$kind != "censored") {
+  if (design$n < whole$n && !is.null(design$gaps)) design$gaps <- check_overlap(design)
+  if (control$kind != "censored" || is.null(whole$outcome[["times"]])) {
     return(design)
   }
   design <- revise(design, outcome = revise(outcome, columns = columns))

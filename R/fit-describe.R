@@ -7,10 +7,10 @@ estimator_titles <- c(
 )
 
 # The lines that head a printout, named by their labels.
-fit_fields <- function(fit) {
-  if (is_two_stage(fit$design)) {
-    return(regression_fields(fit))
-  }
+fit_fields <- function(fit) UseMethod("fit_fields")
+
+#' @export
+fit_fields.default <- function(fit) {
   outcome <- fit$design$outcome
   censored <- inherits(outcome, "censored_outcome")
   c(
@@ -20,7 +20,8 @@ fit_fields <- function(fit) {
   )
 }
 
-regression_fields <- function(fit) {
+#' @export
+fit_fields.proximal_regression <- function(fit) {
   design <- fit$design
   with_model <- function(label, link, offsets) {
     offset <- if (length(offsets) > 0L) {
@@ -28,9 +29,7 @@ regression_fields <- function(fit) {
     }
     paste0(printable(label), " (", link_models[[link]], offset, ")")
   }
-  stages <- Filter(function(proxy) {
-    proxy$measure %in% fit$blocks$outcome_proxies
-  }, design$stages$proxies)
+  stages <- kept_proxy_stages(design, fit$blocks)
   fields <- model_fields(fit)
   fields[["Outcome proxies"]] <- enumerate(unique(vapply(stages, function(proxy) {
     with_model(proxy$label, proxy$link, proxy$offsets)
@@ -84,7 +83,7 @@ model_fields <- function(fit) {
   )
 }
 
-rests_on_proxies <- function(design) length(design$bridges) > 0L || is_two_stage(design)
+rests_on_proxies <- function(design) length(proximal_models(design)) > 0L
 
 rank_test_text <- function(design) {
   ignored <- dependence_text(design$sampling)

@@ -5,15 +5,26 @@ migrate <- function(object) {
   if (identical(version, format_version)) {
     return(object)
   }
-  if (!identical(version, 1L)) {
+  if (!identical(version, 1L) && !identical(version, 2L)) {
     fail("This fit was saved in a format that this version cannot read. Update proxicausal.")
   }
   if (inherits(object, fit_classes)) {
-    return(fit_from_format_1(object))
+    return(fit_from_format_2(if (version == 1L) fit_from_format_1(object) else object))
   }
-  # A bootstrap or a marginal model. Its intervals were normal ones.
-  object[c("format_version", "df", "nobs")] <- list(2L, Inf, object[["nobs"]] %||% NA_integer_)
+  # A bootstrap or a marginal model. In format 1 its intervals were normal ones.
+  if (version == 1L) object[c("df", "nobs")] <- list(Inf, object[["nobs"]] %||% NA_integer_)
+  object$format_version <- format_version
   object
+}
+
+# Format 2 had no parent class, and marked a regression in its design and not in its method.
+fit_from_format_2 <- function(fit) {
+  if (inherits(fit, "proximal_regression")) {
+    fit$design$kind <- new_kind("design_in_memory")
+    fit$settings$method <- two_stage_method()
+  }
+  fit$format_version <- format_version
+  `class<-`(fit, union(class(fit), "proximal_fit"))
 }
 
 fit_from_format_1 <- function(old) {

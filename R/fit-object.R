@@ -1,5 +1,5 @@
 # The layout of a saved fit. A change to it needs a new number, and a step in `migrate()`.
-format_version <- 2L
+format_version <- 3L
 
 # The kinds of fit, each named for the function that makes it. All have the parent `proximal_fit`.
 fit_classes <- c("proximal", "proximal_dose", "proximal_survival", "proximal_regression")
@@ -35,7 +35,6 @@ open_fit <- function(fit, use = "estimates") {
     fail("`fit` must come from ", enumerate(paste0("`", fit_classes, "()`"), last = "or"), ".")
   }
   fit <- migrate(fit)
-  if (!inherits(fit, "proximal_fit")) class(fit) <- c(class(fit), "proximal_fit")
   if (is_outdated(fit$design$outcome)) {
     fit$conditions <- unique(c(fit$conditions, outdated_curves_warning(fit$design$outcome)))
   }
@@ -120,13 +119,11 @@ fit_estimates <- function(fit, estimate, std_error, keys, heading, notes = NULL,
 #' @export
 estimates_of.proximal_fit <- function(object, component = "effect", with_vcov = TRUE) {
   fit <- open_fit(object)
-  ordinary <- if (is_two_stage(fit$design)) "ordinary"
-  check_choice(component, "component", c("effect", "slope", names(bridge_sides), ordinary))
-  if (component == "ordinary") {
-    return(regression_estimates(fit, component))
-  }
-  if (component == "effect") {
-    return(reported_estimates(fit))
+  report <- fit_report(fit)
+  own <- c(effect = "leading", if (!is.null(report$ordinary)) c(ordinary = "ordinary"))
+  check_choice(component, "component", union(c("effect", "slope", names(bridge_sides)), names(own)))
+  if (component %in% names(own)) {
+    return(reported_estimates(fit, own[[component]], report))
   }
   if (component == "slope") {
     return(slope_estimates(fit))

@@ -4,7 +4,9 @@
 copy_share <- 1e-4
 
 outcome_copy_warning <- function(design, store, blocks) {
-  at <- unlist(blocks[measured_roles], use.names = FALSE)
+  # A censored proxy may share its time with the outcome, as a competing cause does.
+  censored <- Filter(function(proxy) !is.null(proxy$censored), design[["stages"]]$proxies)
+  at <- without(unlist(blocks[measured_roles], use.names = FALSE), lapply(censored, `[[`, "at"))
   terms <- linear_copies(design, store, at, blocks$treatment) %||%
     monotone_copies(design, at[abs(store$gram[at, store$outcome]) > 0.2])
   if (length(terms) > 0L) {

@@ -1,25 +1,40 @@
 # What each kind of fit reports. The record is derived from the design whenever it is wanted, and
 # is never saved.
 
-# The `leading` contrasts are the fit's `coef()`. The `effects` stand for it in a summary or a
-# sensitivity analysis, and are `NULL` if it has a single dose. `estimate` is a function of the
-# design, its fitted models and whether a variance is wanted, and gives `new_findings()`.
-# `influence` is a function of the fit, and gives each row's influence on the leading contrasts.
-# Where even the estimates use the outcome bridge's Jacobian, the report `needs_jacobian`.
-new_report <- function(title, leading, effects = leading, slope = NULL,
+# * `title`, and the `estimand` as `glance()` gives it, if that is not the one in the settings.
+# * `leading`: the contrasts that are the fit's `coef()`.
+# * `effects`: those that stand for it in a summary, a sensitivity analysis or beside negative
+#   controls. They are `NULL` if it has a single dose.
+# * `slope` and `ordinary`: further contrasts that a user can ask for as a `component`, or `NULL`.
+# * `scale`: the only scale that its effects can have, or `NULL` if they are of means, and so can
+#   have any.
+# * `estimate`: a function of the design, its fitted models and whether a variance is wanted. It
+#   gives `new_findings()`.
+# * `influence`: a function of the fit. It gives each row's influence on the leading contrasts.
+# * `scaled`: a function of the fit and a scale. It gives the effects on that scale, with ratios as
+#   logarithms, and their influence.
+# * `needs_jacobian`: whether even the estimates use the outcome bridge's Jacobian.
+new_report <- function(title, leading, effects = leading, slope = NULL, ordinary = NULL,
+                       estimand = NULL, scale = NULL,
                        estimate = function(...) contrast_fitted_means(leading, ...),
                        influence = function(fit) contrast_of(fit$means, leading)$influence,
+                       scaled = function(fit, scale) {
+                         contrast_of(fit$means, revise(effects, scale = scale))
+                       },
                        needs_jacobian = FALSE) {
   list(
-    title = title, leading = leading, effects = effects, slope = slope, estimate = estimate,
-    influence = influence, needs_jacobian = needs_jacobian
+    title = title, leading = leading, effects = effects, slope = slope, ordinary = ordinary,
+    estimand = estimand, scale = scale, estimate = estimate, influence = influence,
+    scaled = scaled, needs_jacobian = needs_jacobian
   )
 }
 
-# Some estimates, each named by a `term` and by `keys`, of which the first is the estimator. Each is
-# the mean at position `plus`, less any at `minus`, on some `scale` and `per` some distance. Means
-# are in order of estimator, and then of view. Only effects are `tested` against zero. The `label`
-# is kept as a function, so that a refit, which never shows it, does not write it.
+# Some estimates that follow from a fit's means, which are in order of estimator and then of view.
+# * `term` and `keys` name each one. The first key is the estimator.
+# * Each is the mean at position `plus`, less any at `minus`, on some `scale` and `per` some
+#   distance. With no `minus`, the mean is on that scale already.
+# * `tested` is whether they are effects, and so are tested against zero.
+# * `label` is kept as a function, so that a refit, which never shows it, does not write it.
 new_contrasts <- function(keys, label, term = keys$estimator, plus = NULL, minus = NULL,
                           scale = "difference", per = 1, tested = TRUE, notes = NULL) {
   list(
@@ -39,28 +54,21 @@ new_findings <- function(design, models, means, estimate, influence, conditions 
   )
 }
 
-design_report <- function(design, estimators) {
-  if (is_two_stage(design)) {
-    regression_report(design)
-  } else if (inherits(design$outcome, "censored_outcome")) {
-    survival_report(design, estimators)
-  } else if (inherits(design$treatment, "binary_treatment")) {
-    binary_report(design, estimators)
-  } else {
-    dose_report(design, estimators)
+design_report <- function(design, estimators) UseMethod("design_report", design$treatment)
+
+#' @export
+design_report.binary_treatment <- function(design, estimators) {
+  if (inherits(design$outcome, "censored_outcome")) {
+    return(survival_report(design, estimators))
   }
-}
-
-fit_report <- function(fit) design_report(fit$design, fit$settings$estimators)
-
-# Treated minus control.
-binary_report <- function(design, estimators) {
   treated <- 2L * seq_along(estimators)
   new_report(estimand_of(design)$title, new_contrasts(
     list(estimator = estimators), effect_label(design),
     plus = treated, minus = treated - 1L
   ))
 }
+
+fit_report <- function(fit) design_report(fit$design, fit$settings$estimators)
 
 coefficient_noun <- function(design) {
   risks <- function() is.null(design$blocks$offsets) && max(design$outcome$values) <= 1
@@ -73,19 +81,29 @@ coefficient_noun <- function(design) {
 }
 
 # The treatment's coefficients.
-regression_report <- function(design) {
+#' @export
+design_report.regression_treatment <- function(design, estimators) {
   terms <- design$columns$label[design$blocks$treatment]
   logged <- design$stages$link %in% c("log", "logit")
-  label <- paste0(
-    capitalised(paste0(if (logged) "log ", coefficient_noun(design))), " of ", outcome_text(design)
-  )
-  new_report(
-    "two-stage regression",
+  scale <- if (logged) "ratio" else "difference"
+  coefficients <- function(estimators, before = 0L) {
+    keys <- list(estimator = rep(estimators, each = length(terms)))
+    term <- rep(terms, length(estimators))
+    if (length(estimators) > 1L && length(terms) > 1L) keys$coefficient <- term
     new_contrasts(
-      list(estimator = rep("two_stage", length(terms))), label,
-      term = terms, scale = if (logged) "ratio" else "difference"
-    ),
-    influence = function(fit) fit$means$influence[, seq_along(terms), drop = FALSE]
+      keys,
+      paste(
+        capitalised(paste0(if (logged) "log ", coefficient_noun(design))), "of",
+        outcome_text(design)
+      ),
+      term = term, plus = before + seq_along(term), scale = scale
+    )
+  }
+  new_report(
+    "two-stage regression", coefficients("two_stage"), coefficients(c("two_stage", "ordinary")),
+    ordinary = coefficients("ordinary", length(terms)),
+    estimand = paste("conditional", coefficient_noun(design)), scale = scale,
+    estimate = regression_findings
   )
 }
 
@@ -99,13 +117,14 @@ survival_report <- function(design, estimators) {
   new_report(
     estimand_of(design)$title, differences,
     estimate = function(...) estimate_survival(estimators, ...), influence = survival_influence,
-    needs_jacobian = TRUE
+    scaled = curve_effects, needs_jacobian = TRUE
   )
 }
 
 # The mean at each dose or level. Its effects are a straight line's slope, or else each dose
 # against the first.
-dose_report <- function(design, estimators) {
+#' @export
+design_report.default <- function(design, estimators) {
   reported <- design$treatment$reported
   means <- by_dose(design, estimators, "Mean outcome at each dose", reported)
   slope <- slope_contrasts(design, estimators)

@@ -1,38 +1,66 @@
 # The roles of a two-stage regression. Its formula may have several terms in the treatment, and its
 # outcome proxies may be censored or have an offset.
 
-read_regression_roles <- function(request) {
-  sets <- split_regression_formula(with_surv(request$formula))
-  env <- sets$outcome$env
-  sets$treatment_proxies <- term_set(request$treatment_proxies, "treatment_proxies", env)
-  sets$outcome_proxies <- term_set(
-    with_surv(request$outcome_proxies), "outcome_proxies", env, takes_offsets = TRUE
-  )
-  check_proxies_given(sets)
-  catalogue <- new_catalogue(request$data, count_rows(request$data, sets$outcome))
-  for (role in names(sets)) catalogue <- add_regression_variables(catalogue, sets[[role]], role)
-  given <- lapply(request[c("weights", "cluster")], read_sampling_column, catalogue = catalogue)
-  taken <- c(
-    lapply(sets, set_inputs, catalogue = catalogue), lapply(given, `[[`, "column")
-  )
-  sets$covariates <- term_set(
-    request$covariates, "covariates", env,
-    dot = remaining_columns(
-      request$data, unlist(c(taken, sampling_inputs(request$variance, catalogue)))
+# The treatment is the first variable on the formula's right side.
+#' @export
+formula_sets.two_stage_method <- function(method, request) {
+  formula <- with_surv(request$formula)
+  if (!inherits(formula, "formula") || length(formula) != 3L || "." %in% all.vars(formula)) {
+    fail(
+      "`formula` must be like `outcome ~ treatment` or `outcome ~ treatment * sex`, with no `.`."
+    )
+  }
+  env <- environment(formula) %||% globalenv()
+  right <- formula_terms(formula[[3L]], "formula", env, takes_offsets = TRUE)
+  first <- among(names(right$expressions), names(unlist(right$terms)))[1L]
+  if (is.na(first)) fail("`formula` has no treatment on its right side.")
+  sets <- list(
+    outcome = response_terms(formula[[2L]], env),
+    treatment = response_terms(right$expressions[[first]], env), right = right,
+    treatment_proxies = term_set(request$treatment_proxies, "treatment_proxies", env),
+    outcome_proxies = term_set(
+      with_surv(request$outcome_proxies), "outcome_proxies", env, takes_offsets = TRUE
     )
   )
-  catalogue <- add_regression_variables(catalogue, sets$covariates, "covariates")
-  list(
-    sets = sets, columns = regression_columns(sets, catalogue), catalogue = catalogue,
-    sampling = sampling_columns(request$variance, given, catalogue), read_outcome = read_any_outcome
-  )
+  check_proxies_given(sets)
+  sets
 }
 
-add_regression_variables <- function(catalogue, set, role) {
-  name <- c(role_arguments, right = "formula")[[role]]
-  check_no_specials(set, name, "The regression has one baseline, and conditions on no matched set.")
-  check_intercept_kept(set, name)
-  add_variables(catalogue, set, name)
+# The terms of the formula's right side become the treatment's if they read it, and are otherwise
+# covariates.
+#' @export
+settle_roles.two_stage_method <- function(method, roles) {
+  sets <- roles$sets
+  catalogue <- roles$catalogue
+  for (role in names(sets)) {
+    check_no_specials(
+      sets[[role]], c(role_arguments, right = "formula")[[role]],
+      "The regression has one baseline, and conditions on no matched set."
+    )
+  }
+  right <- sets$right
+  treated <- vapply(right$terms, function(term) {
+    any(unlist(catalogue$inputs[names(term)]) %in% roles$columns$treatment)
+  }, NA)
+  sets$covariates$terms <- c(right$terms[!treated], sets$covariates$terms)
+  sets$covariates$offsets <- union(right$offsets, sets$covariates$offsets)
+  sets$treatment$terms <- right$terms[treated]
+  proxies <- names(unlist(sets$outcome_proxies$terms))
+  revise(
+    roles,
+    sets = sets[names(role_arguments)], columns = regression_columns(roles$sets, catalogue),
+    read_outcome = read_any_outcome,
+    read_variable = function(values, label) {
+      if (inherits(values, "Surv") && label %in% proxies) {
+        return(excess_events(read_censored_outcome(values, label)))
+      }
+      # As in `glm()`, a logical's coefficient is named by its level.
+      named <- is.logical(values) && label %in% names(right$expressions)
+      values <- model_values(if (named) factor(values) else values, label)
+      # Each level of an outcome proxy has a regression of its own, whatever its contrasts.
+      if (is.factor(values) && label %in% proxies) code_levels(values, levels(values)) else values
+    }
+  )
 }
 
 with_surv <- function(formula) {
@@ -51,21 +79,14 @@ read_any_outcome <- function(values, label) {
   }
 }
 
-# The `outcome`, the whole `right` side, and its first variable as the `treatment`.
-split_regression_formula <- function(formula) {
-  if (!inherits(formula, "formula") || length(formula) != 3L || "." %in% all.vars(formula)) {
-    fail(
-      "`formula` must be like `outcome ~ treatment` or `outcome ~ treatment * sex`, with no `.`."
-    )
-  }
-  env <- environment(formula) %||% globalenv()
-  right <- formula_terms(formula[[3L]], "formula", env, takes_offsets = TRUE)
-  first <- among(names(right$expressions), names(unlist(right$terms)))[1L]
-  if (is.na(first)) fail("`formula` has no treatment on its right side.")
-  list(
-    outcome = response_terms(formula[[2L]], env),
-    treatment = response_terms(right$expressions[[first]], env), right = right
-  )
+# Each row's event, less the events expected in its follow-up by Nelson and Aalen's estimate. It
+# stands for a censored proxy wherever the proxies' relation to each other is measured.
+excess_events <- function(outcome) {
+  count <- length(outcome$values)
+  sets <- cpp_risk_sets(outcome$values, outcome$order, rep(1L, count), rep(TRUE, count))
+  events <- as.double(outcome$status > 0L)
+  hazards <- cpp_step_sums(sets, events, FALSE) / cpp_step_sums(sets, rep(1, count), TRUE)
+  events - drop(cpp_sums_while_at_risk(sets, hazards))
 }
 
 # The input columns of each role. An offset has no role, so both stages may have the same one. A
@@ -85,7 +106,6 @@ regression_columns <- function(sets, catalogue) {
   columns["outcome_proxies"] <- list(
     without(columns$outcome_proxies, among(sharing, columns$outcome))
   )
-  check_one_role(columns)
   offsets <- unlist(lapply(sets, `[[`, "offsets"))
   check_barred(
     unlist(catalogue$inputs[offsets]), columns[c("treatment", "treatment_proxies")], "An offset",

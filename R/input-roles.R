@@ -11,22 +11,18 @@ role_nouns <- c(
 
 # Read the roles of a request into term sets, the columns of each, and a catalogue.
 read_roles <- function(request) {
-  sets <- split_formula(request$formula)
+  sets <- formula_sets(request$method, request)
   env <- sets$outcome$env
   catalogue <- new_catalogue(request$data, count_rows(request$data, sets$outcome))
-  for (role in c("treatment_proxies", "outcome_proxies")) {
-    sets[[role]] <- term_set(request[[role]], role, env)
-  }
-  for (role in names(sets)) {
-    catalogue <- add_variables(catalogue, sets[[role]], role_arguments[[role]])
-  }
+  arguments <- c(role_arguments, right = "formula")
+  for (role in names(sets)) catalogue <- add_variables(catalogue, sets[[role]], arguments[[role]])
   columns <- lapply(sets, set_inputs, catalogue = catalogue)
   given <- lapply(request[c("weights", "cluster")], read_sampling_column, catalogue = catalogue)
   taken <- lapply(given, `[[`, "column")
   # A column that a term only reads may be the weights too, as the denominator of a rate is.
   for (name in names(taken)[lengths(taken) > 0L]) {
-    whole <- lapply(sets, function(set) names(set$expressions))
-    check_one_role(c(Map(among, columns, whole), taken[name]))
+    whole <- lapply(sets[names(sets) != "right"], function(set) names(set$expressions))
+    check_one_role(c(Map(among, columns[names(whole)], whole), taken[name]))
   }
   sets$covariates <- term_set(
     request$covariates, "covariates", env,
@@ -36,14 +32,35 @@ read_roles <- function(request) {
   )
   catalogue <- add_variables(catalogue, sets$covariates, "covariates")
   columns["covariates"] <- list(set_inputs(catalogue, sets$covariates))
-  check_one_role(columns)
-  for (name in names(sets)) check_intercept_kept(sets[[name]], name)
-  list(
+  for (role in names(sets)) {
+    check_intercept_kept(sets[[role]], if (role == "right") "formula" else role)
+  }
+  roles <- settle_roles(request$method, list(
     sets = sets, columns = columns, catalogue = catalogue, degree = request$degree %||% 1L,
-    sampling = sampling_columns(request$variance, given, catalogue),
-    read_outcome = request$read_outcome %||% read_outcome
-  )
+    read_outcome = request$read_outcome %||% read_outcome, read_variable = model_values
+  ))
+  check_one_role(roles$columns)
+  c(roles, list(sampling = sampling_columns(request$variance, given, catalogue)))
 }
+
+# The term sets of the outcome, the treatment and both kinds of proxy. A method whose formula may
+# have more than the treatment adds that formula's whole `right` side.
+formula_sets <- function(method, request) UseMethod("formula_sets")
+
+#' @export
+formula_sets.default <- function(method, request) {
+  sets <- split_formula(request$formula)
+  for (role in c("treatment_proxies", "outcome_proxies")) {
+    sets[[role]] <- term_set(request[[role]], role, sets$outcome$env)
+  }
+  sets
+}
+
+# The roles as a method takes them, once every variable's input columns are known.
+settle_roles <- function(method, roles) UseMethod("settle_roles")
+
+#' @export
+settle_roles.default <- function(method, roles) roles
 
 # The columns with no other role, as expressions.
 remaining_columns <- function(data, labels) {
@@ -73,8 +90,9 @@ check_proxies_given <- function(sets) {
       fail(
         "`", role, "` is missing or empty, and a proximal estimate needs both kinds of proxy. ",
         "Negative controls of one kind can still detect bias, and help to correct it. Fit by ",
-        "ordinary adjustment, with \"aipw\" (or for a dose, \"ordinary\") as the `estimators` and ",
-        "no proxies. Then see `?negative_controls`."
+        "ordinary adjustment, with no proxies: proximal() and proximal_survival() do that with ",
+        "\"aipw\" as the `estimators`, and proximal_dose() with \"ordinary\". Then see ",
+        "`?negative_controls`."
       )
     }
   }

@@ -15,7 +15,8 @@ estimator_models <- list(
   por = list(h = "outcome_bridge"),
   pipw = list(q = "treatment_bridge"),
   aipw = list(h = "outcome_regression", q = "propensity_model"),
-  ordinary = list(h = "ordinary_regression")
+  ordinary = list(h = "ordinary_regression"),
+  two_stage = list(h = "second_stage")
 )
 
 models_needed <- function(estimators) {
@@ -47,6 +48,8 @@ new_settings <- function(estimand, estimators, choices, rank, control,
 
 # The `seed` fixes the folds and the kernel's centres, so that a refit has the same ones.
 flexible_method <- function(seed) structure(list(seed = seed), class = "flexible_method")
+
+two_stage_method <- function() new_kind("two_stage_method")
 
 is_flexible <- function(fit) inherits(fit$settings$method, "flexible_method")
 

@@ -21,7 +21,7 @@ kinds_of <- function(design, settings = NULL) {
     inherits(settings$method, "flexible_method"), has_own_form(design$bridges),
     !is.null(design$parts),
     inherits(sampling, c("clustered_sampling", "survey_sampling", "series_sampling"), TRUE),
-    sampling$type == "HC3", !is.null(design[["stages"]])
+    sampling$type == "HC3", inherits(design$treatment, "regression_treatment")
   )
   names(kind_nouns)[found > 0L]
 }

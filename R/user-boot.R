@@ -42,16 +42,13 @@ proximal_boot <- function(fit, replicates = 999) {
   colnames(draws) <- names(estimate)
   supported <- !is.na(diag(vcov(fit))) & !before_any_event(fit)
   draws[, !supported] <- NA
+  has_arm_means <- is.null(fit_report(fit)$scale)
   boot <- structure(list(
     format_version = format_version, coefficients = estimate, draws = draws,
     slope = resampled_slopes(fit, draws),
     replicates = replicates, df = fit$design$sampling$df, nobs = fit$design$n,
     failed = sum(rowSums(is.na(draws[, supported, drop = FALSE])) > 0L),
-    no_root = if (is_two_stage(fit$design)) {
-      NA_integer_
-    } else {
-      sum(unlist(lapply(results, `[[`, "no_root")))
-    },
+    no_root = if (has_arm_means) sum(unlist(lapply(results, `[[`, "no_root"))) else NA_integer_,
     logged = estimates_of(fit)$logged, heading = boot_heading(fit, replicates),
     notes = warning_lines(c(fit$conditions, small))
   ), class = "proximal_boot")

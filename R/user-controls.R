@@ -75,8 +75,8 @@ negative_controls <- function(fit, outcomes = NULL, exposures = NULL, scale = NU
     data, parent.frame()
   )
   controls <- Map(new_control, given$outcomes$values, names(given$outcomes$values))
-  scale <- control_scale(fit$design, scale)
-  check_control_kinds(fit$design, controls, scale)
+  scale <- control_scale(fit, scale)
+  check_control_kinds(fit, controls, scale)
   own <- scaled_effects(fit, scale)
   exposures <- if (length(given$exposures$values) > 0L) {
     exposure_effects(
@@ -130,23 +130,27 @@ given_controls <- function(fit, formulas, data, env) {
   given
 }
 
-control_scale <- function(design, scale) {
+control_scale <- function(fit, scale) {
   if (!is.null(scale)) check_choice(scale, "scale", c("ratio", "difference"))
-  if (!is_two_stage(design)) {
+  own <- fit_report(fit)$scale
+  design <- fit$design
+  if (is.null(own)) {
     counts <- outcome_kind(design$outcome) != "censored" && is_count(design$outcome$values)
     return(scale %||% if (counts) "ratio" else "difference")
   }
-  own <- design_report(design)$leading$scale
   if (!identical(scale %||% own, own)) {
     fail("This regression's `scale` is \"", own, "\". For another, fit it with another `family`.")
   }
   own
 }
 
-check_control_kinds <- function(design, controls, scale) {
+check_control_kinds <- function(fit, controls, scale) {
+  design <- fit$design
+  # Only means can be of any kind of outcome, and on any scale.
+  of_means <- is.null(fit_report(fit)$scale)
   censored <- inherits(design$outcome, "censored_outcome")
   kinds <- vapply(controls, `[[`, "", "kind")
-  wrong <- if (!censored) kinds == "censored" else is_two_stage(design) & kinds != "censored"
+  wrong <- if (!censored) kinds == "censored" else !of_means & kinds != "censored"
   if (any(wrong)) {
     fail(
       "The control ", ticked(names(kinds)[wrong]), if (censored) " must be" else " cannot be",
@@ -159,7 +163,7 @@ check_control_kinds <- function(design, controls, scale) {
     fail(
       "A ratio needs values of at least 0, and ", ticked(vapply(negative, `[[`, "", "label")),
       " has negative ones. Leave it out",
-      if (!is_two_stage(design)) ", or use `scale = \"difference\"`", "."
+      if (of_means) ", or use `scale = \"difference\"`", "."
     )
   }
 }

@@ -81,7 +81,8 @@ subtracted_effects <- function(controls, sets, bias_ratio, level) {
     if (controls$scale == "ratio") ", on the log scale." else ", each in its own units."
   )
   estimates <- on_own_scale(
-    controls, estimate, sqrt(pmax(variance, 0)),
+    controls, estimate,
+    std_error = sqrt(pmax(variance, 0)),
     keys = c(set_keys(sets, length(bias_ratio)), list(bias_ratio = rep(bias_ratio, length(sets)))),
     level = level, heading = paste0(controls$heading, ", with the controls' bias subtracted"),
     notes = c(
@@ -134,10 +135,10 @@ least_calibrating <- 5L
 calibrated_effects <- function(controls, sets, level) {
   check_calibration(controls, sets)
   found <- join_columns(lapply(sets, calibrated_set, level, controls$df))
-  limits <- found[c("conf.low", "conf.high")]
   estimates <- on_own_scale(
     controls, found$estimate,
-    (limits$conf.high - limits$conf.low) / (2 * stats::qt((1 + level) / 2, controls$df)),
+    std_error = (found$conf.high - found$conf.low) / (2 * stats::qt((1 + level) / 2, controls$df)),
+    given = found[c("conf.low", "conf.high", "p.value")],
     keys = c(set_keys(sets), list(bias_ratio = rep(1, length(sets)))), level = level,
     heading = paste0(controls$heading, ", calibrated by ", counted(max(found$count), "control")),
     notes = c(
@@ -150,7 +151,6 @@ calibrated_effects <- function(controls, sets, level) {
       controls$notes
     )
   )
-  estimates$given <- c(lapply(limits, if (estimates$ratio) exp else identity), found["p.value"])
   corrected_table(estimates, biases = list2DF(c(set_keys(sets), found[c("mean", "spread")])))
 }
 

@@ -116,13 +116,15 @@ treatment_effect <- function(fit, scale = "difference", by = NULL, level = 0.95,
     scale_nouns[[scale]], " of ", outcome_text(fit$design), population_text(fit), ", ",
     compared$text
   )
-  estimates_table(fit_estimates(
+  estimates <- fit_estimates(
     fit, gather("estimate")[order], gather("std_error")[order], keys, heading, notes,
-    ratio = scale != "difference", level = level
-  ), "proximal_effects", scale = scale)
+    logged = scale != "difference", level = level
+  )
+  estimates_table(as_ratios(estimates), "proximal_effects", scale = scale)
 }
 
-# Each estimator's contrasts in each of some `groups` of rows, or in everyone for `NULL`.
+# Each estimator's contrasts in each of some `groups` of rows, or in everyone for `NULL`. Ratios are
+# logarithms.
 group_contrasts <- function(fit, compared, scale, groups) {
   design <- compared$design
   estimators <- fit$settings$estimators
@@ -150,11 +152,12 @@ compare_means <- function(fit, compared, scale, means, rows) {
   check_risks(fit, means$estimate, labels)
   if (scale != "difference") means <- without_eventless_arms(design, means, scale, rows)
   offsets <- rep((seq_along(estimators) - 1L) * length(design$views), each = length(compared$views))
-  c(
-    scaled_contrasts(
-      design, means, offsets + compared$views, offsets + compared$reference, scale, labels
-    ),
-    list(small = means[["small"]])
+  found <- contrast_means(
+    link_means(means, scale, labels), offsets + compared$views, offsets + compared$reference
+  )
+  list(
+    estimate = found$estimate, std_error = standard_errors(design, found$influence),
+    small = means[["small"]]
   )
 }
 
@@ -162,10 +165,10 @@ compare_means <- function(fit, compared, scale, means, rows) {
 shifts_along_slope <- function(fit, shift, scale) {
   if (!identical(fit_report(fit)$slope$scale, scale)) check_use(fit, "curved_shift")
   slopes <- slope_estimates(fit)
-  estimate <- c(outer(shift, unname(slopes$estimate)))
-  std_error <- c(outer(abs(shift), slopes$std_error))
-  if (scale == "ratio") estimate <- exp(estimate)
-  list(estimate = estimate, std_error = if (scale == "ratio") estimate * std_error else std_error)
+  list(
+    estimate = c(outer(shift, unname(slopes$estimate))),
+    std_error = c(outer(abs(shift), slopes$std_error))
+  )
 }
 
 average_curve_note <- function(fit, scale) {

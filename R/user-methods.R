@@ -4,11 +4,21 @@
 #' with broom, modelsummary and `mice::pool()`. Fits work with sandwich and lmtest too.
 #' [proxicausal-package] explains the estimators' names, and the words *bridge* and *root*.
 #'
+#' @section Ratios:
+#' A ratio's interval and test always come from its logarithm. `std.error` belongs to the estimate
+#' as the result holds it:
+#' * A result that holds ratios, as [treatment_effect()] and [negative_controls()] can, has the
+#'   ratio's standard error. That is the ratio times the standard error of its logarithm.
+#' * A result that holds logarithms, as a logistic [proximal_regression()] does, has the logarithm's
+#'   standard error. As in broom, `tidy(exponentiate = TRUE)` shows the estimate and its limits as
+#'   ratios, and leaves that standard error as it is.
+#'
 #' @section Pooling over imputations:
 #' `mice::pool()` takes a list of fits, or of tables such as those of [treatment_effect()]. Ratios
 #' are pooled as logarithms, and a message says so. To see them as ratios, use
-#' `summary(pooled, exponentiate = TRUE)`. Default doses and times come from the data, so give `at`
-#' or `times`: there is a warning if the imputations' rows differ.
+#' `summary(pooled, exponentiate = TRUE)`. `tidy()` gives those logarithms whenever it is called as
+#' mice calls it, with `parametric = TRUE` and `exponentiate = FALSE`. Default doses and times come
+#' from the data, so give `at` or `times`: there is a warning if the imputations' rows differ.
 #'
 #' @section Anderson-Rubin interval:
 #' `confint(fit, "por", method = "ar")` stays valid however weak the proxies are. It holds every
@@ -114,8 +124,9 @@ tidy.proximal_fit <- function(x, conf.int = TRUE, conf.level = NULL, component =
   }
   estimates <- estimates_of(x, component)
   if (!is.null(vcov)) estimates <- with_vcov(estimates, vcov)
-  pooled <- results_being_pooled()
-  if (!is.null(pooled)) estimates <- estimates_to_pool(x, estimates, pooled)
+  if (!missing(exponentiate) && isFALSE(exponentiate) && isTRUE(list(...)[["parametric"]])) {
+    estimates <- estimates_to_pool(estimates, parent.frame())
+  }
   level <- check_level(conf.level %||% estimates$level, "conf.level")
   table <- tidy_estimates(estimates, check_flag(conf.int, "conf.int"), level)
   if (!check_flag(exponentiate, "exponentiate")) {
@@ -131,7 +142,7 @@ tidy.proximal_fit <- function(x, conf.int = TRUE, conf.level = NULL, component =
   }
   if (component %in% names(bridge_sides)) caution_bridge_ratios(open_fit(x), component)
   scaled <- among(names(table), c("estimate", "conf.low", "conf.high"))
-  table[scaled] <- exp(table[scaled])
+  table[scaled] <- estimate_columns(as_ratios(estimates), level)[scaled]
   table
 }
 
@@ -181,16 +192,11 @@ glance.proximal_fit <- function(x, ...) {
 fit_facts <- function(fit) {
   treatment <- fit$design$treatment
   sampling <- fit$design$sampling
-  two_stage <- is_two_stage(fit$design)
-  binary <- inherits(treatment, "binary_treatment") || (two_stage && length(treatment$arms) == 2L)
+  binary <- length(treatment$arms) == 2L && !inherits(treatment, "levels_treatment")
   list(
     n_treated = if (binary) treatment$counts[2L] else NA_integer_,
     n_clusters = if (is.null(sampling$labels$cluster)) NA_integer_ else sampling$units,
-    estimand = if (two_stage) {
-      paste("conditional", coefficient_noun(fit$design))
-    } else {
-      fit$settings$estimand
-    },
+    estimand = fit_report(fit)$estimand %||% fit$settings$estimand,
     se_type = sampling$type, rank = fit$proxies$rank %||% NA_integer_,
     proxy_f = fit$proxies$f_statistic %||% NA_real_,
     converged = all(vapply(fit$models, has_root, NA)),

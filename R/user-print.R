@@ -33,16 +33,15 @@ print_fit <- function(fit, digits, summary = NULL) {
   with_tests <- !is.null(summary)
   say("Proximal causal inference: ", report$title)
   print_fields(fit_fields(fit))
-  if (is_two_stage(fit$design)) {
-    print_coefficients(fit, digits)
-  } else {
-    print_contrasts(fit, report, digits, summary)
-  }
+  print_findings(fit, report, digits, summary)
   if (with_tests) print_diagnostics(fit, summary)
   print_conditions(fit$conditions)
 }
 
-print_contrasts <- function(fit, report, digits, summary) {
+print_findings <- function(fit, report, digits, summary) UseMethod("print_findings")
+
+#' @export
+print_findings.default <- function(fit, report, digits, summary) {
   with_tests <- !is.null(summary)
   shown <- shown_contrasts(report, with_tests)
   for (which in shown) {
@@ -92,17 +91,15 @@ print_estimates <- function(estimates, digits, with_tests) {
 slopes_as_ratios <- function(slopes, design) {
   size <- stats::median(slopes$std_error, na.rm = TRUE)
   step <- if (isTRUE(size < 1e-5 || size > 1)) 10^(-2 - floor(log10(size))) else 1
-  ratio <- exp(step * slopes$estimate)
-  revise(
+  as_ratios(revise(
     slopes,
-    estimate = ratio, std_error = unname(ratio) * step * slopes$std_error, vcov = NULL,
-    ratio = TRUE,
+    estimate = step * slopes$estimate, std_error = step * slopes$std_error, vcov = NULL,
     heading = paste0(
       "Ratio of mean ", outcome_text(design), " per ",
       if (step == 1) "unit" else paste(value_labels(step, 1L), "units"), " of ",
       printable(design$treatment$label)
     )
-  )
+  ))
 }
 
 estimator_notes <- function(fit, report, with_tests) {
@@ -120,7 +117,7 @@ estimator_notes <- function(fit, report, with_tests) {
 # A flexible fit costs far more than a linear one, and a summary should be quick.
 summary_tests <- function(fit) {
   kinds <- fit_kinds(fit)
-  if ("censored" %in% kinds && !"regression" %in% kinds) {
+  if (inherits(fit, "proximal_survival")) {
     check_rows(fit$design, fit$fingerprint)
     return(
       in_core(list(censoring_test = censoring_test(fit), prognosis_test = prognosis_test(fit)))

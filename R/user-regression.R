@@ -67,10 +67,11 @@ proximal_regression <- function(formula, data, treatment_proxies, outcome_proxie
                                 rank = NULL, weights = NULL, cluster = NULL, subset, na.action,
                                 se_type = "HC0", control = proximal_control()) {
   check_no_dots(...)
-  settings <- new_settings("ATE", "two_stage", "two_stage", rank, control)
+  settings <- new_settings("ATE", "two_stage", "two_stage", rank, control, two_stage_method())
   request <- read_request(match.call(), environment())
+  request[c("family", "proxy_family")] <- list(family, proxy_family)
   input <- withCallingHandlers(
-    build_regression_design(request, settings, family, proxy_family),
+    build_design(request, settings, read_regression_treatment),
     warning = refuse_misread_status
   )
   origin <- new_origin(request, environment(), parent.frame())
@@ -79,15 +80,10 @@ proximal_regression <- function(formula, data, treatment_proxies, outcome_proxie
 
 # Both estimators' coefficients, as ratios if they are logarithms.
 coefficients_table <- function(fit) {
-  table <- do.call(rbind, lapply(two_stage_estimators, function(estimator) {
-    estimates <- regression_estimates(fit, estimator)
-    own <- cbind(estimator, tidy_estimates(estimates))
-    if (estimates$logged) {
-      scaled <- c("estimate", "conf.low", "conf.high")
-      own[scaled] <- exp(own[scaled])
-      own$std.error <- own$estimate * own$std.error
-    }
-    own
+  report <- fit_report(fit)
+  table <- do.call(rbind, lapply(c("leading", "ordinary"), function(which) {
+    estimates <- as_ratios(reported_estimates(fit, which, report))
+    cbind(estimator = report[[which]]$keys$estimator, tidy_estimates(estimates))
   }))
   table[order(match(table$term, table$term)), ]
 }
@@ -96,7 +92,8 @@ coefficients_heading <- function(design) {
   paste0(capitalised(coefficient_noun(design)), " of ", outcome_text(design))
 }
 
-print_coefficients <- function(fit, digits) {
+#' @export
+print_findings.proximal_regression <- function(fit, report, digits, summary) {
   table <- coefficients_table(fit)
   noun <- coefficient_noun(fit$design)
   say(coefficients_heading(fit$design))

@@ -103,12 +103,26 @@ Fits, bootstraps, marginal models and tables of estimates all work with R's usua
 with broom, modelsummary and \code{mice::pool()}. Fits work with sandwich and lmtest too.
 \link{proxicausal-package} explains the estimators' names, and the words \emph{bridge} and \emph{root}.
 }
+\section{Ratios}{
+
+A ratio's interval and test always come from its logarithm. \code{std.error} belongs to the estimate
+as the result holds it:
+\itemize{
+\item A result that holds ratios, as \code{\link[=treatment_effect]{treatment_effect()}} and \code{\link[=negative_controls]{negative_controls()}} can, has the
+ratio's standard error. That is the ratio times the standard error of its logarithm.
+\item A result that holds logarithms, as a logistic \code{\link[=proximal_regression]{proximal_regression()}} does, has the logarithm's
+standard error. As in broom, \code{tidy(exponentiate = TRUE)} shows the estimate and its limits as
+ratios, and leaves that standard error as it is.
+}
+}
+
 \section{Pooling over imputations}{
 
 \code{mice::pool()} takes a list of fits, or of tables such as those of \code{\link[=treatment_effect]{treatment_effect()}}. Ratios
 are pooled as logarithms, and a message says so. To see them as ratios, use
-\code{summary(pooled, exponentiate = TRUE)}. Default doses and times come from the data, so give \code{at}
-or \code{times}: there is a warning if the imputations' rows differ.
+\code{summary(pooled, exponentiate = TRUE)}. \code{tidy()} gives those logarithms whenever it is called as
+mice calls it, with \code{parametric = TRUE} and \code{exponentiate = FALSE}. Default doses and times come
+from the data, so give \code{at} or \code{times}: there is a warning if the imputations' rows differ.
 }
 
 \section{Anderson-Rubin interval}{

@@ -93,7 +93,7 @@ test_that("a fit that was saved with no parent class gains it when opened", {
 
 test_that("a fit from a later format is refused", {
   fit <- example_fit()
-  expect_identical(fit$format_version, 2L)
-  fit$format_version <- 3L
+  expect_identical(fit$format_version, 3L)
+  fit$format_version <- 4L
   expect_refusal(print(fit), "Update proxicausal")
 })
