@@ -14,7 +14,7 @@ template:
 reference:
   - title: Start here
     desc: The two kinds of proxy, which call suits your study, and what each warning means.
-    contents: [proxicausal-package, proximal-support, proximal-warnings]
+    contents: [proxicausal-package, proximal-support, proximal-warnings, proximal-guesses]
   - title: Fit
     contents: [proximal, proximal_dose, proximal_survival, proximal_regression, update.proximal_fit]
   - title: Describe the models and the data

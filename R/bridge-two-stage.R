@@ -51,17 +51,24 @@ fit_first_stage <- function(proxy, stage) {
   }
   plan <- new_plan(
     "first_stage", "outcome", proxy$link, c(1L, model),
-    weighting = compared_rows(design, proxy), offsets = proxy$offsets, response = proxy$at
+    weighting = first_stage_weights(stage, proxy), offsets = proxy$offsets, response = proxy$at
   )
   predictor_bridge(solved_stage(stage, plan, subject))
 }
 
 # In a multinomial model, each level against the first is logistic in the rows that have either.
-compared_rows <- function(design, proxy) {
+first_stage_weights <- function(stage, proxy) {
+  design <- stage$design
   values <- design$values[[proxy$label]]
-  if (proxy$link == "logit" && nlevels(values) > 2L) {
-    as.double(unclass(values) %in% c(1L, design$columns$pick[proxy$at]))
+  at <- design$stages[["person_time"]]
+  weights <- if (length(at) > 0L && !has_own_time(proxy)) {
+    exposure_weights(design, list(at = at, centre = typical_offset(stage$store, at)))
   }
+  # In a multinomial model, each level against the first is logistic in the rows that have either.
+  if (proxy$link == "logit" && nlevels(values) > 2L) {
+    weights <- (weights %||% 1) * (unclass(values) %in% c(1L, design$columns$pick[proxy$at]))
+  }
+  weights
 }
 
 solved_stage <- function(stage, plan, subject) {

@@ -2,11 +2,14 @@
 
 control_roles <- c(outcomes = "control outcome", exposures = "control exposure")
 
-# The `values` of some controls, named by their labels, and any `offset` that was given with them.
-# `name` is the argument that gave them, and `source` is from `control_source()`.
+# Some controls on the fit's rows. `name` is the argument that gave them, and `source` is from
+# `control_source()`. The result has:
+# * their `values`, named by their labels;
+# * `offset`: a list of the one that was given with them, which is empty for `offset(0)`, or `NULL`;
+# * the `records` of any guess about that offset.
 read_controls <- function(design, given, name, source, env) {
   if (inherits(given, "formula")) given <- with_surv(given)
-  set <- term_set(given, name, env, takes_offsets = name == "outcomes")
+  set <- without_constant_offsets(term_set(given, name, env, takes_offsets = name == "outcomes"))
   if (any(lengths(set$terms) > 1L)) {
     fail("`", name, "` cannot have an interaction. Write a product as `I(x1 * x2)`.")
   }
@@ -14,14 +17,12 @@ read_controls <- function(design, given, name, source, env) {
   if (length(labels) == 0L) {
     return(list(values = list()))
   }
-  if (length(set$offsets) > 1L) {
+  if (length(set$stated_offsets) > 1L) {
     fail(
       "`outcomes` can have one offset, which is for every control in the call. Give controls ",
       "that were counted over different periods in separate calls."
     )
   }
-  constant <- Filter(function(term) length(all.vars(term)) == 0L, set$expressions[set$offsets])
-  set$offsets <- without(set$offsets, names(constant))
   catalogue <- add_variables(new_catalogue(source$data, source$count, source$noun), set, name)
   raw <- own_columns(catalogue$raw, NULL)
   read <- function(label) {
@@ -35,20 +36,27 @@ read_controls <- function(design, given, name, source, env) {
     check_control_role(design, label, values, catalogue$raw[catalogue$inputs[[label]]])
     values
   })
-  offset <- if (length(constant) + length(set$offsets) > 0L) {
-    lapply(stats::setNames(nm = set$offsets), read)
+  offset <- if (length(set$stated_offsets) > 0L) lapply(stats::setNames(nm = set$offsets), read)
+  if (length(offset) == 0L) {
+    return(list(values = values, offset = offset))
   }
-  list(values = values, offset = offset)
+  if (anyNA(offset[[1L]])) {
+    fail("The offset ", ticked(set$offsets), " in `outcomes` has missing values.")
+  }
+  check_offset(offset[[1L]], set$offsets)
+  counts <- Find(function(one) is.numeric(one) && !is.matrix(one) && !anyNA(one), values)
+  records <- offset_scale_warning(set$expressions[[set$offsets]], offset[[1L]], counts)
+  list(values = values, offset = offset, records = records)
+}
+
+# Whether a design's own models can take an offset. The controls of any other fit of means get
+# their person-time as a second outcome, and are compared as rates.
+takes_offsets <- function(design) {
+  identical(outcome_link(design), "log") || length(design$blocks$offsets) > 0L
 }
 
 # The design with some named offsets in place of its own. An empty list leaves it none.
 with_control_offsets <- function(design, offsets) {
-  if (!identical(outcome_link(design), "log") && length(design$blocks$offsets) == 0L) {
-    fail("An offset in `outcomes` needs a fit whose outcome has the log link.")
-  }
-  if (anyNA(offsets, recursive = TRUE)) {
-    fail("The offset ", ticked(names(offsets)), " in `outcomes` has missing values.")
-  }
   added <- add_offset_columns(with_values(design, offsets), names(offsets))
   design <- added$design
   at <- if (length(offsets) > 0L) added$at
@@ -56,49 +64,6 @@ with_control_offsets <- function(design, offsets) {
   if (!is.null(design$bridges$outcome_bridge)) design$bridges$outcome_bridge["offsets"] <- list(at)
   if (!is.null(design$comparator)) design$comparator["offsets"] <- list(at)
   design
-}
-
-# The `data` in which controls are found, a `noun` for it, its `count` of rows, and the fit's `rows`
-# among those. With no data they are found in their formula's environment, and must be as long as
-# the variables of the fit's own `formula`.
-control_source <- function(design, data, noun, formula) {
-  if (inherits(data, c("survey.design", "svyrep.design"))) data <- data$variables
-  count <- count_rows(data, if (is.null(data)) response_terms(formula[[2L]], environment(formula)))
-  rows <- if (is.null(data)) design$row_names else rows_in_data(design, data, noun)
-  list(data = data, noun = noun, count = count, rows = rows)
-}
-
-# The positions in `data` of a design's rows, by their names or else by their order.
-rows_in_data <- function(design, data, noun) {
-  fitted <- raw_columns(design)
-  shared <- among(names(fitted), names(data))
-  if (length(shared) == 0L) {
-    fail(
-      "`data` needs the fit's own columns too, such as ", ticked(design$roles$treatment),
-      ", to show that its rows are the fit's."
-    )
-  }
-  names <- attr(data, "row.names")
-  every <- seq_along(names)
-  by_name <- if (identical(names, design$row_names)) every else match(design$row_names, names)
-  holds_fit <- function(rows) {
-    length(rows) == design$n && !anyNA(rows) &&
-      same_columns(.subset(data, shared), rows, fitted[shared])
-  }
-  Find(holds_fit, list(by_name, every)) %||% fail(
-    "The rows of ", noun, " are not those that were fitted. Give `data` with the rows, the row ",
-    "names and the values that the fit was given."
-  )
-}
-
-same_columns <- function(columns, rows, fitted) {
-  plain <- function(values) as.vector(unlabelled(readable_column(values, "")))
-  whole <- identical(rows, seq_len(NROW(columns[[1L]])))
-  all(vapply(names(columns), function(label) {
-    now <- if (whole) columns[[label]] else rows_of(columns[[label]], rows)
-    identical(now, fitted[[label]]) ||
-      isTRUE(all.equal(plain(now), plain(fitted[[label]]), tolerance = 1e-12))
-  }, NA))
 }
 
 # Refuse a control that the fit has already used. `inputs` are the columns that it reads.

@@ -45,10 +45,12 @@ build_design.default <- function(request, settings, read_treatment) {
   text_records <- check_text_columns(frame$values[without(names(design$inputs), read_already)])
   signal_conditions(text_records)
   models <- add_models(method, add_role_columns(design, roles$sets), roles, settings)
-  signal_conditions(models$records)
+  columns <- c(frame$raw, frame$values[names(frame$recipes)])
+  guesses <- c(guess_warnings(models$design, columns, request), models$records)
+  signal_conditions(guesses)
   list(
     design = models$design, omitted = frame$omitted,
-    records = c(frame$records, text_records, models$records)
+    records = c(frame$records, text_records, guesses)
   )
 }
 

@@ -6,19 +6,27 @@ add_offset_columns <- function(design, labels) {
   if (length(labels) == 0L) {
     return(list(design = design, at = integer()))
   }
-  for (label in labels) {
-    values <- design$values[[label]]
-    if (!is.numeric(values) || is.matrix(values)) {
-      fail("The offset ", ticked(label), " must be a single column of numbers.")
-    }
-    check_finite(values, label)
-  }
+  Map(check_offset, design$values[labels], labels)
   add_columns(design, main_effects(labels))
+}
+
+check_offset <- function(values, label) {
+  if (!is.numeric(values) || is.matrix(values)) {
+    fail("The offset ", ticked(label), " must be a single column of numbers.")
+  }
+  check_finite(values, label)
 }
 
 # Each row's sum of the offsets in some columns.
 offset_values <- function(design, at) {
   if (length(at) == 0L) 0 else rowSums(column_matrix(design, at))
+}
+
+# Each row's person-time by those offsets, as a multiple of the mean.
+relative_time <- function(design, at) {
+  offset <- offset_values(design, at)
+  time <- exp(offset - max(offset))
+  time / mean(time)
 }
 
 # An offset in the outcome bridge's model reaches no other model.

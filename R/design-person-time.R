@@ -1,9 +1,32 @@
 # Rows with an offset stand for unequal amounts of person-time, and may be the cells of a table.
 
-# The outcome bridge's offsets, as a basis takes them to weight each row by its person-time.
+# The offsets that weight each row by its person-time when the proxies' relation is measured, as a
+# basis takes them. A regression's proxy that has a time of its own is weighted by that already.
 exposure_of <- function(design, store) {
-  at <- outcome_model(design)$offsets
-  if (length(at) > 0L) list(at = at, centre = typical_offset(store, at))
+  stages <- design[["stages"]]
+  at <- outcome_model(design)$offsets %||% stages[["person_time"]]
+  if (length(at) > 0L && !any(vapply(stages$proxies, has_own_time, NA))) {
+    list(at = at, centre = typical_offset(store, at))
+  }
+}
+
+has_own_time <- function(proxy) length(proxy$offsets) > 0L || !is.null(proxy$censored)
+
+outcome_offsets <- function(design) {
+  if (is.null(design[["stages"]])) outcome_model(design)$offsets else design$blocks$offsets
+}
+
+# A regression's design, with its first stages weighted by person-time where they need it. If the
+# event ends follow-up, the frail give less of it, so the confounder's mean over person-time is not
+# its mean over people. The cells of a table are no people at all. A fit from version 0.3.0 lacks
+# the field, and keeps its unweighted first stages.
+with_person_time <- function(design) {
+  if ("person_time" %in% names(design[["stages"]])) {
+    rates <- design$stages$link == "log" && length(design$blocks$offsets) > 0L
+    weighted <- rates && (all(design$outcome$values %in% 0:1) || is_person_time_table(design))
+    design$stages <- revise(design$stages, person_time = if (weighted) design$blocks$offsets)
+  }
+  design
 }
 
 # About the log of the mean of exp(offset): that of a normal offset, but within 2 SDs of its mean.
@@ -29,7 +52,7 @@ exposed_gram <- function(design, store, at, arm, mix = NULL) {
 # combinations of them all have the same number of rows: one, or one for each level of a variable
 # that the model leaves out. People would fall among them unevenly, or leave nearly all empty.
 is_person_time_table <- function(design) {
-  if (length(outcome_model(design)$offsets) == 0L || !holds_rows(design)) {
+  if (length(outcome_offsets(design)) == 0L || !holds_rows(design)) {
     return(FALSE)
   }
   variables <- function(roles) design$values[column_variables(design, unlist(design$blocks[roles]))]
@@ -59,7 +82,37 @@ cell_codes <- function(variables) {
 table_totals <- function(design, arm) {
   if (is_person_time_table(design)) {
     rows <- arm_weights(design, arm, weights = NULL) %||% TRUE
-    person_time <- exp(offset_values(design, outcome_model(design)$offsets))
+    person_time <- exp(offset_values(design, outcome_offsets(design)))
     list(person_time = sum(person_time[rows]), events = sum(design$outcome$values[rows]))
   }
 }
+
+# How each of some `variables` grows with the rows' follow-up `time`, given the treatment, the
+# covariates and the treatment proxies. That is 1 for one in proportion to it, as events counted
+# during it are, and 0 for one that was fixed before it. The result has the `low` and `high` ends of
+# 99% intervals for those growths, which 20,000 rows of a large study give well enough.
+growth_with_time <- function(design, variables, time) {
+  rows <- (seq_len(design$n) - 1L) %% ceiling(design$n / 20000) == 0L
+  values <- vapply(c(list(time), variables), function(values) values[rows] + 0, numeric(sum(rows)))
+  seen <- !is.na(values)
+  relative <- sweep(values, 2L, colMeans(values, na.rm = TRUE), `/`)
+  # A missing value gets the mean, which dilutes the slope by its share of the rows.
+  relative[!is.finite(relative)] <- 1
+  at <- unlist(design$blocks[c("treatment", "covariates", "treatment_proxies")], use.names = FALSE)
+  design <- design_on_rows(design, rows)
+  left <- sqrt(row_weights(design)) * regress_out(design, relative, at)$residuals
+  time <- left[, 1L]
+  left <- left[, -1L, drop = FALSE]
+  spread <- sum(time^2)
+  slopes <- colSums(time * left) / spread
+  margins <- 2.58 * sqrt(colSums((time * (left - outer(time, slopes)))^2)) / spread
+  if (spread < 1e-12 * design$n) {
+    slopes[] <- 0
+    margins[] <- Inf
+  }
+  shares <- pmax(colMeans(seen)[-1L], 1e-8)
+  list(low = (slopes - margins) / shares, high = (slopes + margins) / shares)
+}
+
+# A growth above this is hard to explain unless the values were counted during follow-up.
+clear_growth <- 0.3

@@ -55,7 +55,7 @@ check_roles_survive <- function(design, at, screened) {
       fail(
         "The treatment's term ", ticked(design$columns$label[dropped[lost[1L]]]), " is constant, ",
         "or is determined by the other terms, as when a subgroup lies in one arm. Leave it out, ",
-        "or merge levels.",
+        "or merge levels. An effect for each subgroup needs the subgroup among the covariates.",
         class = "proxicausal_no_overlap"
       )
     }

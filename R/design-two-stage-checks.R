@@ -17,26 +17,25 @@ check_stages <- function(design) {
   censored <- c(if (link == "hazards") list(outcome), censored_proxies(design))
   lapply(censored, check_one_cause)
   if (link == "hazards") lapply(censored[-1L], check_other_events, outcome)
-  if (length(censored) > 0L && !is.null(jackknife_of(design$sampling))) {
-    fail(
-      "Additive hazards have no jackknife, because leaving a row out changes every risk set. Use ",
-      "\"HC0\" standard errors."
-    )
-  }
-}
-
-censored_proxies <- function(design) {
-  censored <- lapply(design[["stages"]]$proxies, `[[`, "censored")
-  censored[lengths(censored) > 0L]
+  if (!is.null(jackknife_of(design$sampling))) check_offered(kinds_of(design), "jackknife")
 }
 
 # The outcome joins each first stage as an indicator, which a proportion is not.
 check_binary_outcome <- function(outcome) {
   if (!all(outcome$values == 0 | outcome$values == 1)) {
     fail(
-      "A binomial outcome must be 0 or 1, and ", ticked(outcome$label), " has other values. For ",
-      "events out of trials, give a row for each trial, and the group as `cluster`. Or count the ",
-      "events with `family = poisson`, and the logarithm of the trials as an offset."
+      "A binomial outcome must be 0 or 1, and ", ticked(outcome$label), " has other values. ",
+      if (is_two_valued(outcome$values)) {
+        paste0(
+          "Name the event, as in ", equals_code(outcome$label, max(outcome$values)), ". For a ",
+          "difference in means, give `family = gaussian`."
+        )
+      } else {
+        paste(
+          "For events out of trials, give a row for each trial, and the group as `cluster`. Or",
+          "count the events with `family = poisson`, and the logarithm of the trials as an offset."
+        )
+      }
     )
   }
 }

@@ -3,8 +3,9 @@
 # * `link`: that of the outcome's regression, or "hazards" for additive hazards.
 # * `proxies`: a `new_proxy_stage()` for each column of the outcome proxies.
 # * `written`: the outcome proxies' terms and offsets as the user wrote them, for `update()`.
-new_stages <- function(link, proxies, written) {
-  list(link = link, proxies = proxies, written = written)
+# * `person_time`: the offsets that weight each first stage with no time of its own, or `NULL`.
+new_stages <- function(link, proxies, written, person_time = NULL) {
+  list(link = link, proxies = proxies, written = written, person_time = person_time)
 }
 
 # The first-stage regression of one outcome proxy: of the column `at`, or of a `censored` time.
@@ -28,11 +29,15 @@ add_models.two_stage_method <- function(method, design, roles, settings) {
   recoded <- names(proxies)[!mapply(identical, responses, design$values[names(proxies)])]
   design$raw[recoded] <- frame_values(design, recoded)
   added <- add_proxy_stages(with_values(design, responses), proxies, set)
-  written <- c(term_expressions(set), unname(set$expressions[set$offsets]))
+  written <- c(term_expressions(set), unname(set$expressions[set$stated_offsets]))
   design <- revise(added$design, views = list(list()), stages = new_stages(
     second_stage_link(design, roles$family), added$stages, list(outcome_proxies = written)
   ))
-  list(design = design, records = if (is.null(roles$family)) guessed_count_message(design))
+  records <- c(
+    if (is.null(roles$family)) guessed_outcome_warning(design),
+    proxy_guess_warnings(design, proxies, length(set$stated_offsets) > 0L)
+  )
+  list(design = with_person_time(design), records = records)
 }
 
 # The treatment keeps its own values. It has arms only so that a small one can be noticed.
@@ -60,7 +65,8 @@ treatment_field.regression_treatment <- function(treatment) {
   c(Treatment = paste0(treatment$label, " (", paste(rows, collapse = "; "), ")"))
 }
 
-# For each outcome proxy, its `link`, its `values` as a variable, and its `censored` times if any.
+# For each outcome proxy: its `link` and whether that was `guessed`, its `values` as a variable, and
+# its `censored` times if it has any.
 read_outcome_proxies <- function(design, set, family) {
   labels <- names(unlist(set$terms))
   given <- frame_values(design, labels)
@@ -72,7 +78,10 @@ read_outcome_proxies <- function(design, set, family) {
     values <- design$values[[label]]
     times <- if (censored[[label]]) read_censored_outcome(given[[label]], label)
     link <- link_for(times %||% values, label, family, "`proxy_family`")
-    list(link = link, values = proxy_response(values, label, link), censored = times)
+    list(
+      link = link, guessed = is.null(family), values = proxy_response(values, label, link),
+      censored = times
+    )
   }, labels, proxy_families(family, labels, censored))
 }
 
@@ -117,9 +126,7 @@ add_proxy_stages <- function(design, proxies, set) {
 # A count's relation to the other proxies is that of its rate. Each row counts by the root of its
 # person-time, as in a score test.
 add_rates <- function(design, at, offsets) {
-  offset <- offset_values(design, offsets)
-  exposure <- exp(offset - max(offset))
-  exposure <- exposure / mean(exposure)
+  exposure <- relative_time(design, offsets)
   counts <- column_matrix(design, at)
   rates <- lapply(seq_along(at), function(j) {
     mean(counts[, j]) + (counts[, j] - exposure * mean(counts[, j])) / sqrt(exposure)
@@ -134,16 +141,6 @@ second_stage_link <- function(design, family) {
   link <- link_for(if (censored) outcome else outcome$values, outcome$label, family, "`family`")
   # Beside person-time, 0 and 1 count events.
   if (is.null(family) && link == "logit" && !is.null(design$blocks$offsets)) "log" else link
-}
-
-guessed_count_message <- function(design) {
-  outcome <- design$outcome
-  if (design$stages$link == "log" && is.null(design$blocks$offsets) && min(outcome$values) > 0) {
-    message_record(
-      "guessed_family", ticked(outcome$label), " has whole numbers, so it is taken as a count, ",
-      "and the effect is a ratio. For a difference, give `family = gaussian`."
-    )
-  }
 }
 
 # The first stages of the proxies that screening left in some `blocks`.

@@ -6,6 +6,7 @@ scale_nouns <- c(
 
 check_scale <- function(design, scale) {
   check_choice(scale, "scale", names(scale_nouns))
+  if (scale == "ratio") signal_conditions(coded_events_warning(design$outcome))
   if (scale == "odds_ratio" && any(design$outcome$values < 0 | design$outcome$values > 1)) {
     fail(
       "An odds ratio needs an outcome from 0 to 1, and ", ticked(design$outcome$label), " is not."

@@ -110,16 +110,17 @@ small_sample_text <- function(design, effective, rows = TRUE) {
   }
 }
 
-small_sample_remedy <- function(sampling) {
-  switch(sampling$type,
-    HC0 = "Use `se_type = \"HC3\"`, the jackknife.",
+small_sample_remedy <- function(design) {
+  remedy <- switch(design$sampling$type,
+    HC0 = advise(kinds_of(design), "jackknife", "Use `se_type = \"HC3\"`, the jackknife."),
     HAC = "`hac()` has no correction for this, so read the intervals as too narrow.",
-    survey = paste(
-      "Compare with the jackknife (`se_type` \"HC3\") in a fit to the design's data frame, with",
+    survey = advise(
+      kinds_of(design), "jackknife",
+      "Compare with the jackknife (`se_type` \"HC3\") in a fit to the design's data frame, with ",
       "its `weights` and any `cluster`. That ignores the strata, but allows for a small sample."
-    ),
-    "No other variance here does better, so read the intervals as too narrow."
+    )
   )
+  remedy %||% "No other variance here does better, so read the intervals as too narrow."
 }
 
 # Percentile intervals need as large a sample as the sandwich, even if the fit has the jackknife.

@@ -12,8 +12,8 @@ fit_conditions <- function(fit, influence) {
     if (unsolved) no_root_warning(fit), extreme_weights_warning(fit, c("pdr", "pipw")),
     extreme_weights_warning(fit, "aipw"), leverage_message(fit), small_sample_warning(fit),
     if (is_flexible(fit)) absorbed_units_warning(fit$design, fit$models),
-    few_lags_warning(fit, influence), person_time_table_conditions(fit), stiff_pipw_warning(fit),
-    follow_up_offset_warning(fit), por_alone_warning(fit),
+    few_lags_warning(fit, influence), person_time_warnings(fit), stiff_pipw_warning(fit),
+    por_alone_warning(fit),
     if ("pipw" %in% fit$settings$estimators) unbalanced_warning(fit)
   )
 }
@@ -169,7 +169,7 @@ small_sample_warning <- function(fit) {
     warning_record(
       c(if (few) "few_clusters", "small_sample"),
       paste0("The sample is small: ", text, ", so intervals may be too narrow."),
-      small_sample_remedy(design$sampling)
+      small_sample_remedy(design)
     )
   }
 }

@@ -33,7 +33,7 @@ exposure_coefficients <- function(design, blocks, values, wanted, link) {
     design, stats::setNames(lapply(asplit(treatment, 2L), as.vector), colnames(treatment))
   )
   model <- c(1L, added$at, adjusted)
-  for (by in added$at) {
+  for (by in if (length(adjusted) > 0L) added$at) {
     added <- append_columns(added$design, product_columns(added$design, adjusted, by))
     model <- c(model, added$at)
   }

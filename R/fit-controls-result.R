@@ -8,7 +8,7 @@ control_sets <- function(fit, own, controls, groups, exposures, scale) {
   groups <- groups[
     order(vapply(groups, function(group) is.null(group$rows) && !is.null(group[["base"]]), NA))
   ]
-  ordinary <- own$keys$estimator %in% comparators & !"flexible" %in% fit_kinds(fit)
+  ordinary <- own$keys$estimator %in% comparators & !is_flexible(fit)
   sets <- lapply(seq_along(own$estimate), function(k) {
     joined <- if (ordinary[k]) exposures
     found <- joint_estimates(k, fit, own, joined, groups, scale)
@@ -48,7 +48,8 @@ exposures_alone <- function(design, keys, exposures) {
   new_control_set(keys, table, design_vcov(design, exposures$influence))
 }
 
-new_controls <- function(fit, sets, controls, scale, level, notes) {
+# `copies` has the label of the earlier control that each near copy repeats, and is named by it.
+new_controls <- function(fit, sets, controls, scale, level, notes, copies) {
   design <- fit$design
   tests <- lapply(sets, function(set) {
     at <- which(set$table$role != "outcome" & !is.na(set$table$std.error))
@@ -61,65 +62,12 @@ new_controls <- function(fit, sets, controls, scale, level, notes) {
     }
     cbind(list2DF(set$keys), test)
   })
-  mention_unknown_controls(sets)
   structure(list(
     test = do.call(rbind, tests), sets = sets, scale = scale, level = level,
     df = design$sampling$df, nobs = design$n, heading = controls_heading(fit, scale),
     kinds = c(outcome_kind(design$outcome), vapply(controls, `[[`, "", "kind")),
-    notes = notes
+    notes = notes, copies = copies
   ), class = "proximal_controls")
-}
-
-mention_unknown_controls <- function(sets) {
-  unknown <- unique(unlist(lapply(sets, function(set) {
-    own <- set$table[set$table$role == control_roles[["outcomes"]], ]
-    if (!is.na(set$table$estimate[1L])) own$variable[is.na(own$estimate)]
-  })))
-  if (length(unknown) > 0L) {
-    mention(
-      "unknown_controls", "An estimate is NA for ", ticked(unknown, 10L),
-      ", and is left out of tests and corrections. Unless a warning gives another reason, the ",
-      "control is constant, or has no events or no follow-up in an arm."
-    )
-  }
-}
-
-inherited_offset_message <- function(design) {
-  offset <- offset_text(design)
-  if (!is.null(offset)) {
-    message_record(
-      "inherited_offset", "Each control outcome has the fit's ", offset, ". If its events were ",
-      "counted over another period, put that `offset()` in `outcomes`, or `offset(0)` for none."
-    )
-  }
-}
-
-# `design` is that of the controls, and `fitted` that of the fit.
-control_offset_note <- function(fitted, design) {
-  offset <- offset_text(design) %||% if (!is.null(offset_text(fitted))) "no offset"
-  if (!is.null(offset)) paste0("Each control outcome has ", offset, ".")
-}
-
-sparse_controls_warning <- function(labels) {
-  if (length(labels) > 0L) {
-    warning_record(
-      "few_events",
-      paste0(
-        "An arm has under ", least_events, " events for ", ticked(labels),
-        ". The joint test may then reject too often, and a subtraction be biased."
-      ),
-      "Choose controls that are more common, or combine rare ones."
-    )
-  }
-}
-
-linear_exposures_message <- function(fit) {
-  if ("flexible" %in% fit_kinds(fit)) {
-    message_record(
-      "linear_exposures", "A control exposure's regression is not flexible, so it does not test ",
-      "this fit. A curve that `covariates` lacks can show there as bias."
-    )
-  }
 }
 
 controls_heading <- function(fit, scale) {
@@ -159,8 +107,16 @@ estimates_of.proximal_controls <- function(object, component = "effect", with_vc
   estimate <- stats::setNames(
     table$estimate, paste0(key_labels(keys[names(object$sets[[1L]]$keys)]), ", ", table$variable)
   )
+  # Each effect's rows were estimated apart, so the covariance between effects is unknown.
+  owner <- rep(seq_along(object$sets), vapply(object$sets, function(set) nrow(set$table), 0L))
+  vcov <- NULL
+  if (with_vcov) {
+    vcov <- matrix(NA_real_, length(owner), length(owner))
+    for (j in seq_along(object$sets)) vcov[owner == j, owner == j] <- object$sets[[j]]$vcov
+    vcov[is.na(estimate), ] <- vcov[, is.na(estimate)] <- NA
+  }
   on_own_scale(
-    object, estimate,
+    object, estimate, vcov,
     std_error = table$std.error, keys = keys, level = object$level, heading = object$heading
   )
 }

@@ -42,32 +42,51 @@ control_groups <- function(controls) {
   )
 }
 
-# One group's estimates, on the controls' `design`. It has the `labels` of those that can be
-# estimated, of which some are `sparse`, and their `rows`. Then it has either each one's `effects`,
-# or a `base` fit whose models serve for all their `outcomes`.
-estimate_control_group <- function(controls, fit, design, scale) {
+# One group's estimates, on the controls' `design`. It has:
+# * the `labels` of those that can be estimated, their `rows`, and the `records` of any warnings;
+# * either each one's `effects`, or a `base` fit whose models serve for all their `outcomes`;
+# * for rates, the same for their `person_time`, whose log ratio each control's is to lose.
+estimate_control_group <- function(controls, fit, design, scale, person_time = NULL) {
   rows <- controls[[1L]]$rows
   if (!is.null(rows)) design <- design_on_rows(design, rows)
-  events <- fewest_events(design, controls)
-  controls <- controls[events > 0]
+  events <- arm_events(design, controls)
+  fewest <- apply(events, 2L, min)
+  one_arm <- one_arm_controls_warning(design, events)
+  controls <- controls[fewest > 0]
   if (length(controls) == 0L) {
-    return(NULL)
+    return(list(records = one_arm))
   }
   check_undetermined(design, controls)
-  counted <- vapply(controls, `[[`, "", "kind") == "events"
-  sparse <- names(controls)[counted & events[events > 0] < least_events]
-  group <- list(labels = names(controls), rows = rows, sparse = sparse)
-  base <- shared_fit(controls[[1L]], fit, design)
-  if (!is.null(base)) {
-    outcomes <- lapply(controls, function(control) control$outcome$values)
-    return(c(group, list(base = base, outcomes = unname(outcomes))))
+  group <- c(list(rows = rows), estimate_in_place(controls, fit, design, scale))
+  # A regression's refits warn of their own few events.
+  counted <- vapply(controls, `[[`, "", "kind") == "events" & is.null(fit_report(fit)$scale)
+  group$sparse <- names(controls)[counted & fewest[fewest > 0] < least_events]
+  group$records <- c(one_arm, group$records)
+  time <- rows_of(person_time, rows)
+  if (length(time) > 0L && min(time) < max(time)) {
+    time <- list(time = new_control(time, "person-time"))
+    group$person_time <- estimate_in_place(time, fit, design, scale, group[["base"]])
+    group$records <- c(group$records, group$person_time$records)
+    if (length(group$person_time$labels) == 0L) group$labels <- NULL
   }
-  effects <- lapply(controls, function(control) {
+  group
+}
+
+# Some controls, each in the outcome's place.
+estimate_in_place <- function(controls, fit, design, scale, base = NULL) {
+  base <- base %||% shared_fit(controls[[1L]], fit, design)
+  if (!is.null(base)) {
+    outcomes <- lapply(unname(controls), function(control) control$outcome$values)
+    return(list(labels = names(controls), base = base, outcomes = outcomes, records = base$records))
+  }
+  refits <- lapply(controls, function(control) {
     refit <- refit_on_control(control, fit, design)
-    if (!is.null(refit)) scaled_effects(refit, scale)
+    effects <- if (!is.null(refit$design)) scaled_effects(refit, scale)
+    list(effects = effects, records = refit$records)
   })
-  effects <- effects[lengths(effects) > 0L]
-  if (length(effects) > 0L) c(revise(group, labels = names(effects)), list(effects = effects))
+  effects <- Filter(Negate(is.null), lapply(refits, `[[`, "effects"))
+  records <- unlist(lapply(unname(refits), `[[`, "records"), recursive = FALSE)
+  list(labels = names(effects), effects = effects, records = records)
 }
 
 # A fit on the `design` whose models serve for any outcome like this control, or `NULL`.
@@ -76,7 +95,7 @@ shared_fit <- function(control, fit, design) {
     return(NULL)
   }
   base <- if (identical(design, fit$design)) fit else refit_on_control(control, fit, design)
-  if (!is.null(base) && has_linear_means(design, base$models) && !anyNA(base$vcov)) base
+  if (!is.null(base$design) && has_linear_means(design, base$models) && !anyNA(base$vcov)) base
 }
 
 # A control that the fit's own columns determine would be tested on its rounding errors. The first
@@ -100,25 +119,26 @@ check_undetermined <- function(design, controls) {
   }
 }
 
-# Each control's events in the arm that has fewest. That is `Inf` for a measurement, and 0 for any
-# control that does not vary.
-fewest_events <- function(design, controls) {
+# A column for each control, of its events in each arm. They are `Inf` for a measurement, and 0 for
+# any control that does not vary.
+arm_events <- function(design, controls) {
   events <- lapply(controls, function(control) {
     control$outcome[["status"]] %||% control$outcome$values
   })
   arms <- lapply(seq_along(design$treatment$arms), `==`, design$treatment$arm)
   if (length(arms) == 0L) arms <- list(1)
   totals <- in_core(cpp_outcome_sums(unname(events), arms, design$n, design_control(design)))
-  counted <- vapply(controls, `[[`, "", "kind") != "measured"
-  varies <- vapply(controls, function(control) {
+  totals[, vapply(controls, `[[`, "", "kind") == "measured"] <- Inf
+  constant <- vapply(controls, function(control) {
     values <- control$outcome$values
-    any(utils::head(values, 1000L) != values[1L]) || any(values != values[1L])
+    all(utils::head(values, 1000L) == values[1L]) && all(values == values[1L])
   }, NA)
-  ifelse(varies, ifelse(counted, apply(totals, 2L, min), Inf), 0)
+  totals[, constant] <- 0
+  `colnames<-`(totals, names(controls))
 }
 
-# The fit with a control for its outcome, on the `design` of the control's rows. It is `NULL`, with
-# a warning, if that fails.
+# The fit with a control for its outcome, on the `design` of the control's rows, and the `records`
+# of its new warnings. If that fails, there are only the records.
 refit_on_control <- function(control, fit, design) {
   subject <- paste("The control", ticked(control$label))
   guess <- if (identical(design$blocks, fit$design$blocks)) fit$models
@@ -126,17 +146,18 @@ refit_on_control <- function(control, fit, design) {
     estimate_design(control_design(design, control, fit$design), fit$settings, guess = guess),
     proxicausal_error = identity
   )
+  said <- function(kinds, ...) {
+    text <- paste(subject, ...)
+    list(condition_record("warning", c("refit", kinds), text, text))
+  }
   if (inherits(refit, "error")) {
-    caution(c("refit", "failed"), subject, " is NA. ", conditionMessage(refit))
-    return(NULL)
+    return(list(records = said("failed", "is NA.", conditionMessage(refit))))
   }
   known <- unlist(lapply(fit$conditions, `[[`, "class"))
-  for (record in Filter(function(record) record$type == "warning", refit$conditions)) {
-    if (record$class[1L] %in% known) next
-    caution(
-      c("refit", sub("proxicausal_", "", record$class)), subject, " has a warning. ", record$brief
-    )
-  }
+  new <- Filter(function(one) one$type == "warning" && !one$class[1L] %in% known, refit$conditions)
+  refit$records <- unlist(lapply(new, function(record) {
+    said(sub("proxicausal_", "", record$class), "has a warning.", record$brief)
+  }), recursive = FALSE)
   refit
 }
 
@@ -144,7 +165,7 @@ control_design <- function(design, control, whole) {
   outcome <- control$outcome
   if (control$kind != "censored") outcome$values <- as.double(outcome$values)
   columns <- design$outcome[["columns"]]
-  design <- revise(design, outcome = outcome)
+  design <- with_person_time(revise(design, outcome = outcome))
   if (any(design$treatment$counts == 0L)) fail("It has no rows in an arm.")
   if (design$n < whole$n && !is.null(design$gaps)) design$gaps <- check_overlap(design)
   if (control$kind != "censored" || is.null(whole$outcome[["times"]])) {
@@ -166,14 +187,21 @@ joint_estimates <- function(k, fit, own, exposures, groups, scale) {
   influence[, seq_along(estimate)] <- c(own$influence[, k], exposures$influence)
   for (group in groups) {
     at <- length(estimate) + seq_along(group$labels)
+    keys <- take_rows(own$keys, k)
+    rows <- group$rows %||% TRUE
     if (is.null(group$rows) && !is.null(group[["base"]])) {
-      estimate[at] <- shared_contrasts(group, own$keys$estimator[k], scale, influence, at[1L] - 1L)
-      next
+      estimate[at] <- shared_contrasts(group, keys$estimator, scale, influence, at[1L] - 1L)
+    } else {
+      found <- group_effects(group, keys, scale)
+      estimate[at] <- found$estimate
+      influence[, at] <- 0
+      influence[rows, at] <- found$influence
     }
-    found <- group_effects(group, take_rows(own$keys, k), scale)
-    estimate[at] <- found$estimate
-    influence[, at] <- 0
-    influence[group$rows %||% TRUE, at] <- found$influence
+    if (!is.null(group[["person_time"]])) {
+      time <- group_effects(group$person_time, keys, scale)
+      estimate[at] <- estimate[at] - time$estimate
+      for (j in at) influence[rows, j] <- influence[rows, j] - c(time$influence)
+    }
   }
   list(estimate = stats::setNames(estimate, labels), vcov = design_vcov(design, influence))
 }

@@ -23,17 +23,21 @@ fit_fields.default <- function(fit) {
 #' @export
 fit_fields.proximal_regression <- function(fit) {
   design <- fit$design
-  with_model <- function(label, link, offsets) {
+  with_model <- function(label, link, offsets, weighted = FALSE) {
     offset <- if (length(offsets) > 0L) {
       paste0(", with ", enumerate(printable(design$columns$term[offsets])))
     }
-    paste0(printable(label), " (", link_models[[link]], offset, ")")
+    paste0(
+      printable(label), " (", link_models[[link]], offset,
+      if (weighted) ", weighted by person-time", ")"
+    )
   }
-  stages <- kept_proxy_stages(design, fit$blocks)
   fields <- model_fields(fit)
-  fields[["Outcome proxies"]] <- enumerate(unique(vapply(stages, function(proxy) {
-    with_model(proxy$label, proxy$link, proxy$offsets)
-  }, "")), 6L)
+  proxies <- vapply(kept_proxy_stages(design, fit$blocks), function(proxy) {
+    weighted <- length(design$stages[["person_time"]]) > 0L && !has_own_time(proxy)
+    with_model(proxy$label, proxy$link, proxy$offsets, weighted)
+  }, "")
+  fields[["Outcome proxies"]] <- enumerate(unique(proxies), 6L)
   c(
     Outcome = with_model(outcome_text(design), design$stages$link, design$blocks$offsets),
     treatment_field(design$treatment), fields[names(fields) != "Offset"]
@@ -164,6 +168,7 @@ discrete_proxy_note <- function(fit) {
     paste0(
       "por may be biased: a ", link, " bridge removes little confounding through a count or a ",
       "binary proxy, such as ", ticked(names(discrete)[1L]), ". Use proximal_regression()",
+      if (!holds_rows(design)) " on a sample that fits in memory",
       if (offers(fit_kinds(fit), "doubly_robust")) ", or pdr", "."
     )
   }

@@ -1,44 +1,4 @@
-# What a fit must say of person-time, and of a dose's `pipw`.
-
-person_time_table_conditions <- function(fit) {
-  if (is.null(fit$proxies$canonical[["totals"]])) {
-    return(NULL)
-  }
-  weighted <- among(fit$settings$estimators, c("pdr", "pipw", "aipw"))
-  c(
-    message_record(
-      "person_time_table", "The rows look like the cells of a table of events and person-time. ",
-      "Means are per cell, and standard errors come from the scatter of the cells, not of people."
-    ),
-    if (length(weighted) > 0L) {
-      warning_record(
-        "person_time_table",
-        paste0("Counting each cell of the table as one person biases ", ticked(weighted), "."),
-        "Use `estimators = \"por\"`, or fit the people's own rows."
-      )
-    }
-  )
-}
-
-# Estimators that weight the rows adjust for an offset as for a covariate. An outcome of 0 and 1
-# suggests that the offset is follow-up which the event ends, and so is no covariate.
-follow_up_offset_warning <- function(fit) {
-  design <- fit$design
-  weighted <- among(fit$settings$estimators, c("pdr", "pipw", "aipw"))
-  if (length(design$blocks$offsets) == 0L || length(weighted) == 0L) {
-    return(NULL)
-  }
-  if (all(design$outcome$values %in% 0:1)) {
-    warning_record(
-      "follow_up_offset",
-      paste0(
-        "If the event ends the follow-up in ", offset_text(design), ", adjusting for it biases ",
-        ticked(weighted), "."
-      ),
-      "Use `estimators = \"por\"`, or `proximal_regression()`."
-    )
-  }
-}
+# What a fit must say of a dose's `pipw`.
 
 stiff_pipw_warning <- function(fit) {
   design <- fit$design

@@ -2,6 +2,11 @@
 # errors, but only records its warnings, and those only with a `variance`. `guess` has earlier
 # models to start from.
 estimate_design <- function(design, settings, variance = TRUE, guess = NULL) {
+  UseMethod("estimate_design", design$kind)
+}
+
+#' @export
+estimate_design.default <- function(design, settings, variance = TRUE, guess = NULL) {
   design <- with_workspace(revise(design, control = settings$control))
   report <- design_report(design, settings$estimators)
   in_core({

@@ -30,6 +30,28 @@ is_count <- function(values) {
   !is.factor(values) && whole(utils::head(values, 100L)) && min(values) >= 0 && whole(values)
 }
 
+# Why whole numbers from 0 up may be scores, measurements or codes, or `NULL` if they look like
+# counts. Counts reach 0, have a skewness of at least about their SD over their mean, and tail off.
+count_doubt <- function(values) {
+  if (min(values) > 0) {
+    return("is never 0")
+  }
+  top <- max(values)
+  if (top <= 1) {
+    return(NULL)
+  }
+  centre <- mean(values)
+  spread <- stats::sd(values)
+  skewness <- mean((values - centre)^3) / spread^3
+  if (skewness + 2 * sqrt(6 / length(values)) < 0.6 * spread / centre) {
+    return("is not skewed as counts are")
+  }
+  # The rows that a Poisson tail would put one step beyond the largest value.
+  at_top <- sum(values == top)
+  beyond <- at_top^2 / max(1, sum(values == top - 1)) * top / (top + 1)
+  if (at_top >= 5L && beyond > 6) paste("stops short at", counted(top))
+}
+
 # The link of a variable's regression: that of a `family` if one is given.
 link_for <- function(values, label, family, subject) {
   if (inherits(values, "censored_outcome")) {

@@ -49,3 +49,12 @@ read_offsets <- function(roles, model, link) {
   }
   if (length(labels) > 0L) labels
 }
+
+# `offset(0)` says that counts have no offset. It reads no column, so it leaves the set's `offsets`.
+# `stated_offsets` has the labels of all that were written.
+without_constant_offsets <- function(set) {
+  set$stated_offsets <- set$offsets
+  constant <- Filter(function(term) length(all.vars(term)) == 0L, set$expressions[set$offsets])
+  set$offsets <- without(set$offsets, names(constant))
+  set
+}

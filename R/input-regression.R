@@ -18,9 +18,9 @@ formula_sets.two_stage_method <- function(method, request) {
     outcome = response_terms(formula[[2L]], env),
     treatment = response_terms(right$expressions[[first]], env), right = right,
     treatment_proxies = term_set(request$treatment_proxies, "treatment_proxies", env),
-    outcome_proxies = term_set(
+    outcome_proxies = without_constant_offsets(term_set(
       with_surv(request$outcome_proxies), "outcome_proxies", env, takes_offsets = TRUE
-    )
+    ))
   )
   check_proxies_given(sets)
   sets
@@ -44,7 +44,7 @@ settle_roles.two_stage_method <- function(method, roles) {
   }, NA)
   sets$covariates$terms <- c(right$terms[!treated], sets$covariates$terms)
   sets$covariates$offsets <- union(right$offsets, sets$covariates$offsets)
-  sets$treatment$terms <- right$terms[treated]
+  sets$treatment$terms <- lapply(right$terms[treated], coded_beside, sets$covariates$terms)
   proxies <- names(unlist(sets$outcome_proxies$terms))
   revise(
     roles,
@@ -61,6 +61,18 @@ settle_roles.two_stage_method <- function(method, roles) {
       if (is.factor(values) && label %in% proxies) code_levels(values, levels(values)) else values
     }
   )
+}
+
+# `terms()` gives a factor every level in a term if the rest of that term is not in the formula.
+# Where the rest is among the `covariates`, the factor takes its contrasts, as in a single formula.
+coded_beside <- function(term, covariates) {
+  for (label in names(term)[term == 2L]) {
+    rest <- without(names(term), label)
+    if (any(vapply(covariates, function(other) setequal(names(other), rest), NA))) {
+      term[[label]] <- 1L
+    }
+  }
+  term
 }
 
 with_surv <- function(formula) {
@@ -112,4 +124,9 @@ regression_columns <- function(sets, catalogue) {
     "Its coefficient would be assumed, and not estimated."
   )
   columns
+}
+
+censored_proxies <- function(design) {
+  censored <- lapply(design[["stages"]]$proxies, `[[`, "censored")
+  censored[lengths(censored) > 0L]
 }

@@ -21,7 +21,7 @@ read_request <- function(call, env) {
   list(
     call = call, formula = given("formula"), data = variance$data, variance = variance,
     treatment_proxies = role("treatment_proxies"), outcome_proxies = role("outcome_proxies"),
-    covariates = role("covariates"),
+    covariates = role("covariates"), treated = given("treated"),
     outcome_bridge = env$outcome_bridge, treatment_bridge = env$treatment_bridge,
     weights = capture("weights"), cluster = capture("cluster"), subset = capture("subset"),
     na_action = given("na.action", getOption("na.action", "na.omit"))

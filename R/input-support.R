@@ -9,7 +9,7 @@ kind_nouns <- c(
   own_form = "a bridge with its own `model`, `instruments` or `link`",
   parts = "data in parts", clustered = "clustered rows", survey = "a survey design",
   series = "a time series", jackknife = "the jackknife (HC3)",
-  regression = "two-stage regression"
+  regression = "two-stage regression", hazards = "additive hazards"
 )
 
 # The kinds of a design, and of its settings if those are known.
@@ -21,7 +21,8 @@ kinds_of <- function(design, settings = NULL) {
     inherits(settings$method, "flexible_method"), has_own_form(design$bridges),
     !is.null(design$parts),
     inherits(sampling, c("clustered_sampling", "survey_sampling", "series_sampling"), TRUE),
-    sampling$type == "HC3", inherits(design$treatment, "regression_treatment")
+    sampling$type == "HC3", inherits(design$treatment, "regression_treatment"),
+    identical(design[["stages"]]$link, "hazards") || length(censored_proxies(design)) > 0L
   )
   names(kind_nouns)[found > 0L]
 }
@@ -78,7 +79,7 @@ unknown_to_sandwich <- c(
 )
 
 regression_uses <- c(
-  "hac", "estimates", "rows", "proxy_strength", "proximal_boot", "negative_controls",
+  "hac", "jackknife", "estimates", "rows", "proxy_strength", "proximal_boot", "negative_controls",
   "control_exposures", "sandwich", "robust_vcov"
 )
 
@@ -135,6 +136,13 @@ fitting_uses <- bar_regression(list(
   efficient = new_use(
     "`instruments = \"efficient\"`",
     censored = one_set_of_weights, parts = "Efficient instruments need the rows in memory."
+  ),
+  jackknife = new_use(
+    "`se_type = \"HC3\"`",
+    hazards = paste(
+      "They have no jackknife, because leaving a row out changes every risk set. Use \"HC0\"",
+      "standard errors."
+    )
   ),
   hac = new_use(
     "`hac()`",

@@ -127,6 +127,7 @@ response_terms <- function(expression, env) {
 refuse_survival <- function(label) {
   fail(
     ticked(label), " is a `Surv()` object. A censored time can only be the outcome of ",
-    "`proximal_survival()`, which takes the same arguments."
+    "`proximal_survival()`, which takes the same arguments, or the outcome or an outcome proxy of ",
+    "a two-stage regression."
   )
 }

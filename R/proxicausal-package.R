@@ -78,8 +78,9 @@
 #' * That of [proximal_regression()]: Liu, Park, Li and Tchetgen Tchetgen (2025), Regression-based
 #'   proximal causal inference, *American Journal of Epidemiology*, 194, 2030-2036.
 #'
-#' @seealso [proximal-support] for which calls and options go together, and [proximal-warnings] for
-#'   what each warning means. If the vignettes are installed,
+#' @seealso [proximal-support] for which calls and options go together, [proximal-warnings] for
+#'   what each warning means, and [proximal-guesses] for what is read from the values. If the
+#'   vignettes are installed,
 #'   `vignette("proxicausal")` is a first analysis from start to end.
 #' @useDynLib proxicausal, .registration = TRUE
 #' @importFrom Rcpp evalCpp

@@ -49,8 +49,8 @@
 #' * `proxicausal_few_clusters`: The same warning has this class too when there are under ten
 #'   clusters, or when a subgroup lies in a single cluster and has no standard error.
 #' * `proxicausal_few_events`: An arm has under five events, so a comparison of the arms may be too
-#'   precise. The events are a survival fit's by one of its `times`, a two-stage regression's, or a
-#'   negative control's. Report the counts, and for survival each arm's interval from
+#'   precise. The events are a survival fit's by one of its `times`, a negative control's, or a
+#'   regression's, overall or in a subgroup. Report the counts, and for survival each arm's interval from
 #'   [survival_curves()].
 #' * `proxicausal_no_events`: The same warning has this class too if an arm of a survival fit has no
 #'   event by the last of `times`.
@@ -107,6 +107,38 @@
 #'   `note` column gives the reason.
 #' * `proxicausal_failed_replicates`: Some samples of a bootstrap or a simulation study gave no
 #'   estimate, and were left out. If they are many, the rest mislead: simplify the model.
+#'
+#' @section Negative controls:
+#' * `proxicausal_unchecked_rows`: The controls' `data` was matched to the fit by the order of its
+#'   rows, and shares too few columns with the fit to confirm it. Add the fit's other columns.
+#' * `proxicausal_one_arm_control`: A control has many events, but none in one arm. It has no
+#'   estimate and is in no test, but it shows bias by itself. Report its counts.
+#' * `proxicausal_near_copies`: A control nearly repeats another, or the outcome. Keep one of each.
+#' * `proxicausal_precluded_control`: A control can happen only during follow-up, or counts the
+#'   outcome's own events. A real effect on the outcome then looks like bias. Give the control its
+#'   time at risk, as an offset or in `Surv()`, and count its own event alone.
+#' * `proxicausal_inherited_offset`: The control outcomes were given the fit's offset. State theirs
+#'   in `outcomes`, or `offset(0)` for none.
+#'
+#' @section Readings that may be wrong:
+#' [proximal-guesses] says when each of these is given.
+#' * `proxicausal_guessed_family`: Whole numbers were taken as a count, but look like a measurement,
+#'   a score or codes. Give `family` or `proxy_family`.
+#' * `proxicausal_guessed_scale`: Such an outcome and its controls were compared as ratios. Give
+#'   `scale`.
+#' * `proxicausal_guessed_level`: The level that counts as the event, or as treated, is named like
+#'   its absence. Write `I(y == "case")`, or give `treated`.
+#' * `proxicausal_coded_events`: A ratio was taken of an outcome that is 1 or 2. Write `I(y == 2)`.
+#' * `proxicausal_guessed_numbers`: The codes of a labelled column were used as amounts. Write
+#'   `haven::as_factor(x)` or `as.numeric(x)`.
+#' * `proxicausal_offset_scale`: An offset does not seem to be a natural logarithm. Write
+#'   `offset(log(years))`, or `offset(I(x))` if it is one.
+#' * `proxicausal_guessed_offset`: An outcome proxy may lack the offset that it needs, or have one
+#'   that is not its own. Give its offset or `offset(0)`, and `proxy_family`.
+#' * `proxicausal_survival_ratio`: A survival fit's ratio is of the chances of having no event. For
+#'   a risk ratio give `type = "incidence"`, and otherwise `type = "survival"`.
+#' * `proxicausal_other_vcov`: `tidy()` was given a `vcov` for a regression's ordinary estimate,
+#'   which may be the two-stage estimate's. Give `cluster` or `se_type` when fitting instead.
 #'
 #' @section The input:
 #' * `proxicausal_suspect_factor`: A factor's levels are nearly all numbers, as when one stray cell

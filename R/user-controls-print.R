@@ -4,7 +4,7 @@ most_printed_controls <- 20L
 
 # `tidy()` of the controls, with a label for the `set` that each row belongs to.
 labelled_controls <- function(controls) {
-  table <- tidy_estimates(estimates_of(controls))
+  table <- tidy_estimates(estimates_of(controls, with_vcov = FALSE))
   table$set <- in_order(key_labels(table[names(controls$sets[[1L]]$keys)]))
   table
 }
@@ -17,7 +17,8 @@ print.proximal_controls <- function(x, digits = 3L, ...) {
   for (j in seq_along(tables)) {
     cat("\n")
     print_control_set(tables[[j]], x, digits)
-    say(control_test_text(x$test[j, ], x$level))
+    own <- tables[[j]][tables[[j]]$role != "outcome", ]
+    say(control_test_text(x$test[j, ], x$level, own$variable[is.na(own$std.error)]))
   }
   rare <- x$scale == "difference" && "events" %in% x$kinds[-1L]
   print_notes(c(
@@ -58,7 +59,8 @@ print_control_set <- function(table, controls, digits) {
   if (hidden > 0L) say("And ", hidden, " more with larger p-values: see tidy().")
 }
 
-control_test_text <- function(test, level) {
+# Controls that are `left_out` have no estimate or no standard error.
+control_test_text <- function(test, level, left_out) {
   if (is.na(test$p.value)) {
     return(paste0("There is no joint test, because ", test$note, "."))
   }
@@ -75,7 +77,8 @@ control_test_text <- function(test, level) {
   }
   paste0(
     if (test$df == 1L) "Test of " else "Joint test of ", counted(test$df, "control"), ": ",
-    p_text(test$p.value), ". ", verdicts[if (test$p.value < 1 - level) 1L else 2L]
+    p_text(test$p.value), ". ", verdicts[if (test$p.value < 1 - level) 1L else 2L],
+    if (length(left_out) > 0L) paste0(" The test leaves out ", ticked(left_out), ".")
   )
 }
 

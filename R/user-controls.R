@@ -15,14 +15,22 @@
 #' [corrected_effect()], and of the joint tests of proximal estimators and flexible fits.
 #'
 #' A control with missing values uses its own complete rows. One with no event in an arm is `NA`,
-#' with a message, and is left out of tests and corrections. A variable that the fit already uses
-#' cannot be a control. `vignette("negative-controls")` has an example and simulations.
+#' and is left out of tests and corrections, which a message and the printout say. A variable that
+#' the fit already uses cannot be a control, and near copies of a control give a warning.
+#' `vignette("negative-controls")` has an example and simulations.
 #'
 #' @section Person-time:
-#' If the fit has an offset, each control outcome has it too, and a message says so. Events that
-#' were counted over another period need another, as in `~ before + offset(log(look_back))`, or
-#' `offset(0)` for none. That needs a fit with the log link. One offset serves every control in the
-#' call, so test controls from different periods in separate calls.
+#' Events that were counted over unequal times need an offset, as in `~ falls + offset(log(years))`.
+#' `offset(0)` says that they have none. One offset serves every control in the call, so test
+#' controls from different periods in separate calls.
+#' * In a fit with the log link or an offset, the controls' offset replaces the fit's. If they are
+#'   given none, they have the fit's, with a warning.
+#' * In any other fit of means or curves, a control has a ratio of rates. An arm's rate is its mean
+#'   count over its mean person-time, each estimated as the outcome's mean is.
+#'
+#' The dead have no further events. So a treatment that prevents deaths seems to cause any event
+#' that is counted during follow-up, unless that has its time at risk as an offset or in `Surv()`.
+#' Even then, a treatment that changes who survives can move a control a little.
 #'
 #' @section Scales:
 #' Rare events should be compared as ratios: the joint test of their differences rejects too often.
@@ -39,8 +47,8 @@
 #' @param scale A string, `"ratio"` or `"difference"`, or `NULL`: ratios if the fit's outcome is
 #'   binary or a count, and otherwise differences.
 #' @param data A data frame, or `NULL` for the one that the fit was given, which a saved fit no
-#'   longer has. It needs the fit's rows and row names, and at least one column that the fit used,
-#'   such as the treatment, by which the rows are checked.
+#'   longer has. It needs the fit's rows, and the columns that the fit used, by which those are
+#'   checked. With too few of them to tell the rows apart, there is a warning.
 #' @param level A number between 0 and 1: the confidence level.
 #'
 #' @return An object of class `proximal_controls`, with `print()` and `plot()`.
@@ -48,6 +56,7 @@
 #'   `std.error`, `conf.low`, `conf.high`, `statistic`, `p.value` and `term`. A ratio's interval and
 #'   test come from the log scale.
 #' * Its element `test` has each estimator's joint test that no control shows an effect.
+#' * `vcov()` gives the estimates' covariance, which is `NA` between two estimators or times.
 #'
 #' A fit with several times, doses or coefficients has a column for that too, and a test for each.
 #' @seealso [corrected_effect()] uses the control outcomes to correct the estimate.
@@ -75,38 +84,51 @@ negative_controls <- function(fit, outcomes = NULL, exposures = NULL, scale = NU
     data, parent.frame()
   )
   controls <- Map(new_control, given$outcomes$values, names(given$outcomes$values))
-  scale <- control_scale(fit, scale)
-  check_control_kinds(fit, controls, scale)
-  own <- scaled_effects(fit, scale)
-  exposures <- if (length(given$exposures$values) > 0L) {
-    exposure_effects(
-      fit, given$exposures$values,
-      fit$design[["stages"]]$link %||% if (scale == "ratio") "log" else "identity"
-    )
-  }
   offset <- given$outcomes$offset
-  design <- if (is.null(offset)) fit$design else with_control_offsets(fit$design, offset)
-  warned <- list()
-  groups <- withCallingHandlers(
-    lapply(control_groups(controls), estimate_control_group, fit, design, scale),
-    proxicausal_refit = function(warning) {
-      warned <<- c(warned, warning_record("refit", conditionMessage(warning)))
-    }
+  as_rates <- length(offset) > 0L && !takes_offsets(fit$design)
+  guessed <- if (is.null(scale) && !as_rates) guessed_scale_warning(fit)
+  scale <- control_scale(fit, scale, as_rates)
+  check_control_kinds(fit, controls, scale, offset)
+  read <- c(
+    given$records, guessed,
+    control_reading_warnings(fit$design, controls, given$outcomes$values, offset, scale)
   )
-  groups <- groups[lengths(groups) > 0L]
-  conditions <- c(
-    if (is.null(offset) && length(controls) > 0L) inherited_offset_message(design),
-    sparse_controls_warning(unlist(lapply(groups, `[[`, "sparse"))),
-    if (!is.null(exposures)) linear_exposures_message(fit)
+  signal_conditions(read)
+  exposures <- if (length(given$exposures$values) > 0L) {
+    link <- fit$design[["stages"]]$link %||% if (scale == "ratio") "log" else "identity"
+    exposure_effects(fit, given$exposures$values, link)
+  }
+  design <- fit$design
+  if (!is.null(offset) && takes_offsets(design)) design <- with_control_offsets(design, offset)
+  person_time <- if (as_rates) exp(offset[[1L]] - max(offset[[1L]]))
+  groups <- lapply(
+    control_groups(controls), estimate_control_group, fit, design, scale, person_time
   )
-  signal_conditions(conditions)
-  sets <- control_sets(fit, own, controls, groups, exposures, scale)
+  estimated <- Filter(function(group) length(group$labels) > 0L, groups)
+  sets <- control_sets(fit, scaled_effects(fit, scale), controls, estimated, exposures, scale)
+  copies <- near_copies(design, controls, sets)
+  linear <- if (!is.null(exposures) && is_flexible(fit)) linear_exposures_message()
+  found <- c(
+    unlist(lapply(groups, `[[`, "records"), recursive = FALSE),
+    sparse_controls_warning(unlist(lapply(groups, `[[`, "sparse"))), near_copies_warning(copies),
+    linear, unknown_controls_message(sets)
+  )
+  signal_conditions(found)
   notes <- c(
-    if (length(controls) > 0L) control_offset_note(fit$design, design),
-    if (!is.null(exposures)) linear_exposures_message(fit)[[1L]]$brief,
-    warning_lines(c(conditions, warned, fit$conditions))
+    control_offset_note(fit$design, offset, as_rates), linear[[1L]]$brief,
+    warning_lines(c(read, found, fit$conditions))
   )
-  new_controls(fit, sets, controls, scale, level, notes)
+  new_controls(fit, sets, controls, scale, level, notes, copies)
+}
+
+control_offset_note <- function(design, offset, as_rates) {
+  if (as_rates) {
+    paste0("Each control outcome has a ratio of rates, per its ", printable(names(offset)), ".")
+  } else if (length(offset) > 0L) {
+    paste0("Each control outcome has ", printable(names(offset)), ".")
+  } else if (!is.null(offset) && !is.null(offset_text(design))) {
+    "Each control outcome has no offset."
+  }
 }
 
 given_controls <- function(fit, formulas, data, env) {
@@ -127,24 +149,50 @@ given_controls <- function(fit, formulas, data, env) {
   if (length(both) > 0L) {
     fail(ticked(both), " cannot be both a control outcome and a control exposure.")
   }
-  given
+  c(given, list(records = c(source$records, given$outcomes$records)))
 }
 
-control_scale <- function(fit, scale) {
+control_scale <- function(fit, scale, as_rates) {
   if (!is.null(scale)) check_choice(scale, "scale", c("ratio", "difference"))
   own <- fit_report(fit)$scale
-  design <- fit$design
-  if (is.null(own)) {
-    counts <- outcome_kind(design$outcome) != "censored" && is_count(design$outcome$values)
-    return(scale %||% if (counts) "ratio" else "difference")
+  if (as_rates && !is.null(own)) {
+    fail("An offset in `outcomes` needs a regression with the log link: give `family = poisson`.")
   }
-  if (!identical(scale %||% own, own)) {
+  if (!is.null(own) && !identical(scale %||% own, own)) {
     fail("This regression's `scale` is \"", own, "\". For another, fit it with another `family`.")
   }
-  own
+  if (as_rates && (identical(scale, "difference") || min(fit$design$outcome$values) < 0)) {
+    fail(
+      "An offset in `outcomes` gives a ratio of rates, and this outcome is compared by its ",
+      "difference. For a difference, give each row's own rate, as in `~ I(falls / years)`."
+    )
+  }
+  own %||% scale %||% if (as_rates || has_counted_outcome(fit$design)) "ratio" else "difference"
 }
 
-check_control_kinds <- function(fit, controls, scale) {
+has_counted_outcome <- function(design) {
+  !inherits(design$outcome, "censored_outcome") && is_count(design$outcome$values)
+}
+
+# Whole numbers are compared as ratios, which a measurement should not be without a word.
+guessed_scale_warning <- function(fit) {
+  design <- fit$design
+  outcome <- design$outcome
+  open <- is.null(fit_report(fit)$scale) && !takes_offsets(design) && has_counted_outcome(design)
+  doubt <- if (open && !all(outcome$values %in% 1:2)) count_doubt(outcome$values)
+  if (!is.null(doubt)) {
+    warning_record(
+      "guessed_scale",
+      paste0(
+        ticked(outcome$label), " has whole numbers, so it and its controls are compared as ",
+        "ratios, but it ", doubt, "."
+      ),
+      "Say which you mean, with `scale` as \"ratio\" or \"difference\"."
+    )
+  }
+}
+
+check_control_kinds <- function(fit, controls, scale, offset) {
   design <- fit$design
   # Only means can be of any kind of outcome, and on any scale.
   of_means <- is.null(fit_report(fit)$scale)
@@ -155,6 +203,12 @@ check_control_kinds <- function(fit, controls, scale) {
     fail(
       "The control ", ticked(names(kinds)[wrong]), if (censored) " must be" else " cannot be",
       " a `Surv()` term, because the fit's outcome is", if (!censored) " not", " censored."
+    )
+  }
+  if (length(offset) > 0L && any(kinds == "censored")) {
+    fail(
+      "The control ", ticked(names(kinds)[kinds == "censored"]), " has its own times, so it takes ",
+      "no offset. Give it in a separate call."
     )
   }
   outcomes <- c(list(design$outcome), lapply(controls[kinds == "measured"], `[[`, "outcome"))

@@ -11,7 +11,7 @@
 #' * `"calibrate"` assumes that the biases of the outcome and of at least five controls are drawn
 #'   from one normal distribution. Its interval also allows for not knowing that distribution's mean
 #'   and spread. The biases must share a scale: ratios, or differences of measurements in the same
-#'   units. So differences in events are refused.
+#'   units. So differences in events are refused. A near copy of another control is left out.
 #'
 #' @param controls An object of class `proximal_controls`.
 #' @param method A string: `"subtract"` or `"calibrate"`.
@@ -21,7 +21,8 @@
 #' @return A data frame with `estimator`, `bias_ratio`, `estimate`, `std.error`, `conf.low`,
 #'   `conf.high` and `p.value`, which `plot()` draws.
 #' * After subtraction, its attribute `tipping_points` has each estimator's `bias_ratio`, which is
-#'   `NA` if no ratio from 0 up would tip it.
+#'   `NA` if no ratio from 0 up would tip it. It is `NA` too if the interval includes no effect
+#'   before any correction, and the column `holds_null` is then `TRUE`.
 #' * After calibration, the estimate is a median, and `std.error` is that of a normal interval as
 #'   wide as this one. The attribute `biases` has the biases' `mean` and `spread`.
 #' @inherit negative_controls examples
@@ -37,19 +38,29 @@ corrected_effect <- function(controls, method = "subtract", bias_ratio = 1, leve
     fail("A correction needs control `outcomes`, and there are none.")
   }
   sets <- lapply(
-    Filter(function(set) set$table$role[1L] == "outcome", controls$sets), usable_controls
+    Filter(function(set) set$table$role[1L] == "outcome", controls$sets), usable_controls,
+    if (method == "calibrate") names(controls[["copies"]])
   )
   if (method == "subtract") {
     return(subtracted_effects(controls, sets, bias_ratio, level))
   }
   if (!identical(bias_ratio, 1)) fail("`bias_ratio` is for `method = \"subtract\"`.")
+  if (length(controls[["copies"]]) > 0L) {
+    text <- paste0(
+      "The calibration leaves out ", ticked(names(controls$copies)), ", because a near copy is ",
+      "no further draw of the bias."
+    )
+    mention("near_copies", text)
+    controls$notes <- c(text, controls$notes)
+  }
   calibrated_effects(controls, sets, level)
 }
 
 # A set's `keys`, and the `estimate` and `vcov` of its outcome and of the control outcomes that have
-# them, with those controls' `labels`.
-usable_controls <- function(set) {
-  at <- c(1L, which(set$table$role == control_roles[["outcomes"]] & !is.na(set$table$std.error)))
+# them and are not `left_out`, with those controls' `labels`.
+usable_controls <- function(set, left_out) {
+  known <- !is.na(set$table$std.error) & !set$table$variable %in% left_out
+  at <- c(1L, which(set$table$role == control_roles[["outcomes"]] & known))
   list(
     keys = set$keys, estimate = set$table$estimate[at], vcov = set$vcov[at, at, drop = FALSE],
     labels = set$table$variable[at[-1L]], outcome = set$table$variable[1L]
@@ -72,8 +83,9 @@ subtracted_effects <- function(controls, sets, bias_ratio, level) {
   loadings <- rbind(1, -bias_ratio)
   estimate <- unlist(lapply(pairs, function(pair) drop(pair$estimate %*% loadings)))
   variance <- unlist(lapply(pairs, function(pair) colSums(loadings * (pair$vcov %*% loadings))))
+  ratios <- vapply(pairs, tipping_ratio, 0, stats::qt((1 + level) / 2, controls$df))
   tipping <- list2DF(c(set_keys(sets), list(
-    bias_ratio = vapply(pairs, tipping_ratio, 0, stats::qt((1 + level) / 2, controls$df))
+    bias_ratio = replace(ratios, ratios == 0, NA), holds_null = ratios %in% 0
   )))
   assumption <- paste0(
     "This assumes that the bias for ", ticked(sets[[1L]]$outcome), " is `bias_ratio` times ",
@@ -120,14 +132,11 @@ tipping_ratio <- function(pair, critical) {
 
 tipping_notes <- function(tipping, known) {
   ratio <- tipping$bias_ratio
-  text <- ifelse(
-    is.na(ratio), "no positive bias ratio makes the interval include no effect",
-    ifelse(
-      ratio == 0, "the interval includes no effect before any correction",
-      paste("the interval first includes no effect at a bias ratio of", rounded(ratio))
-    )
-  )
-  paste0("For ", key_labels(tipping[names(tipping) != "bias_ratio"]), ", ", text, ".")[known]
+  text <- paste("the interval first includes no effect at a bias ratio of", rounded(ratio))
+  text[is.na(ratio)] <- "no positive bias ratio makes the interval include no effect"
+  text[tipping$holds_null] <- "the interval includes no effect before any correction"
+  keys <- tipping[without(names(tipping), c("bias_ratio", "holds_null"))]
+  paste0("For ", key_labels(keys), ", ", text, ".")[known]
 }
 
 least_calibrating <- 5L
@@ -165,7 +174,7 @@ check_calibration <- function(controls, sets) {
   if (most < least_calibrating) {
     fail(
       "Calibration needs at least ", least_calibrating,
-      " control outcomes with estimates, and there ",
+      " distinct control outcomes with estimates, and there ",
       if (most == 1L) "is " else "are ", most, ". Use `method = \"subtract\"`."
     )
   }

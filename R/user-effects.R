@@ -184,9 +184,7 @@ small_subgroups_note <- function(design, remarks) {
       "Intervals may be too narrow in ", counted(length(remarks), "small subgroup"), ": in one, ",
       remarks[1L], "."
     )
-    caution(
-      "small_sample", note, " Merge subgroups if you can. ", small_sample_remedy(design$sampling)
-    )
+    caution("small_sample", note, " Merge subgroups if you can. ", small_sample_remedy(design))
     paste("Warning:", note)
   }
 }

@@ -3,7 +3,10 @@
 NULL
 
 # Results that hold estimates, but are neither fits nor tables.
-estimate_classes <- c("proximal_boot", "proximal_marginal")
+estimate_classes <- c("proximal_boot", "proximal_marginal", "proximal_controls")
+
+# Results that are lists of a check's findings, with no one table of estimates.
+check_classes <- c("proximal_agreement", "proximal_strength")
 
 # Fits that were saved up to version 0.3.0 lack the parent class until they are opened, so R must
 # find its methods under these too. A new kind of fit needs no entry here.
@@ -37,17 +40,22 @@ shared_methods <- function() {
   c(
     register(c(fit_generics, estimate_generics), parentless_classes),
     register("print", paste0("summary.", parentless_classes), "print.summary.proximal_fit"),
-    register(estimate_generics, c(estimate_classes, "proximal_table", "proximal_controls")),
+    register(estimate_generics, c(estimate_classes, "proximal_table")),
     register(
       "parameters::standard_error", c(fits, estimate_classes, "proximal_table"),
       "standard_error_table"
     ),
     register("summary", estimate_classes, "summarise_estimates"),
-    register("plot", c(estimate_classes, "proximal_table"), "plot_estimates"),
+    register("plot", c("proximal_boot", "proximal_marginal", "proximal_table"), "plot_estimates"),
     register("plot", "proximal_strength", "refuse_plot"),
-    register(regression_generics, c(fits, estimate_classes), "refuse_regression_method"),
+    register("summary", check_classes, "summarise_check"),
+    register(without(estimate_generics, "tidy"), check_classes, "refuse_check_method"),
+    register("tidy", "proximal_strength", "refuse_check_method"),
+    register(
+      regression_generics, c(fits, estimate_classes, check_classes), "refuse_regression_method"
+    ),
     register("stats::logLik", "proximal_table", "refuse_regression_method"),
-    register(of_fits_alone, estimate_classes, "refuse_fit_method"),
+    register(of_fits_alone, c(estimate_classes, check_classes), "refuse_fit_method"),
     register(without(of_fits_alone, data_frame_generics), "proximal_table", "refuse_fit_method")
   )
 }
@@ -62,9 +70,23 @@ refuse_regression_method <- function(...) {
 
 refuse_fit_method <- function(...) {
   fail(
-    "`", get(".Generic"), "()` needs a fit, and this result holds only estimates.",
+    "`", get(".Generic"), "()` needs a fit, and this is a result that was computed from one.",
     class = "proxicausal_unsupported"
   )
+}
+
+refuse_check_method <- function(...) {
+  fail(
+    "`", get(".Generic"), "()` needs estimates, and this result is a check of the proxies. Print ",
+    "it, or read the elements that its help page lists.",
+    class = "proxicausal_unsupported"
+  )
+}
+
+# A check's printout is its summary.
+summarise_check <- function(object, ...) {
+  check_no_dots(..., .ignored = passed_to_all)
+  object
 }
 
 refuse_plot <- function(...) {

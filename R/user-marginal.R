@@ -31,6 +31,7 @@ marginal_model <- function(fit, formula, family = gaussian()) {
   check_treatment_bridge(fit, warn = TRUE)
   marginal <- marginal_design(fit$design, formula)
   design <- marginal$design
+  if (link == "log") signal_conditions(coded_events_warning(design$outcome))
   in_core({
     stage <- new_stage(design, build_store(design, union(1L, marginal$at)))
     model <- weighted_regression(

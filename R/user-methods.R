@@ -123,7 +123,7 @@ tidy.proximal_fit <- function(x, conf.int = TRUE, conf.level = NULL, component =
     return(tidy.proximal_fit(x, conf.int, conf.level, exponentiate = component, vcov = vcov))
   }
   estimates <- estimates_of(x, component)
-  if (!is.null(vcov)) estimates <- with_vcov(estimates, vcov)
+  if (!is.null(vcov)) estimates <- with_vcov(estimates, vcov, component)
   if (!missing(exponentiate) && isFALSE(exponentiate) && isTRUE(list(...)[["parametric"]])) {
     estimates <- estimates_to_pool(estimates, parent.frame())
   }
@@ -132,18 +132,30 @@ tidy.proximal_fit <- function(x, conf.int = TRUE, conf.level = NULL, component =
   if (!check_flag(exponentiate, "exponentiate")) {
     return(table)
   }
-  if (!estimates$logged) {
-    fail(
-      "`exponentiate` is for coefficients on a log or logit scale, and these are not.",
-      if (!inherits(x, "proximal_regression")) {
-        " For a ratio, use `treatment_effect(fit, scale = \"ratio\")`."
-      }
-    )
-  }
+  if (!estimates$logged) refuse_exponentiating(x, estimates)
   if (component %in% names(bridge_sides)) caution_bridge_ratios(open_fit(x), component)
   scaled <- among(names(table), c("estimate", "conf.low", "conf.high"))
   table[scaled] <- estimate_columns(as_ratios(estimates), level)[scaled]
   table
+}
+
+refuse_exponentiating <- function(x, estimates) {
+  if (estimates$ratio) fail("`exponentiate` is for logarithms, and these are ratios already.")
+  kinds <- if (inherits(x, fit_classes)) fit_kinds(open_fit(x))
+  fail(
+    "`exponentiate` is for coefficients on a log or logit scale, and these are not.",
+    if ("censored" %in% kinds) {
+      advise(
+        kinds, "survival_curves", " For a risk ratio, use ",
+        "`treatment_effect(fit, scale = \"ratio\", type = \"incidence\")`",
+        if (length(x$design$outcome$causes) > 1L) ", with a `cause`", "."
+      )
+    } else if (length(kinds) > 0L) {
+      advise(
+        kinds, "treatment_effect", " For a ratio, use `treatment_effect(fit, scale = \"ratio\")`."
+      )
+    }
+  )
 }
 
 # A bridge is fitted to the proxies, so its coefficients are not those of a model in the confounder.
@@ -160,7 +172,7 @@ caution_bridge_ratios <- function(fit, name) {
 }
 
 # The sandwich package leaves out the estimates that have no standard error.
-with_vcov <- function(estimates, vcov) {
+with_vcov <- function(estimates, vcov, component) {
   labels <- names(estimates$estimate)
   square <- is.matrix(vcov) && is.numeric(vcov) && nrow(vcov) == ncol(vcov)
   given <- rownames(vcov) %||% if (NROW(vcov) == length(labels)) labels
@@ -168,6 +180,14 @@ with_vcov <- function(estimates, vcov) {
     fail(
       "`vcov` must be a covariance matrix of ", quoted(labels), ". For clusters, give `cluster` ",
       "when fitting, or use `sandwich::vcovCL()`."
+    )
+  }
+  # Both of a regression's estimators have the same terms, and other packages see only the first.
+  if (component == "ordinary" && setequal(given, labels) && !identical(vcov, estimates$vcov)) {
+    caution(
+      "other_vcov", "`vcov` is taken to be the ordinary regression's. If it was computed from the ",
+      "fit, as by the sandwich package or modelsummary, it is the two-stage estimate's, and these ",
+      "standard errors are wrong. Give `cluster` or `se_type` when fitting instead."
     )
   }
   revise(estimates, std_error = sqrt(unname(diag(vcov)))[match(labels, given)], draws = NULL)

@@ -132,6 +132,7 @@ summary_tests <- function(fit) {
 print_diagnostics <- function(fit, summary) {
   lines <- c(
     strength_line(fit), weights_line(fit), tests_lines(summary[["tests"]]),
+    untested_agreement_line(fit, summary[["tests"]]),
     prognosis_test_line(summary[["prognosis_test"]], summary[["censoring_test"]]),
     censoring_test_line(fit, summary[["censoring_test"]])
   )
@@ -153,6 +154,20 @@ tests_lines <- function(tests) {
       "The test linear vs flexible takes longer on data of this size: run `specification_tests()`."
     }
   )
+}
+
+# At the default rank one kind of proxy has none to spare, so no test here could find it invalid.
+untested_agreement_line <- function(fit, tests) {
+  rank <- fit$proxies$rank
+  untested <- !is.null(tests) && can_lower_rank(fit) && can_test_agreement(fit) &&
+    min(spare_proxies(fit$blocks, rank)) == 0L
+  if (untested) {
+    paste0(
+      "At rank ", rank, ", not every proxy can be checked against the others. If they measure ",
+      "fewer confounders, test that they agree: run `proxy_agreement(fit, rank = ",
+      min(rank - 1L, tested_rank(fit$proxies$canonical)), ")`."
+    )
+  }
 }
 
 prognosis_test_line <- function(test, censoring_test) {

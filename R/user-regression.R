@@ -16,20 +16,29 @@
 #' Families are given as to [stats::glm()], and have their canonical links. By default a variable
 #' with two values, or a factor, is binomial; one of whole numbers from 0 up is Poisson; and any
 #' other is Gaussian. An outcome of 0 and 1 with an offset is Poisson. The printout shows each
-#' choice. Standard errors are the sandwich of both stages, so counts may be overdispersed. A
-#' binomial outcome must be 0 or 1, and not a proportion.
+#' choice, and a doubtful one gives a warning: see [proximal-guesses]. Standard errors are the
+#' sandwich of both stages, so counts may be overdispersed. A binomial outcome must be 0 or 1, and
+#' not a proportion.
 #'
 #' A `Surv()` term has additive hazards, and counts one kind of event. As an outcome proxy it may be
 #' a competing cause, such as `Surv(time, cause == "other")`. Censoring may depend on the treatment,
 #' the covariates and the treatment proxies.
 #'
+#' @section Person-time:
 #' An `offset()` in `covariates` or `formula` is the outcome's. One in `outcome_proxies` is for
-#' every outcome proxy with a log link.
+#' every outcome proxy with a log link, and `offset(0)` there says that they were fixed before
+#' follow-up. For counts over different periods, give each as a rate, such as `I(visits / years)`,
+#' with `proxy_family = poisson` and `offset(0)`.
+#'
+#' If a Poisson outcome is 0 or 1 and has an offset, the event may end follow-up. So each first
+#' stage is weighted by person-time, unless its proxy has an offset or times of its own. The same
+#' holds for the cells of a table of events and person-time.
 #'
 #' @inheritParams proximal
 #' @param formula A formula, `outcome ~ treatment`. The first variable on the right is the
 #'   treatment, which may be binary, a factor or numeric. Every term that uses it is estimated, as
-#'   in `a * sex` or `dose + I(dose^2)`. Other terms there count as covariates.
+#'   in `a * sex` or `dose + I(dose^2)`. Other terms there count as covariates. With
+#'   `sex` among the covariates, `a:sex` gives an effect for each sex.
 #' @param data A data frame, or a design from the survey package (see [proximal-variances]). If it
 #'   is missing, columns come from the formula's environment.
 #' @param treatment_proxies A one-sided formula or a character vector: variables that reflect the

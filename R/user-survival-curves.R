@@ -18,7 +18,8 @@
 #' `treatment_effect(fit, scale, type = , cause = , times = )` has the columns below but `arm`. Its
 #' scales are `"difference"`, `"ratio"` and, for survival, `"hazard_difference"`: the mean
 #' difference in hazards up to time t, which is -log(S1 / S0) / t. A ratio's interval and band come
-#' from the log scale. Subgroups are not offered, so fit each with `subset`.
+#' from the log scale. For a risk ratio, give `type = "incidence"`. With no `type` the ratio is of
+#' the chances of having no event, and a warning says so. Subgroups are not offered, so fit each with `subset`.
 #'
 #' @param fit A fit of class `proximal_survival`.
 #' @param type A string: `"survival"`, the chance of no event of any cause; `"incidence"`, the
@@ -46,7 +47,7 @@
 #' survival_curves(fit)
 #' survival_curves(fit, type = "incidence", cause = "relapse", times = 1.5)
 #' treatment_effect(fit, type = "rmst")
-#' plot(treatment_effect(fit, scale = "ratio"))
+#' plot(treatment_effect(fit, scale = "ratio", type = "incidence", cause = "relapse"))
 #' @export
 survival_curves <- function(fit, type = "survival", cause = NULL, level = 0.95, times = NULL) {
   fit <- open_fit(fit, "survival_curves")
@@ -70,6 +71,16 @@ survival_effect <- function(fit, scale, type, cause, level, times) {
   }
   fit <- at_other_times(fit, times)
   design <- fit$design
+  if (scale == "ratio" && is.null(type)) {
+    unasked <- warning_record(
+      "survival_ratio", "This is the ratio of the chances of having no event, and no risk ratio.",
+      "For a risk ratio, give `type = \"incidence\"`",
+      if (length(design$outcome$causes) > 1L) " and a `cause`",
+      ". If the ratio of survival is meant, give `type = \"survival\"`."
+    )
+    signal_conditions(unasked)
+    fit$conditions <- c(unasked, fit$conditions)
+  }
   if (!is.null(curve$cause) && length(design$outcome$causes) > 1L) {
     few <- few_events_warning(design, curve)
     signal_conditions(few)
@@ -83,7 +94,7 @@ survival_effect <- function(fit, scale, type, cause, level, times) {
   keys <- survival_keys(design, fit$settings$estimators)
   heading <- switch(scale,
     difference = paste("Difference in", curve$noun),
-    ratio = paste("Ratio of", curve$noun),
+    ratio = paste0("Ratio of ", curve$noun, if (curve$type == "survival") " (not of risks)"),
     hazard_difference = "Mean difference in hazards up to each time"
   )
   heading <- paste0(heading, population_text(fit), ", ", comparison_text(design, "versus"))

@@ -33,6 +33,18 @@ expression_label <- function(expression) {
   if (is.symbol(expression)) as.character(expression) else deparse1(expression)
 }
 
+# A variable's label as a user would type it. That of a term is code already.
+label_code <- function(label) {
+  label <- printable(label)
+  if (grepl("[()=<>]", label)) label else deparse1(as.name(label), backtick = TRUE)
+}
+
+# The term that picks one value of a variable, for a message to show.
+equals_code <- function(label, value) {
+  shown <- if (is.numeric(value)) value_labels(value) else quoted(value)
+  paste0("`I(", label_code(label), " == ", shown, ")`")
+}
+
 sorted_labels <- function(text) {
   labels <- unique(text)
   labels <- labels[!is.na(labels)]

@@ -20,7 +20,8 @@ A data frame with \code{estimator}, \code{bias_ratio}, \code{estimate}, \code{st
 \code{conf.high} and \code{p.value}, which \code{plot()} draws.
 \itemize{
 \item After subtraction, its attribute \code{tipping_points} has each estimator's \code{bias_ratio}, which is
-\code{NA} if no ratio from 0 up would tip it.
+\code{NA} if no ratio from 0 up would tip it. It is \code{NA} too if the interval includes no effect
+before any correction, and the column \code{holds_null} is then \code{TRUE}.
 \item After calibration, the estimate is a median, and \code{std.error} is that of a normal interval as
 wide as this one. The attribute \code{biases} has the biases' \code{mean} and \code{spread}.
 }
@@ -39,7 +40,7 @@ is the smallest ratio at which the interval includes no effect.
 \item \code{"calibrate"} assumes that the biases of the outcome and of at least five controls are drawn
 from one normal distribution. Its interval also allows for not knowing that distribution's mean
 and spread. The biases must share a scale: ratios, or differences of measurements in the same
-units. So differences in events are refused.
+units. So differences in events are refused. A near copy of another control is left out.
 }
 }
 \examples{

@@ -24,8 +24,8 @@ For a fit to a censored outcome, a control outcome may be a \code{Surv()} term.}
 binary or a count, and otherwise differences.}
 
 \item{data}{A data frame, or \code{NULL} for the one that the fit was given, which a saved fit no
-longer has. It needs the fit's rows and row names, and at least one column that the fit used,
-such as the treatment, by which the rows are checked.}
+longer has. It needs the fit's rows, and the columns that the fit used, by which those are
+checked. With too few of them to tell the rows apart, there is a warning.}
 
 \item{level}{A number between 0 and 1: the confidence level.}
 }
@@ -36,6 +36,7 @@ An object of class \code{proximal_controls}, with \code{print()} and \code{plot(
 \code{std.error}, \code{conf.low}, \code{conf.high}, \code{statistic}, \code{p.value} and \code{term}. A ratio's interval and
 test come from the log scale.
 \item Its element \code{test} has each estimator's joint test that no control shows an effect.
+\item \code{vcov()} gives the estimates' covariance, which is \code{NA} between two estimators or times.
 }
 
 A fit with several times, doses or coefficients has a column for that too, and a test for each.
@@ -57,15 +58,25 @@ has a log link for ratios. It tests ordinary linear adjustment alone. So it is l
 \code{\link[=corrected_effect]{corrected_effect()}}, and of the joint tests of proximal estimators and flexible fits.
 
 A control with missing values uses its own complete rows. One with no event in an arm is \code{NA},
-with a message, and is left out of tests and corrections. A variable that the fit already uses
-cannot be a control. \code{vignette("negative-controls")} has an example and simulations.
+and is left out of tests and corrections, which a message and the printout say. A variable that
+the fit already uses cannot be a control, and near copies of a control give a warning.
+\code{vignette("negative-controls")} has an example and simulations.
 }
 \section{Person-time}{
 
-If the fit has an offset, each control outcome has it too, and a message says so. Events that
-were counted over another period need another, as in \code{~ before + offset(log(look_back))}, or
-\code{offset(0)} for none. That needs a fit with the log link. One offset serves every control in the
-call, so test controls from different periods in separate calls.
+Events that were counted over unequal times need an offset, as in \code{~ falls + offset(log(years))}.
+\code{offset(0)} says that they have none. One offset serves every control in the call, so test
+controls from different periods in separate calls.
+\itemize{
+\item In a fit with the log link or an offset, the controls' offset replaces the fit's. If they are
+given none, they have the fit's, with a warning.
+\item In any other fit of means or curves, a control has a ratio of rates. An arm's rate is its mean
+count over its mean person-time, each estimated as the outcome's mean is.
+}
+
+The dead have no further events. So a treatment that prevents deaths seems to cause any event
+that is counted during follow-up, unless that has its time at risk as an offset or in \code{Surv()}.
+Even then, a treatment that changes who survives can move a control a little.
 }
 
 \section{Scales}{

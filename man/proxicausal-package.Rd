@@ -102,8 +102,9 @@ proximal causal inference, \emph{American Journal of Epidemiology}, 194, 2030-20
 }
 
 \seealso{
-\link{proximal-support} for which calls and options go together, and \link{proximal-warnings} for
-what each warning means. If the vignettes are installed,
+\link{proximal-support} for which calls and options go together, \link{proximal-warnings} for
+what each warning means, and \link{proximal-guesses} for what is read from the values. If the
+vignettes are installed,
 \code{vignette("proxicausal")} is a first analysis from start to end.
 }
 \author{

@@ -30,6 +30,7 @@ Methods for a single regression with a likelihood, such as \code{logLik()}, \cod
    \code{by_arm} \tab a numeric dose \cr
    An outcome bridge with the log or logit link \tab a censored outcome \cr
    \code{instruments = "efficient"} \tab a censored outcome; data in parts \cr
+   \code{se_type = "HC3"} \tab additive hazards \cr
    \code{hac()} \tab data in parts; clustered rows \cr
 }
 }
@@ -85,6 +86,7 @@ Methods for a single regression with a likelihood, such as \code{logLik()}, \cod
 The tables leave out \code{\link[=proximal_regression]{proximal_regression()}}. Of their rows, it supports only these:
 \itemize{
 \item \code{hac()}
+\item \code{se_type = "HC3"}
 \item \code{print()}, \code{summary()}, \code{coef()}, \code{vcov()}, \code{confint()} or \code{tidy()}
 \item \code{weights()} or \code{model.frame()}
 \item \code{proxy_strength()}

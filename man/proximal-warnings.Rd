@@ -61,8 +61,8 @@ also gives it when covariates single out clusters or periods that lie in one arm
 \item \code{proxicausal_few_clusters}: The same warning has this class too when there are under ten
 clusters, or when a subgroup lies in a single cluster and has no standard error.
 \item \code{proxicausal_few_events}: An arm has under five events, so a comparison of the arms may be too
-precise. The events are a survival fit's by one of its \code{times}, a two-stage regression's, or a
-negative control's. Report the counts, and for survival each arm's interval from
+precise. The events are a survival fit's by one of its \code{times}, a negative control's, or a
+regression's, overall or in a subgroup. Report the counts, and for survival each arm's interval from
 \code{\link[=survival_curves]{survival_curves()}}.
 \item \code{proxicausal_no_events}: The same warning has this class too if an arm of a survival fit has no
 event by the last of \code{times}.
@@ -127,6 +127,46 @@ give this warning too.
 \code{note} column gives the reason.
 \item \code{proxicausal_failed_replicates}: Some samples of a bootstrap or a simulation study gave no
 estimate, and were left out. If they are many, the rest mislead: simplify the model.
+}
+}
+
+\section{Negative controls}{
+
+\itemize{
+\item \code{proxicausal_unchecked_rows}: The controls' \code{data} was matched to the fit by the order of its
+rows, and shares too few columns with the fit to confirm it. Add the fit's other columns.
+\item \code{proxicausal_one_arm_control}: A control has many events, but none in one arm. It has no
+estimate and is in no test, but it shows bias by itself. Report its counts.
+\item \code{proxicausal_near_copies}: A control nearly repeats another, or the outcome. Keep one of each.
+\item \code{proxicausal_precluded_control}: A control can happen only during follow-up, or counts the
+outcome's own events. A real effect on the outcome then looks like bias. Give the control its
+time at risk, as an offset or in \code{Surv()}, and count its own event alone.
+\item \code{proxicausal_inherited_offset}: The control outcomes were given the fit's offset. State theirs
+in \code{outcomes}, or \code{offset(0)} for none.
+}
+}
+
+\section{Readings that may be wrong}{
+
+\link{proximal-guesses} says when each of these is given.
+\itemize{
+\item \code{proxicausal_guessed_family}: Whole numbers were taken as a count, but look like a measurement,
+a score or codes. Give \code{family} or \code{proxy_family}.
+\item \code{proxicausal_guessed_scale}: Such an outcome and its controls were compared as ratios. Give
+\code{scale}.
+\item \code{proxicausal_guessed_level}: The level that counts as the event, or as treated, is named like
+its absence. Write \code{I(y == "case")}, or give \code{treated}.
+\item \code{proxicausal_coded_events}: A ratio was taken of an outcome that is 1 or 2. Write \code{I(y == 2)}.
+\item \code{proxicausal_guessed_numbers}: The codes of a labelled column were used as amounts. Write
+\code{haven::as_factor(x)} or \code{as.numeric(x)}.
+\item \code{proxicausal_offset_scale}: An offset does not seem to be a natural logarithm. Write
+\code{offset(log(years))}, or \code{offset(I(x))} if it is one.
+\item \code{proxicausal_guessed_offset}: An outcome proxy may lack the offset that it needs, or have one
+that is not its own. Give its offset or \code{offset(0)}, and \code{proxy_family}.
+\item \code{proxicausal_survival_ratio}: A survival fit's ratio is of the chances of having no event. For
+a risk ratio give \code{type = "incidence"}, and otherwise \code{type = "survival"}.
+\item \code{proxicausal_other_vcov}: \code{tidy()} was given a \code{vcov} for a regression's ordinary estimate,
+which may be the two-stage estimate's. Give \code{cluster} or \code{se_type} when fitting instead.
 }
 }
 

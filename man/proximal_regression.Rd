@@ -25,7 +25,8 @@ proximal_regression(
 \arguments{
 \item{formula}{A formula, \code{outcome ~ treatment}. The first variable on the right is the
 treatment, which may be binary, a factor or numeric. Every term that uses it is estimated, as
-in \code{a * sex} or \code{dose + I(dose^2)}. Other terms there count as covariates.}
+in \code{a * sex} or \code{dose + I(dose^2)}. Other terms there count as covariates. With
+\code{sex} among the covariates, \code{a:sex} gives an effect for each sex.}
 
 \item{data}{A data frame, or a design from the survey package (see \link{proximal-variances}). If it
 is missing, columns come from the formula's environment.}
@@ -91,15 +92,25 @@ an example, the method and simulations.
 Families are given as to \code{\link[stats:glm]{stats::glm()}}, and have their canonical links. By default a variable
 with two values, or a factor, is binomial; one of whole numbers from 0 up is Poisson; and any
 other is Gaussian. An outcome of 0 and 1 with an offset is Poisson. The printout shows each
-choice. Standard errors are the sandwich of both stages, so counts may be overdispersed. A
-binomial outcome must be 0 or 1, and not a proportion.
+choice, and a doubtful one gives a warning: see \link{proximal-guesses}. Standard errors are the
+sandwich of both stages, so counts may be overdispersed. A binomial outcome must be 0 or 1, and
+not a proportion.
 
 A \code{Surv()} term has additive hazards, and counts one kind of event. As an outcome proxy it may be
 a competing cause, such as \code{Surv(time, cause == "other")}. Censoring may depend on the treatment,
 the covariates and the treatment proxies.
+}
+
+\section{Person-time}{
 
 An \code{offset()} in \code{covariates} or \code{formula} is the outcome's. One in \code{outcome_proxies} is for
-every outcome proxy with a log link.
+every outcome proxy with a log link, and \code{offset(0)} there says that they were fixed before
+follow-up. For counts over different periods, give each as a rate, such as \code{I(visits / years)},
+with \code{proxy_family = poisson} and \code{offset(0)}.
+
+If a Poisson outcome is 0 or 1 and has an offset, the event may end follow-up. So each first
+stage is weighted by person-time, unless its proxy has an offset or times of its own. The same
+holds for the cells of a table of events and person-time.
 }
 
 \examples{

@@ -53,7 +53,8 @@ Comparisons of the arms have normal intervals, and warn if an arm has under five
 \code{treatment_effect(fit, scale, type = , cause = , times = )} has the columns below but \code{arm}. Its
 scales are \code{"difference"}, \code{"ratio"} and, for survival, \code{"hazard_difference"}: the mean
 difference in hazards up to time t, which is -log(S1 / S0) / t. A ratio's interval and band come
-from the log scale. Subgroups are not offered, so fit each with \code{subset}.
+from the log scale. For a risk ratio, give \code{type = "incidence"}. With no \code{type} the ratio is of
+the chances of having no event, and a warning says so. Subgroups are not offered, so fit each with \code{subset}.
 }
 
 \examples{
@@ -72,6 +73,6 @@ fit <- proximal_survival(Surv(time, status) ~ a, data,
 survival_curves(fit)
 survival_curves(fit, type = "incidence", cause = "relapse", times = 1.5)
 treatment_effect(fit, type = "rmst")
-plot(treatment_effect(fit, scale = "ratio"))
+plot(treatment_effect(fit, scale = "ratio", type = "incidence", cause = "relapse"))
 \dontshow{\}) # examplesIf}
 }

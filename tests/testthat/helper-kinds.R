@@ -41,6 +41,7 @@ kind_calls <- local({
     vary("binary", "logit", formula = event ~ a, outcome_bridge = bridge_model(link = "logit")),
     vary("binary", "risk", formula = event ~ a, estimand = "ATT"),
     vary(c("binary", "survival"), "aipw", estimators = "aipw"),
+    vary("regression", "hazards", formula = survival::Surv(time, seen) ~ a),
     vary("binary", "pipw", estimators = "pipw"),
     vary("dose", "curved", degree = 2, estimators = "por")
   )

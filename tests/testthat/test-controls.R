@@ -210,12 +210,15 @@ test_that("a control with no events in an arm is NA, and is left out", {
   data$constant <- 1
   fit <- proximal(y_log ~ a, data, covariates = ~x, estimators = "aipw")
   expect_message(
-    controls <- negative_controls(fit, ~ none + control_log + constant), "`none` and `constant`"
+    controls <- expect_caution(
+      negative_controls(fit, ~ none + control_log + constant), "one_arm_control"
+    ),
+    "`none` and `constant`"
   )
   expect_identical(is.na(tidy(controls)$estimate), c(FALSE, TRUE, FALSE, TRUE))
   without <- negative_controls(fit, ~control_log)
   expect_equal(controls$test, without$test)
-  expect_equal(corrected_effect(controls), corrected_effect(without))
+  expect_equal(tidy(corrected_effect(controls)), tidy(corrected_effect(without)))
 })
 
 test_that("controls are matched to the fit's rows, or refused", {
@@ -274,7 +277,7 @@ test_that("the job training figures are those of separate fits", {
   expect_equal(round(figures(tidy(both))), c(1723, 1288, 727, 695))
 })
 
-test_that("controls have the fit's offset, with a message, unless they are given their own", {
+test_that("controls have the fit's offset, with a warning, unless they are given their own", {
   data$earlier <- withr::with_seed(1, runif(600, 1, 3))
   log_link <- bridge_model(link = "log")
   fitters <- list(
@@ -287,7 +290,7 @@ test_that("controls have the fit's offset, with a message, unless they are given
       quietly(fitter(formula, data, ~z, ~w_identity, covariates))
     }
     fit <- fit_to(y_log ~ a, ~ x + offset(log(people)))
-    expect_message(shared <- negative_controls(fit, ~control_log), "has the fit's offset")
+    shared <- expect_caution(negative_controls(fit, ~control_log), "inherited_offset")
     expect_match(printed(shared), "offset\\(log\\(people\\)\\)")
     for (own in c(~ . + offset(log(people)), ~ . + offset(log(earlier)), ~ . + offset(0))) {
       outcomes <- update(~ control_log + gappy, own)
@@ -301,7 +304,6 @@ test_that("controls have the fit's offset, with a message, unless they are given
   }
   expect_match(printed(corrected_effect(controls)), "has no offset")
   expect_refusal(negative_controls(fit, ~ gappy + offset(people) + offset(0)), "one offset")
-  expect_refusal(negative_controls(ordinary(), ~ control_log + offset(people)), "log link")
   expect_refusal(negative_controls(fit, ~ control_log + offset(gappy)), "missing values")
 })
 

@@ -32,6 +32,16 @@ test_that("a table gives its people's slope and the proxies' strength", {
   expect_no_match(printed(fits[[1]]), "cells of a table")
 })
 
+test_that("a regression on a table gives its people's coefficient", {
+  people <- cohort()
+  regress <- function(rows) {
+    proximal_regression(events ~ dose + offset(log(years)), rows, ~ z + z2, ~w, ~sex, poisson)
+  }
+  expect_message(table <- regress(tabulated(people)), "cells of a table")
+  expect_close(coef(table), coef(regress(people)))
+  expect_close(glance(table)$proxy_f, glance(regress(people))$proxy_f)
+})
+
 test_that("unequal follow-up weights the proxies' relation, in a table and in parts", {
   people <- cohort(function(n) rexp(n))
   residual <- function(name) residuals(lm(people[[name]] ~ dose + sex, people, weights = years))

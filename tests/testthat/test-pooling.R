@@ -26,6 +26,18 @@ test_that("ratios are pooled as logarithms, and tested against 1", {
   }
 })
 
+test_that("results may be made and tidied inside the call of `pool()`", {
+  skip_if_not_installed("mice")
+  ratios <- function(data) {
+    table <- treatment_effect(proximal(event ~ a, data, ~z1, ~w1, estimators = "por"), "ratio")
+    expect_identical(tidy(table)$estimate, table$estimate)
+    table
+  }
+  tables <- lapply(imputations("z1"), ratios)
+  pooled <- quietly(mice::pool(lapply(imputations("z1"), ratios)))$pooled
+  expect_close(pooled$estimate, mean(log(sapply(tables, coef))))
+})
+
 test_that("pooling warns when default doses differ, and only then", {
   skip_if_not_installed("mice")
   fit_each <- function(column, ...) {

@@ -164,17 +164,98 @@ test_that("what cannot be fitted gets a clear error or warning", {
   expect_caution(logistic(rare), "few_events", "only 3")
 })
 
-test_that("the default family follows an offset, and a doubtful one is announced", {
+test_that("the default family follows an offset", {
   followed <- y_logit ~ a + offset(log(people))
-  rates <- logistic(data, formula = followed)
-  expect_same_fit(rates, logistic(data, formula = followed, family = poisson))
+  rates <- logistic(data, formula = followed, w = ~w_identity)
+  expect_same_fit(rates, logistic(data, formula = followed, w = ~w_identity, family = poisson))
   risks <- logistic(data, family = poisson)
   expect_identical(
     c(glance(rates)$estimand, glance(risks)$estimand),
     c("conditional rate ratio", "conditional risk ratio")
   )
   expect_identical(glance(risks)$n_treated, sum(data$a == 1))
-  expect_message(logistic(data, formula = round(120 + y_identity) ~ a), "family = gaussian")
+})
+
+test_that("first stages are weighted by person-time for events, and not for counts", {
+  events <- transform(data, y_log = y_logit)
+  columns <- cbind(data$a, data$x, data$z, data$z2)
+  proxies <- list(identity = ~w_identity, logit = ~w_logit, log = ~ w_log + offset(0))
+  for (link in names(proxies)) {
+    reference <- function(weights, rows, time) {
+      w <- rows[[paste0("w_", link)]]
+      predictor <- columns %*% reference_stage(columns, w, link, weights * time)
+      second <- cbind(columns[, 1:2], predictor, if (link == "logit") w)
+      reference_stage(second, rows$y_log, "log", weights, log(rows$people))[1]
+    }
+    for (case in list(list(events, data$people), list(data, 1))) {
+      fit <- quietly(proximal_regression(
+        y_log ~ a + offset(log(people)), case[[1]], ~ z + z2, proxies[[link]], ~x,
+        weights = wt, cluster = id
+      ))
+      found <- function(weights) reference(weights, case[[1]], case[[2]])
+      expect_close(figures(fit), c(found(data$wt), clustered_errors(found, data$wt, data$id)))
+      expect_identical(grepl("weighted by person-time", printed(fit)), length(case[[2]]) > 1)
+    }
+  }
+  own <- quietly(proximal_regression(
+    y_log ~ a + offset(log(people)), events, ~ z + z2, ~ w_log + offset(log(people)), ~x
+  ))
+  expect_close(coef(own), reference_regression(events, rep(1, 400), "log", "log"))
+
+  rates <- function(formula) logistic(data, formula = formula, w = ~w_identity)
+  controls <- negative_controls(rates(y_log ~ a + offset(log(people))), ~ y_logit + offset(log(people)))
+  expect_close(log(coef(controls)[2]), coef(rates(y_logit ~ a + offset(log(people)))))
+})
+
+test_that("an effect for each subgroup needs the subgroup only among the covariates", {
+  data <- transform(data, arm = factor(a, labels = c("no", "yes")), male = as.numeric(sex == "m"))
+  for (term in c("arm:sex", "arm + arm:sex", "arm:male", "a:sex")) {
+    group <- if (grepl("sex", term)) "sex" else "male"
+    fit <- proximal_regression(
+      reformulate(term, "y_identity"), data, ~z, ~w_identity, c("x", group)
+    )
+    whole <- reformulate(c(term, group), "y_identity")
+    expect_equal(tidy(fit), tidy(proximal_regression(whole, data, ~z, ~w_identity, ~x)))
+    ordinary <- coef(lm(update(whole, . ~ . + x + z + w_identity), data))
+    expect_close(coef(fit, "ordinary"), ordinary[grepl("arm|a:|:a", names(ordinary))])
+  }
+  expect_refusal(logistic(data, formula = y_logit ~ arm:sex), "subgroup among the covariates")
+})
+
+test_that("a subgroup with a coefficient of its own must be large enough", {
+  data$group <- rep(c("small", "main"), c(16, 384))
+  linear <- function(formula, ...) logistic(data, formula = formula, w = ~w_identity, ...)
+  expect_caution(linear(y_identity ~ a * group), "small_sample", "where `group` = small.*HC3")
+  expect_caution(linear(y_identity ~ dose * I(group == "small")), "small_sample", "size of 16")
+  expect_caution(linear(y_logit ~ a * group), "few_events", "where `group` = small")
+  expect_caution(linear(Surv(time, cause == "main") ~ a * group), "small_sample", "No other var")
+  data$site <- ifelse(data$group == "small", 1:3, 4:60)
+  data$group <- ifelse(data$site <= 12, "few", "many")
+  expect_caution(linear(y_identity ~ a * group, cluster = site), "small_sample", "only 12 clusters")
+  expect_silent(linear(y_identity ~ a * sex + group))
+})
+
+test_that("a regression has the checks of any other fit", {
+  expect_refusal(logistic(data, weights = z), "both a treatment proxy and the weights")
+  single <- transform(data, x = as.numeric(seq_along(x) == 1))
+  expect_message(
+    logistic(single, formula = y_identity ~ a, w = ~w_identity, se_type = "HC3"), "leverage 1"
+  )
+  expect_caution(
+    logistic(transform(data, x = 365 * time), formula = Surv(time, cause == "main") ~ a),
+    "outcome_copy"
+  )
+})
+
+test_that("the two-stage covariance is not quietly taken for the ordinary regression's", {
+  fit <- logistic(data)
+  expect_caution(tidy(fit, component = "ordinary", vcov = vcov(fit)), "other_vcov")
+  skip_if_not_installed("sandwich")
+  ordinary <- glm(y_logit ~ a + x + z + w_log, binomial, data, epsilon = 1e-14)
+  expect_equal(
+    expect_silent(tidy(fit, component = "ordinary", vcov = sandwich::sandwich(ordinary))),
+    tidy(fit, component = "ordinary"), tolerance = 1e-6
+  )
 })
 
 test_that("real data work inside a function, with missing values, `update()` and saving", {

@@ -93,7 +93,7 @@ test_that("every result of a fit has a real method or our own error", {
   results <- Filter(function(result) any(startsWith(class(result), "proximal")), results)
   expect_gt(length(results), 12)
   for (result in results) {
-    holds_estimates <- inherits(result, estimate_classes)
+    holds_estimates <- inherits(result, c(estimate_classes, check_classes))
     methods <- if (holds_estimates) standard_methods else alist(print, plot)
     outcomes <- attempt_all(method_calls(methods), list2env(list(fit = result)))
     expect_identical(unlist(lapply(outcomes, fault_of)), NULL, label = class(result)[1])

@@ -1,0 +1,45 @@
+# What a fit must say of person-time, which estimators that weight the rows do not allow for.
+
+person_time_warnings <- function(fit) {
+  design <- fit$design
+  tabulated <- !is.null(fit$proxies$canonical[["totals"]])
+  # An outcome of 0 and 1 suggests that the offset is follow-up which the event ends. Weights adjust
+  # for it as for a covariate, which it then is not.
+  ended <- length(design$blocks$offsets) > 0L && all(design$outcome$values %in% 0:1)
+  if (!tabulated && !ended) {
+    return(NULL)
+  }
+  weighted <- among(fit$settings$estimators, c("pdr", "pipw", "aipw"))
+  kinds <- fit_kinds(fit)
+  unweighted <- c(
+    if (!is.null(fit$proxies)) advise(kinds, "single_bridge", "`estimators = \"por\"`"),
+    if (!is.null(fit$proxies) && holds_rows(design)) "two-stage regression (`?proximal_regression`)"
+  )
+  remedy <- function(other) paste0("Use ", enumerate(c(unweighted, other), last = "or"), ".")
+  c(
+    if (tabulated) {
+      message_record(
+        "person_time_table", "The rows look like the cells of a table of events and person-time. ",
+        "Any means are per cell, and standard errors come from the scatter of the cells, not of ",
+        "people."
+      )
+    },
+    if (tabulated && length(weighted) > 0L) {
+      warning_record(
+        "person_time_table",
+        paste0("Counting each cell of the table as one person biases ", ticked(weighted), "."),
+        remedy("the people's own rows")
+      )
+    },
+    if (ended && length(weighted) > 0L) {
+      warning_record(
+        "follow_up_offset",
+        paste0(
+          "If the event ends the follow-up in ", offset_text(design), ", adjusting for it biases ",
+          ticked(weighted), "."
+        ),
+        remedy("a survival fit of the times themselves")
+      )
+    }
+  )
+}
