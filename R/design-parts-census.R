@@ -56,6 +56,7 @@ census_of_part <- function(data, position, request, shared) {
   }
   census$columns <- describe_columns(data)
   census$packages <- loadedNamespaces()
+  census$huge <- names(Filter(function(values) reaches(values, 2^53), data))
   data <- conform_part(data, shared$common %||% census$columns["long"])
   attempt <- function(code) {
     if (shared$final) code else tryCatch(code, error = ignore, warning = ignore)
@@ -128,7 +129,7 @@ count_part <- function(data, request, computations, count) {
     grouped = lapply(stats::setNames(nm = grouped), function(name) {
       list(values = frame$extras[[name]][rows], label = roles$sampling[[name]]$label)
     }),
-    weight = sum(as.double(frame$extras$weights)),
+    weight = sum(as.double(frame$extras$weights)), opening = opening_rows(data, frame),
     cluster_range = if (is.numeric(cluster)) range(cluster)
   )
 }
@@ -156,7 +157,8 @@ part_fingerprint <- function(data) {
 }
 
 # The part's witnesses: rows that show each level and each cell of an interaction in each arm, rows
-# that show that a variable has more than two values, and the extremes that the fit needs.
+# that show that a variable has more than two values, the extremes that the fit needs, and a row in
+# which a long integer is rounded.
 witness_rows <- function(frame, roles) {
   values <- frame$values
   codes <- lapply(values, function(column) {
@@ -186,7 +188,8 @@ witness_rows <- function(frame, roles) {
     lapply(c(values, frame$extras), first_distinct, 3L),
     list(first_distinct(values[[treatment]], 12L))
   )
-  sort(unique((unlist(c(cells, extremes, distinct)) - 1L) %% length(frame$row_names) + 1L))
+  rows <- unlist(c(cells, extremes, distinct, rounded_rows(frame$raw, roles$catalogue)))
+  sort(unique((rows - 1L) %% length(frame$row_names) + 1L))
 }
 
 first_distinct <- function(values, count) {

@@ -128,7 +128,9 @@ over_parts <- function(parts, positions, work, shared) {
 work_on_part <- function(task, read, methods, request, work, shared, tick) {
   result <- withCallingHandlers(
     with_methods(methods, {
-      data <- keeping_seed(read_part(task$item, read, request$wanted, task$keys))
+      data <- keeping_seed(
+        read_part(task$item, read, request$wanted, task$keys, request$identifier)
+      )
       work(data, task$position, request, shared)
     }),
     proxicausal_error = function(error) {

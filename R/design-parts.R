@@ -13,7 +13,10 @@ build_design.variance_in_parts <- function(request, settings, read_treatment) {
   taken <- take_census(new_parts(request$variance$detail, portable_request(request)))
   parts <- taken$parts
   census <- taken$census
+  check_no_copies(census, request$variance$detail)
   mention_level_order(parts$common, request$formula)
+  rounded <- rounded_by_reader(census, parts)
+  signal_conditions(rounded)
   input <- build_design(witness_request(parts, census), settings, read_treatment)
   design <- input$design
   total <- function(field) sum(unlist(lapply(census, `[[`, field)))
@@ -25,7 +28,7 @@ build_design.variance_in_parts <- function(request, settings, read_treatment) {
   records <- dropped_in_parts(census)
   signal_conditions(records)
   design <- revise(design, kind = new_kind("design_in_parts"), parts = parts)
-  list(design = design, omitted = NULL, records = c(records, input$records))
+  list(design = design, omitted = NULL, records = c(rounded, records, input$records))
 }
 
 # `request` holds the user's arguments. The census finds the `common` types of the columns, and the
@@ -89,6 +92,23 @@ dropped_in_parts <- function(census) {
     if (sum(unlist(lapply(census, `[[`, "weight"))) > 0) " or no weight",
     if (length(blame) > 0L) paste0(": ", enumerate(blame, 3L)), "."
   )
+}
+
+# Huge doubles from the user's own `read` may have been integers in a file that was not checked, or
+# under another name.
+rounded_by_reader <- function(census, parts) {
+  suspect <- vapply(census, function(part) {
+    length(part$huge) > 0L && "nanoparquet" %in% part$packages
+  }, NA)
+  suspect[suspect] <- vapply(parts$items[suspect], may_be_parquet, NA)
+  if (any(suspect) && !is.null(parts$read)) {
+    huge <- unique(unlist(lapply(census[suspect], `[[`, "huge")))
+    warning_record(
+      "rounded_integers", paste0("`read` may have rounded ", ticked(huge), "."),
+      "It gave doubles of 2^53 or more, as nanoparquet does for most 64-bit integers. Give ",
+      "`partitions()` the files' paths and no `read`, so that those are read exactly."
+    )
+  }
 }
 
 # The design of one part's rows, with the levels and columns of the `whole` design. Its treatment

@@ -4,6 +4,11 @@
 # From this size on, `factor()` gives neighbouring doubles the same label.
 long_size <- 1e15
 
+reaches <- function(values, size) {
+  is.double(values) && !is.object(values) &&
+    max(max(values, 0, na.rm = TRUE), -min(values, 0, na.rm = TRUE)) >= size
+}
+
 is_long <- function(values) {
   inherits(values, "long_integers") || inherits(values, "integer64") &&
     requireNamespace("bit64", quietly = TRUE) && any(abs(values) >= long_size, na.rm = TRUE)

@@ -1,4 +1,4 @@
-# Parts that are files: finding them in a folder, telling whether two are one, and reading them.
+# Parts that are files: their paths, and whether two are one.
 
 is_parquet <- function(file) grepl("\\.(parquet|parq|pq)$", file, ignore.case = TRUE)
 
@@ -7,8 +7,15 @@ is_rds <- function(file) grepl("\\.rds$", file, ignore.case = TRUE)
 # Hive and Athena give their files no extension.
 starts_as_parquet <- function(files) {
   vapply(files, function(file) {
-    isTRUE(file.size(file) > 4) && identical(readBin(file, "raw", 4L), charToRaw("PAR1"))
+    isTRUE(file.size(file) > 4) && !dir.exists(file) && file.access(file, 4L) == 0L &&
+      identical(readBin(file, "raw", 4L), charToRaw("PAR1"))
   }, NA, USE.NAMES = FALSE)
+}
+
+# Whether each file is Parquet, by its name or else by its first bytes.
+holds_parquet <- function(files) {
+  named <- is_parquet(files)
+  replace(named, !named, starts_as_parquet(files[!named]))
 }
 
 # The files that some `paths` of files and folders stand for, named by their labels.
@@ -23,9 +30,7 @@ part_files <- function(paths, labels) {
   if (length(files) == 0L) fail("`x` has no Parquet or .rds file.")
   absent <- !file.exists(files)
   if (any(absent)) fail("There is no file for part ", quoted(names(files)[absent]), ".")
-  if (!all(is_rds(files)) && !requireNamespace("nanoparquet", quietly = TRUE)) {
-    fail("Install the nanoparquet package to read Parquet files.")
-  }
+  if (!all(is_rds(files))) check_nanoparquet()
   stats::setNames(absolute_paths(files), names(files))
 }
 
@@ -36,37 +41,13 @@ is_marker <- function(path) {
 }
 
 checked_file <- function(path, label) {
-  if (!rlang::is_string(path) || !(is_parquet(path) || is_rds(path) || starts_as_parquet(path))) {
+  if (!rlang::is_string(path) || !(is_rds(path) || holds_parquet(path))) {
     fail(
       "Part ", quoted(label), " is not the path of a Parquet or .rds file, or of a folder of ",
       "Parquet files. Give `read`, such as `data.table::fread`."
     )
   }
   path
-}
-
-# The paths within a folder of its Parquet files. As in Spark, a name that starts with a dot or an
-# underscore is not data, unless it is a key.
-folder_files <- function(folder, label) {
-  files <- list.files(folder, recursive = TRUE, all.files = TRUE)
-  if (any(grepl("(^|/)(_delta_log|\\.hoodie)/|\\.metadata\\.json$", files))) {
-    fail(
-      "Folder ", quoted(label), " is a Delta, Hudi or Iceberg table, whose files may hold rows ",
-      "that were since changed or deleted. Give the paths of its current files."
-    )
-  }
-  files <- sort(files[!grepl("(^|/)(\\.|_[^/=]*(/|$))", files)], method = "radix")
-  parquet <- is_parquet(files)
-  parquet[!parquet] <- starts_as_parquet(file.path(folder, files[!parquet]))
-  tables <- grepl("\\.(csv|tsv|rds|orc|avro|feather|arrow)(\\.gz)?$", files, ignore.case = TRUE)
-  if (!any(parquet) || any(tables)) {
-    fail(
-      "Folder ", quoted(label), " has ",
-      if (any(parquet)) paste("other data besides Parquet:", quoted(files[tables], 3L)),
-      if (!any(parquet)) "no Parquet file", ". Give the paths of the files to use."
-    )
-  }
-  files[parquet]
 }
 
 # Paths that hold in any working directory. Links stay, as a link's name may have the keys.
@@ -94,7 +75,10 @@ check_given_once <- function(items, labels) {
   others <- without(which(vapply(items, is_address, NA)), found)
   twice <- c(found[twice], others[duplicated(lapply(items[others], one_spelling))])
   if (length(twice) > 0L) {
-    fail("Part ", quoted(labels[twice[1L]]), " is given twice, and would count twice.")
+    fail(
+      "Part ", quoted(labels[twice[1L]]), " is given twice, perhaps through a link or its folder, ",
+      "and would count twice. Give it once."
+    )
   }
 }
 
@@ -123,39 +107,4 @@ file_identities <- function(paths) {
     }
   }
   paths
-}
-
-read_part_file <- function(file, wanted) {
-  if (is_rds(file)) {
-    return(readRDS(file))
-  }
-  schema <- nanoparquet::read_parquet_schema(file)[-1L, ]
-  present <- among(wanted, schema$name)
-  data <- nanoparquet::read_parquet(file, col_select = if (length(present) > 0L) present)
-  decimals <- among(schema$name[schema$converted_type %in% "DECIMAL"], names(data))
-  rounded <- Filter(function(name) reaches(data[[name]], 2^53), decimals)
-  if (length(rounded) > 0L) {
-    stop(ticked(rounded), " has decimals too long to read exactly. Store it as text or INT64.")
-  }
-  data
-}
-
-reaches <- function(values, size) {
-  is.double(values) && !is.object(values) &&
-    max(max(values, 0, na.rm = TRUE), -min(values, 0, na.rm = TRUE)) >= size
-}
-
-# nanoparquet reads 64-bit integers as doubles, which suits all but long identifiers. Columns that
-# may be such are taken from a second reading, as integer64.
-read_exactly <- function(read, wanted) {
-  data <- read()
-  if (!is.data.frame(data) || !isNamespaceLoaded("nanoparquet")) {
-    return(data)
-  }
-  long <- Filter(function(name) reaches(data[[name]], long_size), wanted %||% names(data))
-  if (length(long) > 0L) {
-    exact <- rlang::with_options(read(), nanoparquet.read_int64_type = "integer64")
-    for (name in long) if (inherits(exact[[name]], "integer64")) data[[name]] <- exact[[name]]
-  }
-  data
 }

@@ -15,7 +15,8 @@
 #' column that is all missing in a part may have any type there. A cluster must lie within one part.
 #' A part that cannot be read, gives a warning as it is read, lacks a column, has one of another
 #' type, or changes between passes is an error that names it. So is a file that is given twice,
-#' under any spelling. No part is ever skipped.
+#' under any spelling, or that starts with the same rows as another, as a copy does. No part is ever
+#' skipped.
 #'
 #' @section Terms, weights, cluster and subset:
 #' Each must be computable from one row, so write `splines::ns(x, knots = c(40, 60))` and not
@@ -28,14 +29,40 @@
 #' their order, such as `stage >= "II"`, is an error if the parts leave that order open.
 #'
 #' @section Folders of Parquet files:
-#' A folder stands for all the Parquet files below it, apart from those that are hidden or start
-#' with `_`. Keys in a file's path, such as `year=2020/state=NY`, become columns unless the file
+#' A folder stands for the Parquet files that are below it when `partitions()` is called. Names that
+#' start with `.` or `_` are left out, as in Spark. A message lists whatever is left out and may
+#' hold data.
+#'
+#' Keys in a file's path, such as `year=2020/state=NY`, become columns unless the file
 #' stores them too. That holds for files that are listed one by one as well. A key is logical, a
 #' number, a date or a time if all its values read as such, and is otherwise text, as is a number
 #' with leading zeros. `__HIVE_DEFAULT_PARTITION__` and `NULL` are missing. `covariates = ~ .` takes
 #' the keys that differ between files, unless `read` is given.
 #'
-#' 64-bit integers of more than 15 digits are read exactly, which needs the bit64 package.
+#' Only plain folders are read. It is an error if a folder has:
+#' * other data, or a file that is named like a part and is empty, cut short or not Parquet;
+#' * a broken link, a link back to itself, or a folder that cannot be opened;
+#' * a commit marker, `.crc` or `_metadata` file that shows a part to be missing, or a `_metadata`
+#'   file that does not list every part.
+#'
+#' These are errors for files that are listed one by one too, with or without `read`:
+#' * a file of a Delta, Hudi, Iceberg, Paimon, DuckLake, transactional Hive or Spark streaming
+#'   table, because only the table's log says which rows are current;
+#' * a file that a writer has not committed, or has since replaced;
+#' * a file in a `_temporary` folder, or beside one from a write that did not finish;
+#' * two attempts at one Hive or Databricks task.
+#'
+#' Export such a table to a plain folder. If you know that some `files` are its current ones and
+#' hold no deleted row, `partitions(seq_along(files), function(j) my_reader(files[j]))` reads them
+#' unchecked.
+#'
+#' @section Integers and decimals in Parquet files:
+#' Integers are read exactly, signed or not. Those of over 15 digits need the bit64 package, and may
+#' need a temporary copy of the file while it is read. An unsigned one of 2^63 or more can only be a
+#' `cluster`. A decimal becomes a double, so one of over 15 digits before the point may be refused.
+#'
+#' The same holds for the columns that your own `read` takes unchanged from nanoparquet, if the part
+#' is the file's path. Otherwise the file's types are unknown, and `read` must get them right.
 #'
 #' @section What the fit gives:
 #' It holds no rows. It gives its estimates, [counterfactual_means()], the ratios of
@@ -47,9 +74,10 @@
 #'   or of folders of Parquet files, or anything that `read` takes. Its names, if it has any, name
 #'   the parts in errors.
 #' @param read A function of one element of `x` that returns a data frame, or `NULL` to read files
-#'   by their extension. Parquet needs the nanoparquet package, and only the columns that the fit
-#'   uses are read. The function must give the same rows in the same order each time. A database
-#'   connection cannot travel to a worker, so open and close it inside the function.
+#'   by their extension. Parquet needs nanoparquet 0.5.2 or later, also on workers and in your own
+#'   function, as earlier versions misread files. Only the columns that the fit uses are read. The
+#'   function must give the same rows in the same order each time. A database connection cannot
+#'   travel to a worker, so open and close it inside the function.
 #' @return An object of class `proximal_partitions`.
 #' @examples
 #' one_year <- function(year) {
@@ -69,8 +97,10 @@ partitions <- function(x, read = NULL) {
     labels <- names(x)
   }
   check_given_once(x, labels)
+  paths <- item_paths(x)
+  check_committed(paths[!is.na(paths)], labels[!is.na(paths)])
   structure(
-    list(items = as.list(x), labels = labels, read = read, keys = path_keys(item_paths(x))),
+    list(items = as.list(x), labels = labels, read = read, keys = path_keys(paths)),
     class = "proximal_partitions"
   )
 }
@@ -102,10 +132,13 @@ as_variance.proximal_partitions <- function(data, se_type) {
 
 # A part's columns that are among `wanted`, or all of them for `NULL`, and any of the `keys` of its
 # path that it does not store. A reader's warning usually means that it stopped early.
-read_part <- function(item, read, wanted, keys = NULL) {
-  once <- function() if (is.null(read)) read_part_file(item, wanted) else read(item)
+read_part <- function(item, read, wanted, keys = NULL, identifier = NULL) {
   data <- tryCatch(
-    read_exactly(once, wanted),
+    if (is.null(read)) {
+      read_part_file(item, wanted, identifier)
+    } else {
+      read_with(read, item, wanted, identifier)
+    },
     error = function(error) fail("It could not be read: ", conditionMessage(error)),
     warning = function(warning) {
       fail(
@@ -122,7 +155,8 @@ read_part <- function(item, read, wanted, keys = NULL) {
 }
 
 # The user's arguments in a form that can travel to a worker. `named` has every name in them that
-# may be a column's. Only those are `wanted`, unless `~ .` asks for all.
+# may be a column's. Only those are `wanted`, unless `~ .` asks for all. `identifier` names a column
+# that does nothing but tell clusters apart.
 portable_request <- function(request) {
   request$variance <- new_variance(NULL, request$variance$type)
   request$call <- NULL
@@ -142,6 +176,11 @@ portable_request <- function(request) {
     named[[name]] <- c(named_columns(expression), named_columns(as.list(env)))
   }
   request$named <- unique(unlist(named, use.names = FALSE))
+  cluster <- if (!is.null(request$cluster)) rlang::quo_get_expr(request$cluster$quosure)
+  if (rlang::is_call(cluster, "~", 1L)) cluster <- cluster[[2L]]
+  if (!is.call(cluster)) {
+    request$identifier <- without(as.character(cluster), unlist(named[names(named) != "cluster"]))
+  }
   if (!"." %in% named$covariates) request$wanted <- request$named
   request
 }

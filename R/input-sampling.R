@@ -53,13 +53,16 @@ evaluate_on_columns <- function(quosure, data) {
   if (!is.call(expression) || !is.list(data)) {
     return(rlang::eval_tidy(quosure, data))
   }
-  classes <- foreign_classes(.subset(data, names(data) %in% named_columns(expression)))
-  load_class_packages(classes)
-  # R's own `%in%` would match the bits of an integer64, and not its value.
-  if ("integer64" %in% classes && "%in%" %in% all.names(quosure)) {
-    data <- c(as.list(data), "%in%" = bit64::`%in%`)
+  columns <- .subset(data, names(data) %in% named_columns(expression))
+  load_class_packages(foreign_classes(columns))
+  env <- rlang::quo_get_env(quosure)
+  wide <- integer64_names(expression, columns, env)
+  if (length(wide) > 0L) {
+    load_class_packages(c(bit64 = "integer64"))
+    quosure <- rlang::quo_set_expr(quosure, with_plain_arguments(expression, wide))
   }
-  rlang::eval_tidy(quosure, data)
+  operators <- operators_for(expression, columns, env)
+  rlang::eval_tidy(quosure, if (length(operators) > 0L) c(as.list(data), operators) else data)
 }
 
 # An argument kept unevaluated, or `NULL` if it was not given.
@@ -143,6 +146,7 @@ read_subset <- function(argument, catalogue) {
   if (is.null(keep)) {
     return(NULL)
   }
+  keep <- short_as_double(keep)
   if (is.logical(keep) && length(keep) == catalogue$rows) {
     if (anyNA(keep)) {
       mention(
@@ -165,6 +169,9 @@ is_row_numbers <- function(values, count) {
 }
 
 check_weights <- function(values, label) {
+  if (is.character(values) && any(grepl("^-?[0-9]{16,}$", values))) {
+    fail("The weights ", ticked(label), " have too many digits to hold exactly. Rescale them.")
+  }
   if (is.character(values)) check_not_numbers(values, label)
   if (!is.numeric(values) && !is.logical(values)) {
     fail("The weights ", ticked(label), " must be numbers.")

@@ -12,9 +12,10 @@ or of folders of Parquet files, or anything that \code{read} takes. Its names, i
 the parts in errors.}
 
 \item{read}{A function of one element of \code{x} that returns a data frame, or \code{NULL} to read files
-by their extension. Parquet needs the nanoparquet package, and only the columns that the fit
-uses are read. The function must give the same rows in the same order each time. A database
-connection cannot travel to a worker, so open and close it inside the function.}
+by their extension. Parquet needs nanoparquet 0.5.2 or later, also on workers and in your own
+function, as earlier versions misread files. Only the columns that the fit uses are read. The
+function must give the same rows in the same order each time. A database connection cannot
+travel to a worker, so open and close it inside the function.}
 }
 \value{
 An object of class \code{proximal_partitions}.
@@ -37,7 +38,8 @@ Parts may be empty, lack a level or an arm, order levels differently, or have mi
 column that is all missing in a part may have any type there. A cluster must lie within one part.
 A part that cannot be read, gives a warning as it is read, lacks a column, has one of another
 type, or changes between passes is an error that names it. So is a file that is given twice,
-under any spelling. No part is ever skipped.
+under any spelling, or that starts with the same rows as another, as a copy does. No part is ever
+skipped.
 }
 
 \section{Terms, weights, cluster and subset}{
@@ -54,14 +56,46 @@ their order, such as \code{stage >= "II"}, is an error if the parts leave that o
 
 \section{Folders of Parquet files}{
 
-A folder stands for all the Parquet files below it, apart from those that are hidden or start
-with \verb{_}. Keys in a file's path, such as \code{year=2020/state=NY}, become columns unless the file
+A folder stands for the Parquet files that are below it when \code{partitions()} is called. Names that
+start with \code{.} or \verb{_} are left out, as in Spark. A message lists whatever is left out and may
+hold data.
+
+Keys in a file's path, such as \code{year=2020/state=NY}, become columns unless the file
 stores them too. That holds for files that are listed one by one as well. A key is logical, a
 number, a date or a time if all its values read as such, and is otherwise text, as is a number
 with leading zeros. \verb{__HIVE_DEFAULT_PARTITION__} and \code{NULL} are missing. \code{covariates = ~ .} takes
 the keys that differ between files, unless \code{read} is given.
 
-64-bit integers of more than 15 digits are read exactly, which needs the bit64 package.
+Only plain folders are read. It is an error if a folder has:
+\itemize{
+\item other data, or a file that is named like a part and is empty, cut short or not Parquet;
+\item a broken link, a link back to itself, or a folder that cannot be opened;
+\item a commit marker, \code{.crc} or \verb{_metadata} file that shows a part to be missing, or a \verb{_metadata}
+file that does not list every part.
+}
+
+These are errors for files that are listed one by one too, with or without \code{read}:
+\itemize{
+\item a file of a Delta, Hudi, Iceberg, Paimon, DuckLake, transactional Hive or Spark streaming
+table, because only the table's log says which rows are current;
+\item a file that a writer has not committed, or has since replaced;
+\item a file in a \verb{_temporary} folder, or beside one from a write that did not finish;
+\item two attempts at one Hive or Databricks task.
+}
+
+Export such a table to a plain folder. If you know that some \code{files} are its current ones and
+hold no deleted row, \code{partitions(seq_along(files), function(j) my_reader(files[j]))} reads them
+unchecked.
+}
+
+\section{Integers and decimals in Parquet files}{
+
+Integers are read exactly, signed or not. Those of over 15 digits need the bit64 package, and may
+need a temporary copy of the file while it is read. An unsigned one of 2^63 or more can only be a
+\code{cluster}. A decimal becomes a double, so one of over 15 digits before the point may be refused.
+
+The same holds for the columns that your own \code{read} takes unchanged from nanoparquet, if the part
+is the file's path. Otherwise the file's types are unknown, and \code{read} must get them right.
 }
 
 \section{What the fit gives}{

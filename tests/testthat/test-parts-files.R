@@ -1,4 +1,4 @@
-skip_if_not_installed("nanoparquet")
+skip_if_not_installed("nanoparquet", "0.5.2")
 
 data <- withr::with_seed(3, transform(
   example_data(600),
@@ -38,9 +38,9 @@ test_that("a folder of Parquet files, or a list of them, gives the keys in its p
   fit <- function(data) fit_of(data, ~ x + town, weights = year - 8, subset = year > 9 | x > 0)
   expected <- fit(data)
   for (parts in list(
-    partitions(root), partitions(files), partitions(Sys.glob(file.path(root, "year=*"))),
+    quietly(partitions(root)), partitions(files), partitions(Sys.glob(file.path(root, "year=*"))),
     partitions(grep("parquet$", files, value = TRUE), nanoparquet::read_parquet),
-    withr::with_dir(root, partitions("."))
+    withr::with_dir(root, quietly(partitions(".")))
   )) {
     expect_equal(
       coef(fit(parts), component = "outcome_bridge"), coef(expected, component = "outcome_bridge")

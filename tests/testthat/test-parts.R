@@ -213,7 +213,8 @@ test_that("a bad part is an error that names it", {
 })
 
 test_that("parts come from Parquet, .rds and CSV files and from a database", {
-  for (package in c("nanoparquet", "data.table", "DBI", "RSQLite")) skip_if_not_installed(package)
+  skip_if_not_installed("nanoparquet", "0.5.2")
+  for (package in c("data.table", "DBI", "RSQLite")) skip_if_not_installed(package)
   expected <- example_fit(data, weights = wt, cluster = id)
   check <- function(parts) expect_same_fit(example_fit(parts, weights = wt, cluster = id), expected)
   directory <- withr::local_tempdir()

@@ -1,0 +1,32 @@
+# Files that repeat the rows of others: a copy, a job that ran twice, or a file that joins the rest.
+
+# A checksum of the first 50 rows that a part uses, or `NULL` if they are so few or so alike that
+# another part could start with the same ones by chance.
+opening_rows <- function(data, frame) {
+  rows <- utils::head(frame$rows %||% seq_len(nrow(data)), 50L)
+  columns <- slice_columns(as.list(data)[order(names(data), method = "radix")], rows)
+  cells <- lapply(Filter(function(values) is.atomic(values) && !is.matrix(values), columns), paste)
+  text <- printable(do.call(paste, unname(cells)))
+  if (length(unique(text)) >= 20L) rlang::hash(text)
+}
+
+# Only files are compared. Rows that the user's own code gives may be repeated on purpose.
+check_no_copies <- function(census, partitions) {
+  paths <- item_paths(partitions$items)
+  files <- which(!is.na(paths) & !dir.exists(paths) & vapply(census, `[[`, 0, "kept") > 0)
+  marks <- vapply(census[files], function(part) part$opening %||% part$fingerprint, "")
+  # Parts with few distinct rows are copies only if their bytes and their keys are the same too.
+  plain <- lengths(lapply(census[files], `[[`, "opening")) == 0L
+  for (j in which(plain & marks %in% marks[duplicated(marks)])) {
+    bytes <- unname(tools::md5sum(paths[files[j]]))
+    marks[j] <- rlang::hash(list(marks[[j]], bytes, partitions$keys[[files[j]]]))
+  }
+  second <- anyDuplicated(marks)
+  if (second > 0L) {
+    fail(
+      "Parts ", quoted(partitions$labels[files[c(match(marks[second], marks), second)]]),
+      " start with the same rows, which would count twice. If one is a copy or an older version, ",
+      "leave it out. If the rows do occur twice, join the two files."
+    )
+  }
+}
