@@ -56,7 +56,9 @@ census_of_part <- function(data, position, request, shared) {
   }
   census$columns <- describe_columns(data)
   census$packages <- loadedNamespaces()
-  census$huge <- names(Filter(function(values) reaches(values, 2^53), data))
+  census$huge <- names(Filter(function(values) {
+    reaches(values, 2^53) && reaches(values[is.finite(values)], 2^53)
+  }, data))
   data <- conform_part(data, shared$common %||% census$columns["long"])
   attempt <- function(code) {
     if (shared$final) code else tryCatch(code, error = ignore, warning = ignore)
