@@ -32,7 +32,7 @@ read_frame <- function(roles, request) {
   row_names <- attr(catalogue$data, "row.names") %||% seq_len(catalogue$rows)
   list(
     rows = used, raw = raw, values = c(unlabelled_columns(raw[names(bare)]), computed),
-    extras = take_rows(extras, rows), records = dropped$records,
+    extras = take_rows(extras, rows), records = c(dropped$records, rounding_record(raw, catalogue)),
     recipes = Map(function(recipe, values, draft) {
       # Setting the treatment must leave the rest of the term as it was on all rows.
       shifted <- draft$final && !is.null(rows) && any(recipe$inputs %in% roles$columns$treatment)

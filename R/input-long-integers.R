@@ -48,9 +48,6 @@ with_exact_integers <- function(call, long) {
   call[direct] <- lapply(as.list(call)[direct], function(column) {
     if (exact) bquote(bit64::as.integer64(unclass(.(column)))) else bquote(as.double(.(column)))
   })
-  if (rlang::is_call(call, c("%in%", "match"), ns = "")) {
-    call[[1L]] <- rlang::call2("::", quote(bit64), call[[1L]])
-  }
   # Arithmetic on an identifier, such as a remainder, usually leaves a short number, which other
   # functions want as a double.
   if (rlang::is_call(call, exact_arithmetic)) bquote(as.double(.(call))) else call

@@ -1,7 +1,8 @@
 # Files whose rows may not be current: those of a table with a log, and those that a writer has not
 # committed or has since replaced. These checks serve folders and lists of files alike.
 
-check_committed <- function(paths, labels) {
+# `listed` is whether the user named each file, and did not give its folder.
+check_committed <- function(paths, labels, listed) {
   if (length(paths) == 0L) {
     return(NULL)
   }
@@ -12,8 +13,14 @@ check_committed <- function(paths, labels) {
   linked <- real != placed
   paths <- c(placed, real[linked])
   labels <- c(labels, labels[linked])
+  listed <- c(listed, listed[linked])
   tabular <- dir.exists(paths) | holds_parquet(paths) | grepl("\\.(orc|avro)$", paths)
-  check_outside_tables(paths[tabular], labels[tabular])
+  check_outside_tables(paths[tabular & !listed], labels[tabular & !listed])
+  # A list may have come from the table's own log, and cannot be told from a glob.
+  tryCatch(
+    check_outside_tables(paths[tabular & listed], labels[tabular & listed]),
+    proxicausal_table_files = function(error) caution("table_files", conditionMessage(error))
+  )
   refuse_uncommitted(labels[grepl(unfinished_pattern, paths)], "is a temporary file or a backup")
   for (at in split(seq_along(paths), dirname(paths))) {
     check_markers(paths[at], labels[at])
@@ -87,7 +94,9 @@ refuse_table <- function(kind, label, root = NULL) {
       quoted(label), " has data of ", kind, " table",
       if (!is.null(root)) paste(" at", quoted(root)),
       ", whose files may hold rows that were changed, deleted or never committed. Export its ",
-      "current rows to a plain folder of Parquet files, or see `?partitions`."
+      "current rows to a plain folder of Parquet files, or list only the files that its log shows ",
+      "to be current and free of deleted rows.",
+      class = "proxicausal_table_files"
     )
   }
 }

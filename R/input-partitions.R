@@ -46,15 +46,13 @@
 #'   file that does not list every part.
 #'
 #' These are errors for files that are listed one by one too, with or without `read`:
-#' * a file of a Delta, Hudi, Iceberg, Paimon, DuckLake, transactional Hive or Spark streaming
-#'   table, because only the table's log says which rows are current;
 #' * a file that a writer has not committed, or has since replaced;
 #' * a file in a `_temporary` folder, or beside one from a write that did not finish;
 #' * two attempts at one Hive or Databricks task.
 #'
-#' Export such a table to a plain folder. If you know that some `files` are its current ones and
-#' hold no deleted row, `partitions(seq_along(files), function(j) my_reader(files[j]))` reads them
-#' unchecked.
+#' Only its log says which rows are current in a Delta, Hudi, Iceberg, Paimon, DuckLake,
+#' transactional Hive or Spark streaming table. So a folder of one is an error, and a list of its
+#' files gives a warning. Export such a table to a plain folder.
 #'
 #' @section Integers and decimals in Parquet files:
 #' Integers are read exactly, signed or not. Those of over 15 digits need the bit64 package, and may
@@ -92,13 +90,16 @@ partitions <- function(x, read = NULL) {
   check_part_list(x)
   if (!is.null(read) && !is.function(read)) fail("`read` must be a function of one part, or NULL.")
   labels <- part_labels(x)
+  given <- item_paths(x)
+  given <- absolute_paths(given[!is.na(given) & !dir.exists(given)])
   if (is.null(read)) {
     x <- part_files(as.list(x), labels)
     labels <- names(x)
   }
   check_given_once(x, labels)
   paths <- item_paths(x)
-  check_committed(paths[!is.na(paths)], labels[!is.na(paths)])
+  found <- !is.na(paths)
+  check_committed(paths[found], labels[found], absolute_paths(paths[found]) %in% given)
   structure(
     list(items = as.list(x), labels = labels, read = read, keys = path_keys(paths)),
     class = "proximal_partitions"

@@ -144,6 +144,11 @@
 #' * `proxicausal_suspect_factor`: A factor's levels are nearly all numbers, as when one stray cell
 #'   made a numeric column text. It was used as categories. Correct the cells, or write `factor(x)`
 #'   in the formula if categories are meant.
+#' * `proxicausal_rounded_integers`: A 64-bit integer was rounded to a double, was matched with one,
+#'   or may have been rounded by `read`. Subtract a starting value, use `factor()` for an
+#'   identifier, or write constants with `bit64::as.integer64()`.
+#' * `proxicausal_table_files`: Files listed in [partitions()] belong to a table with a log, such as
+#'   a Delta table, and may hold rows that were changed or deleted. Export its current rows.
 #' * `proxicausal_sparse_series`: The `lags` of [hac()] count in a step, such as a day, that is much
 #'   shorter than the usual gap between rows, so they reach few rows. Multiply `lags` by that gap,
 #'   or give each row's period number as `time`.

@@ -76,16 +76,14 @@ file that does not list every part.
 
 These are errors for files that are listed one by one too, with or without \code{read}:
 \itemize{
-\item a file of a Delta, Hudi, Iceberg, Paimon, DuckLake, transactional Hive or Spark streaming
-table, because only the table's log says which rows are current;
 \item a file that a writer has not committed, or has since replaced;
 \item a file in a \verb{_temporary} folder, or beside one from a write that did not finish;
 \item two attempts at one Hive or Databricks task.
 }
 
-Export such a table to a plain folder. If you know that some \code{files} are its current ones and
-hold no deleted row, \code{partitions(seq_along(files), function(j) my_reader(files[j]))} reads them
-unchecked.
+Only its log says which rows are current in a Delta, Hudi, Iceberg, Paimon, DuckLake,
+transactional Hive or Spark streaming table. So a folder of one is an error, and a list of its
+files gives a warning. Export such a table to a plain folder.
 }
 
 \section{Integers and decimals in Parquet files}{

@@ -176,6 +176,11 @@ which may be the two-stage estimate's. Give \code{cluster} or \code{se_type} whe
 \item \code{proxicausal_suspect_factor}: A factor's levels are nearly all numbers, as when one stray cell
 made a numeric column text. It was used as categories. Correct the cells, or write \code{factor(x)}
 in the formula if categories are meant.
+\item \code{proxicausal_rounded_integers}: A 64-bit integer was rounded to a double, was matched with one,
+or may have been rounded by \code{read}. Subtract a starting value, use \code{factor()} for an
+identifier, or write constants with \code{bit64::as.integer64()}.
+\item \code{proxicausal_table_files}: Files listed in \code{\link[=partitions]{partitions()}} belong to a table with a log, such as
+a Delta table, and may hold rows that were changed or deleted. Export its current rows.
 \item \code{proxicausal_sparse_series}: The \code{lags} of \code{\link[=hac]{hac()}} count in a step, such as a day, that is much
 shorter than the usual gap between rows, so they reach few rows. Multiply \code{lags} by that gap,
 or give each row's period number as \code{time}.

@@ -141,7 +141,9 @@ test_that("a level that is named like an absence is not quietly the event or the
 })
 
 test_that("a ratio of survival says that it is no risk ratio", {
-  fit <- proximal_survival(Surv(years, event) ~ a, data, covariates = ~x, estimators = "aipw")
+  fit <- proximal_survival(
+    Surv(years, event) ~ a, data, covariates = ~x, times = 1.7, estimators = "aipw"
+  )
   unasked <- expect_caution(treatment_effect(fit, "ratio"), "survival_ratio", '"incidence"')
   asked <- expect_silent(treatment_effect(fit, "ratio", type = "survival"))
   expect_identical(unasked$estimate, asked$estimate)

@@ -55,13 +55,16 @@ test_that("a table with a log is refused from any depth", {
     root <- folder_with(
       list("t/data/y=1/a.parquet" = 1:300), files_at(paste0("t/", logs[[kind]]), list("{}"))
     )
-    expect_refused_as_list(root, "t/data/*/*.parquet", kind)
+    expect_refusal(partitions(root), kind)
+    file <- file.path(root, "t/data/y=1/a.parquet")
+    expect_caution(partitions(file, nanoparquet::read_parquet), "table_files", kind)
+    expect_same_fit(fit_of(expect_caution(partitions(file), "table_files", kind)), fit_of(data))
     expect_refusal(withr::with_dir(file.path(root, "t/data/y=1"), partitions(".")), kind)
     # The user's own function may know the format.
     expect_length(partitions(file.path(root, "t"), identity)$items, 1)
   }
   root <- folder_with(list("delta_0000002_0000002_0000/000000_0" = 1:300))
-  expect_refused_as_list(root, "*/*", "transactional Hive")
+  expect_refusal(partitions(root), "transactional Hive")
 })
 
 test_that("commit markers decide which files may be read", {

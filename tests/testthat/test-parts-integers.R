@@ -80,3 +80,27 @@ test_that("weights, cluster and subset compute with the values of integer64", {
   expect_caution(fit_of(wide, subset = id != 1152921504606846977), "rounded_integers")
   expect_refusal(fit_of(wide, weights = id), "too many digits")
 })
+
+test_that("a variable that is rounded gives a warning, in every role", {
+  for (name in c("y", "z1", "w1", "x")) {
+    wide <- data
+    wide[[name]] <- bit64::as.integer64(round(data[[name]] * 1e17))
+    expect_silent(fit_of(wide))
+    wide[[name]][250] <- start + 1L
+    for (given in list(wide, partitions(split(wide, data$id > 20), identity))) {
+      expect_caution(fit_of(given), "rounded_integers", paste0("`", name, "`"))
+    }
+  }
+  wide <- transform(data, v = start + age, site = bit64::as.integer64(age))
+  expect_caution(fit_of(wide, ~ log(v)), "rounded_integers", "`v`")
+  expect_caution(fit_of(wide, ~ factor(site * 1e15 + id %% 2)), "rounded_integers")
+  expect_same_fit(expect_silent(fit_of(wide, ~ factor(v))), fit_of(data, ~ factor(age)))
+  expect_same_fit(expect_silent(fit_of(wide, ~ I(v - start))), fit_of(data, ~age))
+})
+
+test_that("a term computes with the values of integer64 constants", {
+  ages <- bit64::as.integer64(61:63)
+  expect_same_fit(
+    fit_of(data, ~ I(age %in% ages) + I(x - ages[1])), fit_of(data, ~ I(age %in% 61:63) + x)
+  )
+})

@@ -138,7 +138,7 @@ test_that("what cannot be fitted gets a clear error or warning", {
   expect_refusal(logistic(data, w = ~ w_log + w_logit), "as `rank`, which can be at most 1")
   expect_refusal(logistic(data, w = ~ w_log + w_logit, rank = 2), "only 1 usable")
   expect_refusal(logistic(data, w = ~ w_logit + offset(log(people))), "none has one")
-  expect_refusal(logistic(data, formula = y_identity ~ a + offset(people)), "Poisson or binomial")
+  expect_refusal(logistic(data, formula = y_identity ~ a + offset(x)), "Poisson or binomial")
   expect_refusal(logistic(data, w = ~ w_log:w_logit), "single column")
   expect_refusal(logistic(data, formula = y_logit ~ a * z), "only one role")
   expect_refusal(logistic(data, formula = y_logit ~ 1), "no treatment")
