@@ -8,11 +8,11 @@ fit_classes <- c("proximal", "proximal_dose", "proximal_survival", "proximal_reg
 finish_fit <- function(fit, input, request, class, origin) {
   check_folds_used(fit)
   signal_conditions(fit$conditions)
-  labels <- c(names(request$data), names(fit$design$inputs))
+  origin$saved <- saved_arguments(referenced_objects(origin), request$call, fit$design)
   fit <- revise(
     fit,
-    design = kept_design(fit$design), call = slim_call(request$call, class, labels),
-    formula = slim_argument(request$formula, labels),
+    design = with_saved_censoring(kept_design(fit$design), origin$saved),
+    call = saved_call(request$call, class, origin$saved), formula = origin$saved$values$formula,
     na.action = input$omitted, fingerprint = design_fingerprint(fit$design),
     conditions = c(input$records, fit$conditions, reading_record(fit$design)),
     origin = origin

@@ -1,4 +1,5 @@
-# What a fit was made from, for `update()` and the sandwich package. Saving a fit leaves it behind.
+# What a fit was made from, for `update()` and the sandwich package. Saving a fit leaves it behind,
+# but for the part that `saved_arguments()` makes.
 
 # Arguments that are looked up in the data, and so are kept unevaluated.
 quoted_arguments <- c("weights", "cluster", "subset")
@@ -44,5 +45,10 @@ readable_objects <- function(symbols, env) {
 }
 
 origin_of <- function(fit) referenced_objects(fit$origin)
+
+# The value that an argument had, or `NULL` if the fit does not know it.
+original_value <- function(fit, name) {
+  origin_of(fit)$arguments[[name]] %||% fit$origin$saved$values[[name]]
+}
 
 written_formula <- function(fit) origin_of(fit)$arguments$formula %||% fit$formula

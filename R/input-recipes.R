@@ -10,9 +10,10 @@ freeze_recipe <- function(recipe, values, context) {
   # `makepredictcall()` would give `scale(x, 1, 2)` its centre and scale a second time, by name.
   written <- recipe$written
   if (rlang::is_call(written, "scale")) written <- match.call(base::scale, written)
-  expression <- stats::makepredictcall(values, written)
-  env <- slim_environment(call("c", expression, recipe$written), recipe$env, recipe$inputs)
-  new_recipe(recipe$written, env, recipe$inputs, expression, context)
+  expression <- without_source(stats::makepredictcall(values, written))
+  both <- call("c", expression, recipe$written)
+  env <- slim_environment(both, recipe$env, recipe$inputs, outside_reads(both, recipe$inputs))
+  new_recipe(without_source(recipe$written), env, recipe$inputs, expression, context)
 }
 
 # Some functions refuse labelled columns, and can have their numbers instead.

@@ -4,11 +4,22 @@
 #' @export
 formula.proximal_fit <- function(x, ...) {
   fit <- open_fit(x)
+  # mice passes this when it is about to fix the coefficients of the formula's columns.
+  if ("fixed.only" %in% names(list(...))) {
+    fail(
+      "A fit's estimates cannot be held fixed, as `mice::D1()` and `mice::D2()` would do with no ",
+      "`fit0`. Give `fit0`, or test each estimate with `summary(mice::pool(fits))`.",
+      class = "proxicausal_unsupported"
+    )
+  }
   formula <- written_formula(fit)
   env <- new.env(parent = environment(formula) %||% globalenv())
   # `vcovCL(fit, cluster = ~id)` evaluates the call's `data` here, and then calls `model.frame()`.
   data <- origin_of(fit)$data
   if (is.symbol(fit$call$data) && !is.null(data)) env[[as.character(fit$call$data)]] <- data
+  if (is.null(data) && "data" %in% fit$origin$saved$inlined) {
+    delayedAssign(as.character(fit$call$data), refuse_found_data(), assign.env = env)
+  }
   env$model.frame <- function(formula, data = NULL, ...) fitted_frame(fit, formula, data)
   environment(formula) <- env
   formula
@@ -18,26 +29,29 @@ formula.proximal_fit <- function(x, ...) {
 # name, so in either case they must still hold what was fitted.
 fitted_frame <- function(fit, formula, found) {
   design <- open_fit(fit, "rows")$design
-  data <- origin_of(fit)$data %||% found
+  data <- origin_of(fit)$data %||% tryCatch(found, error = function(error) refuse_found_data())
   environment(formula) <- environment(written_formula(fit))
   frame <- stats::model.frame(formula, data, na.action = stats::na.pass)
   named <- among(all.vars(formula), names(data))
   frame[named] <- .subset(data, named)
   rows <- match(design$row_names, attr(data %||% frame, "row.names"))
-  plain <- function(values) as.vector(unlabelled(readable_column(values, "")))
   fitted <- raw_columns(design)
   same <- !anyNA(rows) && all(vapply(names(fitted), function(label) {
     now <- data[[label]] %||% get0(label, environment(formula))
     NROW(now) == nrow(frame) &&
-      identical(plain(rows_of(now, rows)), plain(fitted[[label]]))
+      identical(plain_values(rows_of(now, rows)), plain_values(fitted[[label]]))
   }, NA))
-  if (!same) {
-    fail(
-      "The data that were found are not those that were fitted. Give `cluster` when fitting, or ",
-      "as a vector with a value for each row used."
-    )
-  }
+  if (!same) refuse_found_data()
   frame[rows, , drop = FALSE]
+}
+
+plain_values <- function(values) as.vector(unlabelled(readable_column(values, "")))
+
+refuse_found_data <- function() {
+  fail(
+    "The fit's data were not found, or are not those that were fitted. Give `cluster` when ",
+    "fitting, or as a vector with a value for each row used."
+  )
 }
 
 #' @exportS3Method sandwich::estfun
@@ -85,20 +99,38 @@ bread.proximal_fit <- function(x, ...) {
 # The default method would refit with `weights(fit)`, which are the bridge's, as sampling weights.
 #' @exportS3Method sandwich::vcovBS
 vcovBS.proximal_fit <- function(x, cluster = NULL, R = 250, ..., # nolint: object_name.
-                                type = "xy") {
+                                type = "xy", center = "mean") {
   check_no_dots(..., .ignored = c("start", "cores", "applyfun", "use"))
   fit <- open_fit(x, "proximal_boot")
-  if (!isTRUE(type %in% c("xy", "fractional"))) {
-    fail(
-      "`type` must be \"xy\" or \"fractional\". For the jackknife, fit with `se_type = \"HC3\"`."
-    )
-  }
+  check_choice(type, "type", c("xy", "fractional", "jackknife"))
+  check_choice(center, "center", c("mean", "estimate"))
+  if (!is.null(cluster) || type == "jackknife") check_use(fit, "sandwich")
   if (!is.null(cluster)) {
-    check_use(fit, "sandwich")
     sampling <- with_clusters(fit$design$sampling, cluster_values(fit, cluster), "cluster")
     fit <- revise(fit, design = revise(fit$design, sampling = sampling))
   }
-  vcov(proximal_boot(fit, R))
+  if (type == "jackknife") refitted_jackknife(fit, center) else vcov(proximal_boot(fit, R))
+}
+
+# `vcovJK()` comes here. It refits without each row or cluster, which HC3 does in one step.
+refitted_jackknife <- function(fit, center) {
+  design <- fit$design
+  settings <- settled_settings(fit)
+  units <- design$sampling$cluster %||% seq_len(design$n)
+  count <- max(units)
+  refits <- matrix(nrow = length(fit$coefficients), vapply(seq_len(count), function(unit) {
+    rest <- design_on_rows(design, units != unit)
+    refit <- if (all(rest$treatment$counts > 0L)) {
+      tryCatch(estimate_design(rest, settings, FALSE), proxicausal_error = function(error) NULL)
+    }
+    refit$coefficients %||% fail(
+      "The jackknife needs a fit without each row or cluster, and there is none without that of ",
+      "row ", quoted(design$row_names[match(unit, units)]), ". Use `vcov(fit)`."
+    )
+  }, fit$coefficients))
+  refits[is.na(diag(fit$vcov)), ] <- NA
+  middle <- if (center == "mean") rowMeans(refits) else fit$coefficients
+  structure((count - 1) / count * tcrossprod(refits - middle), dimnames = dimnames(fit$vcov))
 }
 
 cluster_values <- function(fit, cluster) {

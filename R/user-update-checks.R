@@ -26,20 +26,68 @@ check_same_arguments <- function(fit, refit, kept) {
   }
 }
 
-# Say so if data that were found by name are not those that were fitted.
-check_same_data <- function(fit, refit, changed) {
+# Say so if data that were found by name are not those that were fitted. For a saved fit, `found`
+# has what `with_saved_rows()` learnt of them.
+check_same_data <- function(fit, refit, changed, found) {
+  if ("data" %in% changed) {
+    return(check_outside_columns(fit, refit, found$outside))
+  }
   origin <- origin_of(fit)
-  unchanged <- !is.null(origin) && identical(origin$arguments$data, origin_of(refit)$arguments$data)
-  same_rows <- !any(changed %in% c(formula_arguments, quoted_arguments, "na.action"))
-  if ("data" %in% changed || unchanged || same_data(fit$design, refit$design, same_rows)) {
+  saved <- is.null(origin$homes$data) && (is.null(origin) || "data" %in% names(fit$call))
+  if (!saved && identical(origin$arguments$data, origin_of(refit)$arguments$data)) {
     return(invisible())
   }
+  same_rows <- !any(changed %in% c(formula_arguments, quoted_arguments, "na.action"))
+  same <- same_data(fit$design, refit$design, same_rows) && same_survey(fit$design, refit$design)
   text <- "The data that `update()` found by name are not those that were fitted."
-  if (is.null(origin)) {
+  if (saved && (!same || isTRUE(found$differ))) {
     caution("changed_data", text, " A saved fit finds its data by name, so give `data`.")
-  } else {
+  } else if (!same) {
     mention("changed_data", text, " The new fit uses them as they are now.")
   }
+}
+
+# A saved fit finds by name the columns that are `outside` the data that it was given.
+check_outside_columns <- function(fit, refit, outside) {
+  if (length(outside) == 0L) {
+    return(invisible())
+  }
+  old <- raw_columns(fit$design)
+  new <- raw_columns(refit$design)
+  rows <- match(refit$design$row_names, fit$design$row_names)
+  changed <- Filter(function(label) {
+    !identical(plain_values(rows_of(old[[label]], rows)), plain_values(new[[label]]))
+  }, among(outside, names(new)))
+  if (length(changed) > 0L) {
+    caution(
+      "changed_data", "`update()` found ", ticked(changed), " by name, with other values than ",
+      "were fitted. Make it a column of `data`."
+    )
+  }
+}
+
+# Weights and clusters that a saved fit gave are known for its own rows alone.
+check_rebuilt_rows <- function(fit, refit, rebuilt) {
+  names <- among(rebuilt, c("weights", "cluster"))
+  if (length(names) > 0L && !all(refit$design$row_names %in% fit$design$row_names)) {
+    refuse_lost_argument(names)
+  }
+}
+
+# Whether two designs have the same survey or none. Only its weights can be compared on other rows.
+same_survey <- function(old, new) {
+  surveyed <- c(old$sampling$type, new$sampling$type) == "survey"
+  if (!all(surveyed)) {
+    return(!any(surveyed))
+  }
+  rows <- match(old$row_names, new$row_names, 0L)
+  facts <- function(sampling, rows) {
+    survey <- sampling$detail$design
+    c(list(sampling$weights[rows] * sampling$weight_scale), if (old$n == new$n) {
+      list(sampling$df, sampling$cluster, survey[["strata"]][[1L]], survey[["repweights"]])
+    })
+  }
+  isTRUE(all.equal(facts(old$sampling, rows > 0L), facts(new$sampling, rows)))
 }
 
 # Whether two designs agree in the rows and columns that they share, and if asked have the

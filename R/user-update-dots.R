@@ -13,7 +13,7 @@ without_dots <- function(fit, name, value, caller) {
   if (name %in% names(bridge_sides)) {
     with_old_bridge(fit, name, value, eval(own_argument(fit, name, caller), caller))
   } else if (name %in% formula_arguments && has_dot(value)) {
-    with_old_terms(fit, value, role_terms(fit, name), origin_of(fit)$arguments[[name]])
+    with_old_terms(fit, value, role_terms(fit, name), original_value(fit, name))
   }
 }
 
@@ -43,23 +43,32 @@ with_old_terms <- function(fit, value, terms, old) {
 # each mean what they did where they were written.
 joint_environment <- function(fit, new, terms, old) {
   home <- environment(if (inherits(old, "formula")) old else written_formula(fit))
-  if (is.null(origin_of(fit))) home <- with_constants(fit$design, home)
+  if (is.null(fit$origin$saved)) home <- with_constants(fit$design, home)
   data <- origin_of(fit)$data
   columns <- c(".", names(data), if (!is.null(fit$call$data)) names(raw_columns(fit$design)))
-  typed <- without(all.names(new), columns)
+  typed <- without(unique(names(outside_reads(new, columns))), "~")
   fresh <- readable_objects(typed, environment(new) %||% globalenv())
-  kept <- readable_objects(without(unlist(lapply(terms, all.names)), columns), home)
+  kept <- readable_objects(names(do.call(c, lapply(terms, outside_reads, columns))), home)
   earlier <- readable_objects(typed, home)
   # A fit with no `data`, as in `with()`, has its columns where it was made.
   own <- if (is.null(fit$call$data)) Filter(function(value) NROW(value) >= fit$design$n, earlier)
   fresh[names(own)] <- own
   for (name in among(names(fresh), names(kept))) {
-    if (!same_object(fresh[[name]], kept[[name]])) {
+    if (!is_copy_of(kept[[name]], fresh[[name]])) {
       fail(ticked(name), " has one value in the new terms and another in the old. Rename it.")
     }
   }
-  earlier[c(names(fresh), names(kept))] <- c(fresh, kept)
+  earlier[c(names(kept), names(fresh))] <- c(kept, fresh)
   list2env(earlier, parent = environment(new) %||% globalenv())
+}
+
+# A saved fit has only the fields of a constant that it read.
+is_copy_of <- function(kept, whole) {
+  if (same_object(kept, whole) || same_object(kept, slim_object(whole, list(), TRUE))) {
+    return(TRUE)
+  }
+  is.list(kept) && rlang::is_named(kept) && all(names(kept) %in% names(whole)) &&
+    all(vapply(names(kept), function(name) is_copy_of(kept[[name]], whole[[name]]), NA))
 }
 
 # A bridge with the `old` one's terms in place of its dots, or `NULL` if it has none.

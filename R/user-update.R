@@ -8,11 +8,23 @@
 #' again, as for [lm()]. So a column that you have added since can be used, and a message says if
 #' the fitted data or another argument have changed.
 #'
-#' A fit that was saved and read back finds its data by name, and
-#' warns if they are not those that it was fitted to.
-#'
 #' An `outcome_bridge` or `treatment_bridge` is replaced whole, so give its `link` or `by_arm` again
 #' in [bridge_model()].
+#'
+#' @section Saved fits:
+#' A saved fit holds the columns that its models use, their row names, and the constants that its
+#' terms read. Of `lookup$x` or `lookup[rows, "x"]` it holds only `x`. An object that a term passes
+#' whole to a function, as in `predict(model, ...)`, is held whole. Data that [do.call()] put in the
+#' call are left out.
+#'
+#' When such a fit is read back and updated:
+#' * Its formulas and settings have the values that they had.
+#' * Its data are found by name, with a warning if they are not those that were fitted. If there are
+#'   none, the fit's own columns are used where they suffice, and otherwise you must give `data`.
+#' * `weights`, `cluster` and `subset` are checked against the fitted rows, and keep the values that
+#'   they had there. If the update needs other rows' values, you must give the argument again.
+#' * There is a warning if an object that was found by name cannot be checked, as with new `data`
+#'   or a fit that was saved by version 0.3.0 or earlier.
 #'
 #' @param object A fit from any of the package's fitting functions.
 #' @param formula. A formula, such as `log(.) ~ .`.
@@ -30,20 +42,39 @@ update.proximal_fit <- function(object, formula., ..., evaluate = TRUE) { # noli
   caller <- parent.frame()
   changes <- as.list(match.call(expand.dots = FALSE)$...)
   if (length(changes) > 0L && !rlang::is_named(changes)) fail("Arguments to change must be named.")
+  typed <- NULL
   for (j in seq_along(changes)) {
+    typed <- c(typed, typed_names(names(changes)[j], changes[[j]], ...elt(j)))
     changes[j] <- list(without_dots(fit, names(changes)[j], ...elt(j), caller) %||% changes[[j]])
   }
-  if (!missing(formula.)) changes$formula <- updated_formula(fit, formula.)
-  kept <- without(names(fit$call)[-1L], names(changes))
+  if (!missing(formula.)) {
+    changes$formula <- updated_formula(fit, formula.)
+    typed <- c(typed, all.vars(stats::as.formula(formula.)))
+  }
+  kept <- without(names(fit$call)[-1L], c(names(changes), left_missing(fit)))
   call <- with_changes(own_call(fit, kept, caller), changes)
-  if (!check_flag(evaluate, "evaluate")) {
-    return(call)
+  found <- with_saved_rows(fit, call, kept, typed, caller, check_flag(evaluate, "evaluate"))
+  if (!evaluate) {
+    return(found$call)
   }
   class <- among(class(fit), fit_classes)
-  refit <- eval(`[[<-`(call, 1L, call("::", quote(proxicausal), as.name(class))), caller)
-  check_same_data(fit, refit, names(changes))
-  check_same_arguments(fit, refit, without(kept, "data"))
-  as_update_of(fit, refit, kept)
+  refit <- eval(`[[<-`(found$call, 1L, call("::", quote(proxicausal), as.name(class))), caller)
+  check_rebuilt_rows(fit, refit, found$rebuilt)
+  check_same_data(fit, refit, names(changes), found)
+  check_same_arguments(fit, refit, without(kept, c("data", found$rebuilt)))
+  if ("data" %in% names(changes)) refit$call$data <- without_objects(call$data)
+  as_update_of(fit, refit, kept, found$rebuilt)
+}
+
+# The names in a changed argument that may be columns. Only a formula's `value` is evaluated.
+typed_names <- function(name, written, value) {
+  if (name %in% c(formula_arguments, "censoring")) {
+    named_columns(value)
+  } else if (name %in% quoted_arguments) {
+    named_columns(written)
+  } else if (name == "se_type") {
+    all.vars(written)
+  }
 }
 
 with_changes <- function(call, changes) {
@@ -53,14 +84,13 @@ with_changes <- function(call, changes) {
   call
 }
 
+# Arguments that a function passed on to the fit, but was not given itself.
+left_missing <- function(fit) fit$origin$saved$missing
+
 # A fit's call, in which the `kept` arguments mean for the caller what they meant for the fit.
 own_call <- function(fit, kept, caller) {
-  call <- fit$call
-  origin <- origin_of(fit)
-  for (name in kept) {
-    left_missing <- name %in% without(names(origin$homes), names(origin$arguments))
-    if (left_missing) call[[name]] <- NULL else call[name] <- list(own_argument(fit, name, caller))
-  }
+  call <- fit$call[c(TRUE, !names(fit$call)[-1L] %in% left_missing(fit))]
+  for (name in kept) call[name] <- list(own_argument(fit, name, caller))
   call
 }
 
@@ -69,19 +99,19 @@ own_argument <- function(fit, name, caller) {
   written <- fit$call[[name]]
   origin <- origin_of(fit)
   home <- origin$homes[[name]]
-  if (!is.language(written) || identical(home, caller)) {
+  if (!is.language(written)) {
     return(written)
   }
   if (is.null(home)) {
     return(saved_argument(fit, name, caller))
   }
-  if (!is_in_sight(home, caller)) {
+  if (name %in% fit$origin$saved$inlined || !is_in_sight(home, caller)) {
     return(origin$arguments[[name]])
   }
-  if (name %in% quoted_arguments) {
-    rlang::new_quosure(written, home)
-  } else if (name == "data") {
+  if (name == "data" || identical(home, caller)) {
     written
+  } else if (name %in% quoted_arguments) {
+    rlang::new_quosure(written, home)
   } else {
     eval(written, home)
   }
@@ -91,32 +121,27 @@ is_in_sight <- function(env, caller) {
   any(vapply(c(caller, rlang::env_parents(caller), globalenv()), identical, NA, env))
 }
 
-# A saved fit has lost its environments, but keeps the terms and constants of its formulas.
-saved_argument <- function(fit, name, caller) {
-  written <- fit$call[[name]]
-  env <- with_constants(fit$design, caller)
-  if (name == "censoring") {
-    attr(fit$design$outcome$columns, "formula") %||% written
-  } else if (is.object(written) || !name %in% formula_arguments) {
-    written
-  } else if ("~" %in% all.names(written)) {
-    eval(written, env)
-  } else if (name %in% measured_roles) {
-    stats::as.formula(call("~", join_calls("+", role_terms(fit, name))), env)
-  } else if (name == "formula") {
-    fit$formula
-  } else {
-    written
-  }
-}
-
-# The refit, with its `kept` arguments as they were written, and where.
-as_update_of <- function(fit, refit, kept) {
+# The refit, with its `kept` arguments as they were written, and where. Those that were `rebuilt`
+# from a saved fit hold for these rows alone, so the next update must find them again.
+as_update_of <- function(fit, refit, kept, rebuilt) {
   kept <- among(kept, names(refit$call))
-  refit$call[c(1L, match(kept, names(refit$call)))] <- c(fit$call[[1L]], as.list(fit$call)[kept])
+  # A fit from an earlier release may have data in its call.
+  inlined <- if (is.null(fit$origin$saved)) {
+    Filter(function(name) has_objects(fit$call[[name]]), kept)
+  }
+  written <- without(kept, inlined)
+  refit$call[[1L]] <- saved_head(fit$call[[1L]], among(class(fit), fit_classes))
+  refit$call[written] <- lapply(as.list(fit$call)[written], without_source)
+  if ("data" %in% without(rebuilt, kept)) refit$call$data <- NULL
+  saved <- refit$origin$saved
+  saved$inlined <- c(without(saved$inlined, written), among(fit$origin$saved$inlined, kept))
+  for (name in rebuilt) saved$sampling[[name]] <- fit$origin$saved$sampling[[name]]
+  refit$origin$saved <- saved
+  labels <- among(rebuilt, names(refit$design$sampling$labels))
+  refit$design$sampling$labels[labels] <- fit$design$sampling$labels[labels]
   origin <- origin_of(refit)
-  # For a saved fit these arguments were found by name, so there is no frame in which they were
-  # written.
-  origin$homes[kept] <- origin_of(fit)$homes[kept] %||% list(emptyenv())
+  # The arguments of a saved fit were written in no frame that is left.
+  origin$homes[kept] <- lapply(kept, function(name) origin_of(fit)$homes[[name]] %||% emptyenv())
+  origin$homes[rebuilt] <- NULL
   refit
 }

@@ -1,22 +1,57 @@
 # A formula holds the environment that it was made in, and saveRDS() would write all of that.
 
-slim_environment <- function(expression, env, except = NULL, seen = list()) {
+# An environment with only what an expression reads from `env`, apart from the columns in `except`.
+# Given `reads`, which must include the expression's own, a list keeps only the fields in those.
+slim_environment <- function(expression, env, except = NULL, reads = NULL, seen = list()) {
   slim <- new.env(parent = globalenv())
-  symbols <- unique.default(all.names(expression))
-  called <- without(symbols, all.vars(expression))
-  for (symbol in without(symbols, c("~", without(except, called)))) {
-    mode <- if (any(called == symbol)) "function" else "any"
+  own <- outside_reads(expression, except)
+  for (symbol in unique.default(names(own))) {
+    mode <- if (all(vapply(own[names(own) == symbol], is.null, NA))) "function" else "any"
     # An argument of the caller that was left missing cannot be read, and is not needed.
     object <- tryCatch(get0(symbol, env, mode), error = function(error) NULL)
-    if (!is.null(object) && !identical(object, get0(symbol, baseenv()))) {
-      slim[[symbol]] <- slim_function(object, seen)
-    }
+    if (is.null(object) || identical(object, get0(symbol, baseenv()))) next
+    if (!is.null(reads)) object <- read_fields(object, reads[names(reads) == symbol], env)
+    slim[[symbol]] <- slim_object(object, seen, !is.null(reads))
   }
   slim
 }
 
+# An object in which functions and formulas hold only what they name. With `narrow`, they hold only
+# the fields that they name.
+slim_object <- function(object, seen, narrow) {
+  if (is.function(object)) {
+    return(slim_function(object, seen, narrow))
+  }
+  if (!narrow || is.data.frame(object) && is.null(attr(object, "terms"))) {
+    return(object)
+  }
+  if (inherits(object, "formula")) {
+    return(slim_held_formula(object, seen))
+  }
+  if (is.data.frame(object)) {
+    return(structure(object, terms = slim_held_formula(attr(object, "terms"), seen)))
+  }
+  if (typeof(object) != "list" || inherits(object, "family")) {
+    return(object)
+  }
+  `attributes<-`(lapply(unclass(object), slim_object, seen, narrow), attributes(object))
+}
+
+# A formula inside a constant, such as a model that a term predicts from.
+slim_held_formula <- function(formula, seen) {
+  env <- environment(formula)
+  again <- any(vapply(seen, function(pair) identical(pair$original, formula), NA))
+  environment(formula) <- if (is.null(env) || again) {
+    globalenv()
+  } else {
+    seen <- c(seen, list(list(original = formula)))
+    slim_environment(formula, env, NULL, outside_reads(formula), seen)
+  }
+  formula
+}
+
 # A user's function with only the objects that it names. Any other object is returned as it is.
-slim_function <- function(object, seen) {
+slim_function <- function(object, seen, narrow = FALSE) {
   if (!rlang::is_closure(object) || isNamespace(environment(object))) {
     return(object)
   }
@@ -25,30 +60,38 @@ slim_function <- function(object, seen) {
       return(pair$slim)
     }
   }
-  slim <- utils::removeSource(object)
-  environment(slim) <- new.env(parent = globalenv())
-  needs <- slim_environment(
-    as.call(c(quote(list), body(object), formals(object))), environment(object),
-    except = names(formals(object)), seen = c(seen, list(list(original = object, slim = slim)))
-  )
+  code <- without_source(call("function", formals(object), body(object)))
+  slim <- eval(code, new.env(parent = globalenv()))
+  attributes(slim) <- attributes(object)[without(names(attributes(object)), "srcref")]
+  seen <- c(seen, list(list(original = object, slim = slim)))
+  needs <- slim_environment(code, environment(object), NULL, if (narrow) outside_reads(code), seen)
   list2env(as.list(needs, all.names = TRUE), environment(slim))
   slim
 }
 
-# A call that can be saved. `do.call()` puts whole formulas and functions into a call.
-slim_call <- function(call, name, labels) {
-  if (is.function(call[[1L]])) call[[1L]] <- call("::", quote(proxicausal), as.name(name))
-  for (j in seq_along(call)[-1L]) {
-    if (is.object(call[[j]])) call[[j]] <- slim_argument(call[[j]], labels)
+# Code that was read with `keep.source` holds the text of its whole script.
+without_source <- function(code) {
+  if (!is.call(code) || !any(all.names(code) %in% c("function", "{"))) {
+    return(code)
   }
-  call
+  kept <- attributes(code)[without(names(attributes(code)), c("srcref", "srcfile", "wholeSrcref"))]
+  parts <- lapply(as.list(unclass(code)), without_source)
+  if (identical(parts[[1L]], quote(`function`))) {
+    parts <- list(parts[[1L]], as.pairlist(lapply(parts[[2L]], without_source)), parts[[3L]], NULL)
+  }
+  code <- as.call(parts)
+  if (length(kept) > 0L) attributes(code) <- kept
+  code
 }
 
-slim_argument <- function(object, labels) {
+# A formula, or a bridge's formulas, with only what they name apart from the columns in `labels`.
+slim_argument <- function(object, labels, reads = NULL) {
   if (inherits(object, "formula")) {
-    environment(object) <- slim_environment(object, environment(object) %||% globalenv(), labels)
+    env <- slim_environment(object, environment(object) %||% globalenv(), labels, reads)
+    object <- without_source(object)
+    environment(object) <- env
   } else if (inherits(object, "bridge_model")) {
-    object[] <- lapply(object, slim_argument, labels)
+    object[] <- lapply(object, slim_argument, labels, reads)
   }
   object
 }

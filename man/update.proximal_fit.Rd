@@ -29,12 +29,28 @@ If it was made where \code{update()} is called, or at the top level, its argumen
 again, as for \code{\link[=lm]{lm()}}. So a column that you have added since can be used, and a message says if
 the fitted data or another argument have changed.
 
-A fit that was saved and read back finds its data by name, and
-warns if they are not those that it was fitted to.
-
 An \code{outcome_bridge} or \code{treatment_bridge} is replaced whole, so give its \code{link} or \code{by_arm} again
 in \code{\link[=bridge_model]{bridge_model()}}.
 }
+\section{Saved fits}{
+
+A saved fit holds the columns that its models use, their row names, and the constants that its
+terms read. Of \code{lookup$x} or \code{lookup[rows, "x"]} it holds only \code{x}. An object that a term passes
+whole to a function, as in \code{predict(model, ...)}, is held whole. Data that \code{\link[=do.call]{do.call()}} put in the
+call are left out.
+
+When such a fit is read back and updated:
+\itemize{
+\item Its formulas and settings have the values that they had.
+\item Its data are found by name, with a warning if they are not those that were fitted. If there are
+none, the fit's own columns are used where they suffice, and otherwise you must give \code{data}.
+\item \code{weights}, \code{cluster} and \code{subset} are checked against the fitted rows, and keep the values that
+they had there. If the update needs other rows' values, you must give the argument again.
+\item There is a warning if an object that was found by name cannot be checked, as with new \code{data}
+or a fit that was saved by version 0.3.0 or earlier.
+}
+}
+
 \examples{
 data <- simulate_proximal(1000)
 fit <- proximal(y ~ a, data, treatment_proxies = ~z, outcome_proxies = ~w, covariates = ~x1)

@@ -33,7 +33,7 @@ test_that("vcovBS() resamples with the sampling weights, and not the bridge's", 
     expect_equal(seeded(sandwich::vcovBS(fit, cluster, R = 5, type = "fractional")), expected)
   }
   expect_refusal(sandwich::vcovBS(fit, ~ id + g), "single column")
-  expect_refusal(sandwich::vcovBS(fit, type = "jackknife"), "HC3")
+  expect_refusal(sandwich::vcovBS(fit, type = "wild"), "jackknife")
   expect_refusal(sandwich::NeweyWest(example_fit()), "prewhite = FALSE")
 })
 

@@ -133,3 +133,76 @@ test_that("a saved fit keeps roles that were passed by name", {
     expect_same_fit(update(unserialize(serialize(fit, NULL))), fit)
   }
 })
+
+reread <- function(fit) unserialize(serialize(fit, NULL))
+
+# A fit as versions up to 0.3.0 saved it.
+unrecorded <- function(fit) {
+  fit$origin$saved <- NULL
+  reread(fit)
+}
+
+test_that("a saved fit keeps its settings and formulas, whatever now has their names", {
+  analyse <- function(arm, type, bridge, chosen, k) {
+    proximal(y ~ a, data, ~ z1 + z2, ~ w1 + w2, ~ I(x > k),
+      treated = arm, se_type = type, outcome_bridge = bridge, rank = chosen, subset = wt > k
+    )
+  }
+  fit <- quietly(analyse(0, "HC3", ~ . + a:w1, 2, 0.6))
+  list2env(list(arm = 1, type = "HC0", bridge = ~., chosen = 1, k = 0), environment())
+  expect_same_fit(quietly(update(reread(fit))), fit)
+  expect_same_fit(quietly(update(reread(update(reread(fit))))), fit)
+  old <- unrecorded(fit)
+  rm("k")
+  expect_warning(
+    update(old, outcome_bridge = NULL, subset = NULL), "`treated`",
+    class = "proxicausal_changed_data"
+  )
+  expect_same_fit(quietly(update(old, treated = 0, outcome_bridge = ~ . + a:w1)), fit)
+})
+
+test_that("a saved fit keeps its weights, clusters and subset, or asks for them", {
+  analyse <- function(weight, group, keep) {
+    proximal(y ~ a, data, ~z1, ~w1, ~x, weights = weight, cluster = group, subset = keep)
+  }
+  fit <- analyse(data$wt, data$id, data$g != "p")
+  expected <- direct(~ x + g, weights = wt, cluster = id, subset = g != "p")
+  for (saved in list(reread(fit), unrecorded(fit))) {
+    expect_same_fit(expect_silent(update(saved, covariates = ~ . + g)), expected)
+    expect_refusal(update(saved, subset = NULL), "Give `weights` and `cluster`")
+    expect_refusal(update(update(saved), subset = NULL), "Give `weights` and `cluster`")
+    expect_refusal(update(saved, data = data[1:200, ]), "Give `weights`")
+    others <- list(weight = rev(data$wt), group = rev(data$id), keep = data$g != "q")
+    expect_same_fit(quietly(with(others, update(saved, covariates = ~ . + g))), expected)
+    expect_warning(
+      with(others, update(saved, data = transform(data, y = -y), cluster = NULL, subset = NULL)),
+      "found `weights` by name"
+    )
+  }
+})
+
+test_that("a saved fit with no data to find uses its own columns, or asks for the data", {
+  made <- function(...) do.call(proximal, list(y ~ a, data, ~z1, ~w1, ~ x + g, ...))
+  fit <- made(weights = quote(wt))
+  expect_same_fit(update(fit, covariates = ~ . + z2), direct(~ x + g + z2, weights = wt))
+  saved <- reread(fit)
+  expect_same_fit(update(update(saved, covariates = ~ . - g)), direct(~x, weights = wt))
+  z2 <- rev(data$z2)
+  for (one in list(saved, update(saved))) {
+    expect_refusal(update(one, covariates = ~ . + z2), "Give `data`")
+  }
+  expect_same_fit(update(saved, covariates = ~z2, data = data), direct(~z2, weights = wt))
+  expect_refusal(update(reread(made(subset = data$x > 0))), "Give `data`")
+  old <- unrecorded(made())
+  old$call$data <- transform(data, note = "PRIVATE")
+  refit <- update(old, covariates = ~z2)
+  expect_same_fit(update(refit), direct(~z2))
+  expect_length(grepRaw("PRIVATE", serialize(refit, NULL)), 0)
+})
+
+test_that("a saved fit keeps a column that was not in its data", {
+  saved <- reread((function(score) proximal(y ~ a, data, ~z1, ~w1, ~score))(data$x))
+  score <- data$wt
+  expect_same_fit(update(saved, data = data), direct(~x))
+  expect_warning(update(saved, data = transform(data, y = -y)), "found `score` by name")
+})

@@ -1,0 +1,206 @@
+# The data, weights, clusters and subset of a fit that was saved. What is found by name is checked
+# against the rows that the fit holds.
+
+# A `call` in which those of the `kept` arguments are the fit's own. `typed` has the names in the
+# changed ones. The result also names the arguments that were `rebuilt` from the fit and the columns
+# that are `outside` the data, and says whether the data `differ` from those fitted.
+with_saved_rows <- function(fit, call, kept, typed, caller, evaluate) {
+  origin <- origin_of(fit)
+  lost <- without(among(c("data", quoted_arguments), kept), names(origin$homes))
+  if (!is.null(origin) && length(lost) == 0L) {
+    return(list(call = call))
+  }
+  given <- "data" %in% without(names(call), kept)
+  source <- saved_source(fit, call, given, typed, caller)
+  if (source$own || evaluate && !source$scattered) call$data <- source$data
+  if (!given) call <- with_fitted_covariates(fit, call, source$own && "covariates" %in% kept)
+  rebuilt <- if (source$own) "data"
+  for (name in without(lost, "data")) {
+    argument <- saved_row_argument(fit, name, source, given, caller)
+    if (!is.null(argument$values)) {
+      # Only a refit can show that the other rows' values are not needed.
+      if (!evaluate && name != "subset" && fit$design$n < nrow(source$frame)) {
+        refuse_lost_argument(name)
+      }
+      rebuilt <- c(rebuilt, name)
+    }
+    call[name] <- list(argument$values %||% argument$quosure)
+  }
+  differ <- !is.null(source$frame) && holds_rows(fit$design) && is.null(source$rows)
+  list(call = call, rebuilt = rebuilt, outside = source$outside, differ = differ)
+}
+
+# A dot would take columns that were added since, and a fit's `own` columns lack any that its
+# formula only removes.
+with_fitted_covariates <- function(fit, call, own) {
+  if (has_dot(call$covariates) || own && is_one_sided(call$covariates)) {
+    call$covariates[[2L]] <- join_calls("+", role_terms(fit, "covariates"))
+  }
+  call
+}
+
+# The `data` to fit, their data `frame` unless they are in parts, and the fitted `rows` of that if
+# it has them. They may be the fit's `own` columns, or `scattered` as vectors, with no `data`.
+saved_source <- function(fit, call, given, typed, caller) {
+  design <- fit$design
+  columns <- raw_columns(design)
+  scattered <- is.null(call$data)
+  data <- if (given) eval(call$data, caller) else named_data(call$data, names(columns), caller)
+  own <- !given && (scattered || is.null(data)) && has_enough_columns(fit, typed, caller)
+  if (own) data <- structure(columns, class = "data.frame", row.names = design$row_names)
+  if (is.null(data) && !given) {
+    fail(
+      "A saved fit keeps only the rows and columns that it used, and its data were not found. ",
+      "Give `data` to `update()`."
+    )
+  }
+  frame <- if (inherits(data, c("survey.design", "svyrep.design"))) data$variables else data
+  if (!is.data.frame(frame)) frame <- NULL
+  rows <- rows_in_frame(fit, frame)
+  outside <- if (!is.null(frame)) without(names(columns), c(names(frame), typed))
+  if (is.data.frame(data) && length(outside) > 0L && identical(rows, seq_len(nrow(data)))) {
+    for (label in outside) data[[label]] <- columns[[label]]
+  }
+  list(data = data, frame = frame, rows = rows, outside = outside, own = own, scattered = scattered)
+}
+
+# The data that some `code` now gives, or `NULL`. With no code, they are vectors of some `labels`.
+named_data <- function(code, labels, caller) {
+  data <- tryCatch(
+    if (is.null(code)) {
+      list2DF(mget(labels, caller, inherits = TRUE))
+    } else {
+      eval(code, caller)
+    },
+    error = function(error) NULL
+  )
+  kinds <- c("data.frame", "survey.design", "svyrep.design", "proximal_partitions")
+  if (inherits(data, kinds)) data
+}
+
+# Whether a fit holds every row of its data, and every column that may be among some `typed` names.
+has_enough_columns <- function(fit, typed, caller) {
+  design <- fit$design
+  whole <- holds_rows(design) && is.null(fit$na.action) && is.null(fit$call$subset) &&
+    design$sampling$type != "survey" && all(design$sampling$labels$time == "row order")
+  columns <- raw_columns(design)
+  others <- without(typed, c(".", names(columns)))
+  constants <- Filter(function(object) {
+    !is.function(object) && NROW(object) != design$n
+  }, readable_objects(others, caller))
+  whole && all(lengths(columns) > 0L) && all(others %in% names(constants))
+}
+
+# The place in a data frame of each fitted row, or `NULL` if it is not the one that was fitted.
+rows_in_frame <- function(fit, frame) {
+  design <- fit$design
+  if (is.null(frame) || !holds_rows(design) || any(nrow(frame) != fit$origin$saved$count)) {
+    return(NULL)
+  }
+  rows <- match(design$row_names, attr(frame, "row.names"))
+  columns <- raw_columns(design)
+  shared <- among(names(columns), names(frame))
+  same <- !anyNA(rows) && length(shared) > 0L && all(vapply(shared, function(label) {
+    now <- plain_values(rows_of(frame[[label]], rows))
+    isTRUE(all.equal(now, plain_values(columns[[label]]), tolerance = 0))
+  }, NA))
+  if (same) rows
+}
+
+# `weights`, `cluster` or `subset`, as a `quosure` or else as `values` rebuilt from the fit.
+saved_row_argument <- function(fit, name, source, given, caller) {
+  argument <- row_argument(fit, name, source$frame, caller)
+  if (argument$sure && (!is.language(argument$quosure) || is.null(source$rows))) {
+    return(argument)
+  }
+  # The columns of data that were given are meant to be used, whatever they hold.
+  if (argument$sure && given && length(argument$columns) > 0L) {
+    return(argument)
+  }
+  now <- row_values(argument$quosure, name, source$frame)
+  if (is.null(source$rows)) {
+    if (inherits(now, "error")) refuse_lost_argument(name)
+    caution_unchecked(name)
+    return(argument)
+  }
+  if (gives_fitted_values(fit, name, now, source$rows)) {
+    return(argument)
+  }
+  values <- rebuilt_values(fit, name, source, given)
+  if (!inherits(now, "error")) {
+    mention(
+      "changed_data", ticked(name), " would have other values now, so the saved fit's own are ",
+      "used. To change them, give ", ticked(name), " to `update()`."
+    )
+  }
+  list(values = values)
+}
+
+# The argument as a `quosure`. It is `sure` if it finds nothing by name but some `columns`.
+row_argument <- function(fit, name, frame, caller) {
+  saved <- fit$origin$saved$sampling[[name]]
+  if (!is.null(saved)) {
+    return(c(saved, sure = is.null(frame) || all(saved$columns %in% names(frame))))
+  }
+  written <- fit$call[[name]]
+  if (!is.language(written)) {
+    return(list(quosure = written, sure = TRUE))
+  }
+  columns <- all.vars(written)
+  sure <- is.null(fit$origin$saved) && if (is.null(frame)) {
+    length(Filter(Negate(is.function), readable_objects(columns, caller))) == 0L
+  } else {
+    all(columns %in% names(frame))
+  }
+  quosure <- if (rlang::is_quosure(written)) written else rlang::new_quosure(written, caller)
+  list(quosure = quosure, columns = columns, sure = sure)
+}
+
+# What an argument gives for the rows of a data frame, or the error that it gives.
+row_values <- function(quosure, name, frame) {
+  if (is.null(frame)) {
+    return(NULL)
+  }
+  argument <- list(quosure = quosure, name = name)
+  catalogue <- new_catalogue(frame, nrow(frame))
+  tryCatch(suppressMessages(if (name == "subset") {
+    read_subset(argument, catalogue) %||% seq_len(nrow(frame))
+  } else {
+    column <- read_sampling_column(argument, catalogue)
+    if (!is.null(column)) sampling_values(column)
+  }), error = identity)
+}
+
+gives_fitted_values <- function(fit, name, values, rows) {
+  if (inherits(values, "error")) {
+    return(FALSE)
+  }
+  if (name == "subset") {
+    return(identical(values[without(seq_along(values), fit$na.action)], rows))
+  }
+  values <- as.vector(values[rows])
+  if (name == "cluster" && !is.null(values)) values <- match(values, unique(values))
+  if (is.logical(values)) values <- as.double(values)
+  isTRUE(all.equal(values, fitted_sampling(fit, name), tolerance = 1e-12))
+}
+
+fitted_sampling <- function(fit, name) {
+  sampling <- fit$design$sampling
+  if (name == "cluster" || is.null(sampling$weights)) {
+    return(sampling[[name]])
+  }
+  sampling$weights * sampling$weight_scale
+}
+
+# Rows that were not fitted get a weight or cluster of 1, and `check_rebuilt_rows()` refuses a refit
+# that uses them. A subset is lost if some of its rows were dropped, or the data may have grown.
+rebuilt_values <- function(fit, name, source, given) {
+  if (name == "subset") {
+    if (!is.null(fit$na.action) || given && is.null(fit$origin$saved$count)) {
+      refuse_lost_argument(name)
+    }
+    return(source$rows)
+  }
+  values <- fitted_sampling(fit, name)
+  if (!is.null(values)) replace(rep(1, nrow(source$frame)), source$rows, values)
+}
