@@ -65,15 +65,16 @@ saved_sampling <- function(quosure, name, columns) {
   if (!is.language(code) && !rlang::is_string(code)) {
     return(list(quosure = anonymous_values(code, name)))
   }
-  value <- if (is.symbol(code) && !as.character(code) %in% columns) {
-    readable_objects(as.character(code), env)[1L][[1L]]
-  } else {
-    code
-  }
+  held <- if (is.symbol(code)) readable_objects(without(as.character(code), columns), env)
+  value <- if (length(held) > 0L) held[[1L]] else code
   if (inherits(value, "formula") || rlang::is_string(value)) {
     named <- named_expression(value, list(quosure = quosure, name = name))
     return(saved_sampling(named, name, columns))
   }
+  saved_expression(code, env, columns)
+}
+
+saved_expression <- function(code, env, columns) {
   if (has_objects(code) || any(all.names(code) %in% c(".env", "get", "eval"))) {
     return(NULL)
   }
@@ -102,27 +103,6 @@ is_small <- function(object, seen = list()) {
     object <- as.list(object, all.names = TRUE)
   }
   if (is.list(object)) all(vapply(object, is_small, NA, seen)) else length(object) <= 1L
-}
-
-# Whether code has objects in it that could not have been typed.
-has_objects <- function(code) {
-  if (!is.call(code)) {
-    return(!is.symbol(code) && !is_literal(code))
-  }
-  if (is.object(code) || identical(code[[1L]], quote(`~`))) {
-    return(is.object(code))
-  }
-  !identical(code[[1L]], quote(`function`)) && any(vapply(as.list(code), has_objects, NA))
-}
-
-is_literal <- function(code) {
-  is.null(code) || is.atomic(code) && length(code) == 1L && is.null(attributes(code))
-}
-
-# Code as it is, or a name such as `<data.frame>` if it has any of those objects.
-without_objects <- function(code) {
-  if (rlang::is_quosure(code)) code <- rlang::quo_get_expr(code)
-  if (has_objects(code)) as.name(paste0("<", class(code)[1L], ">")) else without_source(code)
 }
 
 # A call that can be saved. Formulas and settings that it had as objects stay so.

@@ -7,8 +7,8 @@ formula.proximal_fit <- function(x, ...) {
   # mice passes this when it is about to fix the coefficients of the formula's columns.
   if ("fixed.only" %in% names(list(...))) {
     fail(
-      "A fit's estimates cannot be held fixed, as `mice::D1()` and `mice::D2()` would do with no ",
-      "`fit0`. Give `fit0`, or test each estimate with `summary(mice::pool(fits))`.",
+      "A fit's estimates cannot be held fixed, as mice does for a test with no `fit0`. Give ",
+      "`fit0` to `mice::D1()` or `mice::D2()`, or use `summary(mice::pool(fits))`.",
       class = "proxicausal_unsupported"
     )
   }
@@ -101,19 +101,26 @@ bread.proximal_fit <- function(x, ...) {
 vcovBS.proximal_fit <- function(x, cluster = NULL, R = 250, ..., # nolint: object_name.
                                 type = "xy", center = "mean") {
   check_no_dots(..., .ignored = c("start", "cores", "applyfun", "use"))
-  fit <- open_fit(x, "proximal_boot")
   check_choice(type, "type", c("xy", "fractional", "jackknife"))
+  fit <- open_fit(x, if (type == "jackknife") "sandwich" else "proximal_boot")
   check_choice(center, "center", c("mean", "estimate"))
-  if (!is.null(cluster) || type == "jackknife") check_use(fit, "sandwich")
   if (!is.null(cluster)) {
+    check_use(fit, "sandwich")
     sampling <- with_clusters(fit$design$sampling, cluster_values(fit, cluster), "cluster")
     fit <- revise(fit, design = revise(fit$design, sampling = sampling))
   }
   if (type == "jackknife") refitted_jackknife(fit, center) else vcov(proximal_boot(fit, R))
 }
 
-# `vcovJK()` comes here. It refits without each row or cluster, which HC3 does in one step.
+# `vcovJK()` comes here. It refits without each row or cluster, which HC3 only approximates.
 refitted_jackknife <- function(fit, center) {
+  if (is_flexible(fit)) {
+    fail(
+      "A flexible fit would draw new folds for each refit, and the jackknife would magnify their ",
+      "noise. Use `update(fit, se_type = \"HC3\")`.",
+      class = "proxicausal_unsupported"
+    )
+  }
   design <- fit$design
   settings <- settled_settings(fit)
   units <- design$sampling$cluster %||% seq_len(design$n)

@@ -16,7 +16,8 @@ check_same_arguments <- function(fit, refit, kept) {
     }
   }
   changed <- Filter(function(name) {
-    !identical(meaning(old[[name]]), meaning(new[[name]]))
+    from_saved <- identical(origin_of(fit)$homes[[name]], emptyenv())
+    !from_saved && !identical(meaning(old[[name]]), meaning(new[[name]]))
   }, among(kept, names(old)))
   if (length(changed) > 0L) {
     mention(
@@ -33,14 +34,14 @@ check_same_data <- function(fit, refit, changed, found) {
     return(check_outside_columns(fit, refit, found$outside))
   }
   origin <- origin_of(fit)
-  saved <- is.null(origin$homes$data) && (is.null(origin) || "data" %in% names(fit$call))
+  saved <- !is.null(found$differ) && is.null(origin$homes$data)
   if (!saved && identical(origin$arguments$data, origin_of(refit)$arguments$data)) {
     return(invisible())
   }
   same_rows <- !any(changed %in% c(formula_arguments, quoted_arguments, "na.action"))
   same <- same_data(fit$design, refit$design, same_rows) && same_survey(fit$design, refit$design)
   text <- "The data that `update()` found by name are not those that were fitted."
-  if (saved && (!same || isTRUE(found$differ))) {
+  if (saved && (!same || found$differ)) {
     caution("changed_data", text, " A saved fit finds its data by name, so give `data`.")
   } else if (!same) {
     mention("changed_data", text, " The new fit uses them as they are now.")

@@ -12,22 +12,22 @@ with_saved_rows <- function(fit, call, kept, typed, caller, evaluate) {
   }
   given <- "data" %in% without(names(call), kept)
   source <- saved_source(fit, call, given, typed, caller)
-  if (source$own || evaluate && !source$scattered) call$data <- source$data
+  if (source$own || evaluate && !is.null(call$data)) call$data <- source$data
   if (!given) call <- with_fitted_covariates(fit, call, source$own && "covariates" %in% kept)
-  rebuilt <- if (source$own) "data"
-  for (name in without(lost, "data")) {
-    argument <- saved_row_argument(fit, name, source, given, caller)
-    if (!is.null(argument$values)) {
-      # Only a refit can show that the other rows' values are not needed.
-      if (!evaluate && name != "subset" && fit$design$n < nrow(source$frame)) {
-        refuse_lost_argument(name)
-      }
-      rebuilt <- c(rebuilt, name)
-    }
-    call[name] <- list(argument$values %||% argument$quosure)
-  }
-  differ <- !is.null(source$frame) && holds_rows(fit$design) && is.null(source$rows)
-  list(call = call, rebuilt = rebuilt, outside = source$outside, differ = differ)
+  names <- stats::setNames(nm = without(lost, "data"))
+  arguments <- lapply(names, saved_row_argument, fit, source, caller)
+  call[names] <- lapply(arguments, function(argument) argument$values %||% argument$quosure)
+  rebuilt <- names[vapply(arguments, function(argument) !is.null(argument$values), NA)]
+  if (!evaluate) check_all_rows_known(fit, source$frame, without(rebuilt, "subset"))
+  list(
+    call = call, rebuilt = c(if (source$own) "data", unname(rebuilt)), outside = source$outside,
+    differ = source$differ
+  )
+}
+
+# Without a refit, nothing shows that the weights or clusters of other rows are not needed.
+check_all_rows_known <- function(fit, frame, names) {
+  if (length(names) > 0L && fit$design$n < nrow(frame)) refuse_lost_argument(names)
 }
 
 # A dot would take columns that were added since, and a fit's `own` columns lack any that its
@@ -39,29 +39,36 @@ with_fitted_covariates <- function(fit, call, own) {
   call
 }
 
-# The `data` to fit, their data `frame` unless they are in parts, and the fitted `rows` of that if
-# it has them. They may be the fit's `own` columns, or `scattered` as vectors, with no `data`.
+# The `data` to fit, which were `given`, found by name or are the fit's `own` columns. Unless they
+# are in parts they have a data `frame`, and the fitted `rows` of that if it does not `differ`.
 saved_source <- function(fit, call, given, typed, caller) {
-  design <- fit$design
-  columns <- raw_columns(design)
-  scattered <- is.null(call$data)
+  columns <- raw_columns(fit$design)
   data <- if (given) eval(call$data, caller) else named_data(call$data, names(columns), caller)
-  own <- !given && (scattered || is.null(data)) && has_enough_columns(fit, typed, caller)
-  if (own) data <- structure(columns, class = "data.frame", row.names = design$row_names)
-  if (is.null(data) && !given) {
+  unnamed <- !given && (is.null(call$data) || is.null(data))
+  own <- unnamed && has_enough_columns(fit, typed, caller)
+  if (own) data <- structure(columns, class = "data.frame", row.names = fit$design$row_names)
+  if (is.null(data)) {
     fail(
       "A saved fit keeps only the rows and columns that it used, and its data were not found. ",
       "Give `data` to `update()`."
     )
   }
+  c(matched_source(fit, data, typed), own = own, given = given)
+}
+
+# Data that are whole get the fit's own copy of any column that was `outside` them.
+matched_source <- function(fit, data, typed) {
   frame <- if (inherits(data, c("survey.design", "svyrep.design"))) data$variables else data
-  if (!is.data.frame(frame)) frame <- NULL
+  if (!is.data.frame(frame) || !holds_rows(fit$design)) {
+    return(list(data = data, frame = if (is.data.frame(frame)) frame, differ = FALSE))
+  }
+  columns <- raw_columns(fit$design)
   rows <- rows_in_frame(fit, frame)
-  outside <- if (!is.null(frame)) without(names(columns), c(names(frame), typed))
-  if (is.data.frame(data) && length(outside) > 0L && identical(rows, seq_len(nrow(data)))) {
+  outside <- without(names(columns), c(names(frame), typed))
+  if (is.data.frame(data) && identical(rows, seq_len(nrow(data)))) {
     for (label in outside) data[[label]] <- columns[[label]]
   }
-  list(data = data, frame = frame, rows = rows, outside = outside, own = own, scattered = scattered)
+  list(data = data, frame = frame, rows = rows, outside = outside, differ = is.null(rows))
 }
 
 # The data that some `code` now gives, or `NULL`. With no code, they are vectors of some `labels`.
@@ -94,7 +101,7 @@ has_enough_columns <- function(fit, typed, caller) {
 # The place in a data frame of each fitted row, or `NULL` if it is not the one that was fitted.
 rows_in_frame <- function(fit, frame) {
   design <- fit$design
-  if (is.null(frame) || !holds_rows(design) || any(nrow(frame) != fit$origin$saved$count)) {
+  if (any(nrow(frame) != fit$origin$saved$count)) {
     return(NULL)
   }
   rows <- match(design$row_names, attr(frame, "row.names"))
@@ -108,13 +115,11 @@ rows_in_frame <- function(fit, frame) {
 }
 
 # `weights`, `cluster` or `subset`, as a `quosure` or else as `values` rebuilt from the fit.
-saved_row_argument <- function(fit, name, source, given, caller) {
+saved_row_argument <- function(name, fit, source, caller) {
   argument <- row_argument(fit, name, source$frame, caller)
-  if (argument$sure && (!is.language(argument$quosure) || is.null(source$rows))) {
-    return(argument)
-  }
   # The columns of data that were given are meant to be used, whatever they hold.
-  if (argument$sure && given && length(argument$columns) > 0L) {
+  meant <- source$given & length(argument$columns) > 0L
+  if (argument$sure && any(meant, is.null(source$rows), !is.language(argument$quosure))) {
     return(argument)
   }
   now <- row_values(argument$quosure, name, source$frame)
@@ -126,7 +131,7 @@ saved_row_argument <- function(fit, name, source, given, caller) {
   if (gives_fitted_values(fit, name, now, source$rows)) {
     return(argument)
   }
-  values <- rebuilt_values(fit, name, source, given)
+  values <- rebuilt_values(fit, name, source)
   if (!inherits(now, "error")) {
     mention(
       "changed_data", ticked(name), " would have other values now, so the saved fit's own are ",
@@ -194,9 +199,9 @@ fitted_sampling <- function(fit, name) {
 
 # Rows that were not fitted get a weight or cluster of 1, and `check_rebuilt_rows()` refuses a refit
 # that uses them. A subset is lost if some of its rows were dropped, or the data may have grown.
-rebuilt_values <- function(fit, name, source, given) {
+rebuilt_values <- function(fit, name, source) {
   if (name == "subset") {
-    if (!is.null(fit$na.action) || given && is.null(fit$origin$saved$count)) {
+    if (!is.null(fit$na.action) || source$given && is.null(fit$origin$saved$count)) {
       refuse_lost_argument(name)
     }
     return(source$rows)

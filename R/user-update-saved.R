@@ -43,17 +43,25 @@ unrecorded_argument <- function(fit, name, caller) {
   if (name %in% measured_roles) {
     return(stats::as.formula(call("~", join_calls("+", role_terms(fit, name))), env))
   }
-  unknown <- Filter(function(symbol) {
-    !identical(get0(symbol, caller), get0(symbol, asNamespace("stats"), inherits = FALSE) %||%
-      get0(symbol, baseenv(), ifnotfound = NA))
-  }, names_outside_formulas(written))
+  if (name == "formula") fit$formula else unrecorded_setting(fit, name, env, caller)
+}
+
+unrecorded_setting <- function(fit, name, env, caller) {
+  written <- fit$call[[name]]
+  unknown <- Filter(function(name) !is_from_r(name, caller), names_outside_formulas(written))
   shown <- shown_settings(fit)
-  if (name %in% names(shown) && (length(unknown) > 0L || name == "formula")) {
+  if (name %in% names(shown) && length(unknown) > 0L) {
     return(shown[[name]])
   }
   value <- tryCatch(eval(written, env), error = function(error) refuse_lost_argument(name))
   if (length(unknown) > 0L) caution_unchecked(name)
   value
+}
+
+# Whether a name such as `binomial` still means what R gives it.
+is_from_r <- function(name, caller) {
+  own <- get0(name, asNamespace("stats"), inherits = FALSE) %||% get0(name, baseenv())
+  !is.null(own) && identical(get0(name, caller), own)
 }
 
 names_outside_formulas <- function(code) {
@@ -70,7 +78,7 @@ shown_settings <- function(fit) {
   design <- fit$design
   c(
     fit$settings[c("estimand", "estimators", "rank", "control")],
-    list(formula = fit$formula, flexible = is_flexible(fit), times = design$outcome[["times"]]),
+    list(flexible = is_flexible(fit), times = design$outcome[["times"]]),
     if (design$sampling$type %in% c("HC0", "HC3")) list(se_type = design$sampling$type)
   )
 }

@@ -62,7 +62,11 @@ update.proximal_fit <- function(object, formula., ..., evaluate = TRUE) { # noli
   check_rebuilt_rows(fit, refit, found$rebuilt)
   check_same_data(fit, refit, names(changes), found)
   check_same_arguments(fit, refit, without(kept, c("data", found$rebuilt)))
-  if ("data" %in% names(changes)) refit$call$data <- without_objects(call$data)
+  # The data that were given to a saved fit went into the call as an object.
+  if (!is.null(changes$data) && !has_objects(changes$data)) {
+    refit$call$data <- without_source(changes$data)
+    refit$origin$saved$inlined <- without(refit$origin$saved$inlined, "data")
+  }
   as_update_of(fit, refit, kept, found$rebuilt)
 }
 
@@ -132,7 +136,6 @@ as_update_of <- function(fit, refit, kept, rebuilt) {
   written <- without(kept, inlined)
   refit$call[[1L]] <- saved_head(fit$call[[1L]], among(class(fit), fit_classes))
   refit$call[written] <- lapply(as.list(fit$call)[written], without_source)
-  if ("data" %in% without(rebuilt, kept)) refit$call$data <- NULL
   saved <- refit$origin$saved
   saved$inlined <- c(without(saved$inlined, written), among(fit$origin$saved$inlined, kept))
   for (name in rebuilt) saved$sampling[[name]] <- fit$origin$saved$sampling[[name]]

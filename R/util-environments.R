@@ -22,16 +22,16 @@ slim_object <- function(object, seen, narrow) {
   if (is.function(object)) {
     return(slim_function(object, seen, narrow))
   }
-  if (!narrow || is.data.frame(object) && is.null(attr(object, "terms"))) {
+  if (!narrow || inherits(object, "family")) {
     return(object)
   }
   if (inherits(object, "formula")) {
     return(slim_held_formula(object, seen))
   }
   if (is.data.frame(object)) {
-    return(structure(object, terms = slim_held_formula(attr(object, "terms"), seen)))
+    return(structure(object, terms = slim_object(attr(object, "terms"), seen, narrow)))
   }
-  if (typeof(object) != "list" || inherits(object, "family")) {
+  if (typeof(object) != "list") {
     return(object)
   }
   `attributes<-`(lapply(unclass(object), slim_object, seen, narrow), attributes(object))
@@ -82,6 +82,27 @@ without_source <- function(code) {
   code <- as.call(parts)
   if (length(kept) > 0L) attributes(code) <- kept
   code
+}
+
+# Whether code has objects in it that could not have been typed.
+has_objects <- function(code) {
+  if (!is.call(code)) {
+    return(!is.symbol(code) && !is_literal(code))
+  }
+  if (is.object(code) || identical(code[[1L]], quote(`~`))) {
+    return(is.object(code))
+  }
+  !identical(code[[1L]], quote(`function`)) && any(vapply(as.list(code), has_objects, NA))
+}
+
+is_literal <- function(code) {
+  is.null(code) || is.atomic(code) && length(code) == 1L && is.null(attributes(code))
+}
+
+# Code as it is, or a name such as `<data.frame>` if it has any of those objects.
+without_objects <- function(code) {
+  if (rlang::is_quosure(code)) code <- rlang::quo_get_expr(code)
+  if (has_objects(code)) as.name(paste0("<", class(code)[1L], ">")) else without_source(code)
 }
 
 # A formula, or a bridge's formulas, with only what they name apart from the columns in `labels`.

@@ -49,3 +49,44 @@ test_that("mice pools fits by Rubin's rules", {
   expect_close(pooled$std.error[order], sqrt(variance))
   expect_refusal(example_fit(imputations), "with\\(imputations")
 })
+
+test_that("parameters gives Wald intervals and tests, at any level and as ratios", {
+  skip_if_not_installed("parameters")
+  odds <- proximal_regression(I(y > 1) ~ a * g, data, ~z1, ~w1)
+  table <- quietly(treatment_effect(fit, by = ~g))
+  for (result in list(fit, odds, table, `class<-`(fit, "proximal"))) {
+    estimate <- coef(result)
+    error <- if (is.data.frame(result)) result$std.error else sqrt(diag(vcov(result)))
+    expected <- list(estimate - qnorm(0.9) * error, estimate + qnorm(0.9) * error)
+    expect_close(parameters::ci(result, ci = 0.8)[c("CI_low", "CI_high")], expected)
+    expect_close(parameters::p_value(result)$p, 2 * pnorm(-abs(estimate / error)))
+    expect_close(insight::get_statistic(result)$Statistic, estimate / error)
+    found <- parameters::model_parameters(result, ci = 0.8)
+    expect_close(found[c("Coefficient", "SE", "CI_low", "CI_high")], c(estimate, error, expected))
+  }
+  ratios <- parameters::model_parameters(odds, exponentiate = TRUE)
+  expect_close(ratios$SE, exp(coef(odds)) * sqrt(diag(vcov(odds))))
+  expect_close(ratios[c("CI_low", "CI_high")], exp(confint(odds)))
+  expect_refusal(parameters::model_parameters(fit, exponentiate = TRUE), "log or logit")
+  expect_refusal(parameters::model_parameters(fit, p_adjust = "holm"), "no argument `p_adjust`")
+  expect_refusal(parameters::p_value(counterfactual_means(fit)), "no test")
+  expect_refusal(bayestestR::hdi(table), "posterior draws")
+})
+
+test_that("the jackknife of sandwich is that of refits", {
+  skip_if_not_installed("sandwich")
+  data$site <- data$id %% 5
+  weighted <- proximal(y ~ a, data, ~z1, ~w1, ~x, weights = wt)
+  refits <- sapply(0:4, function(j) {
+    coef(proximal(y ~ a, data[data$site != j, ], ~z1, ~w1, ~x, weights = wt))
+  })
+  jackknife <- function(...) sandwich::vcovBS(weighted, ..., type = "jackknife")
+  expect_close(jackknife(~site), 4 / 5 * tcrossprod(refits - rowMeans(refits)))
+  expect_close(jackknife(~site, center = "estimate"), 4 / 5 * tcrossprod(refits - coef(weighted)))
+  expect_refusal(jackknife(~a), "none without")
+})
+
+test_that("mice is told that a fit's estimates cannot be held fixed", {
+  skip_if_not_installed("mice")
+  expect_refusal(mice::fix.coef(fit), "Give `fit0`")
+})

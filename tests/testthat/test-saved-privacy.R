@@ -3,7 +3,8 @@
 private_data <- function() transform(kinds_data(), name = paste0("PRIV", "ATE", seq_along(y)))
 holds_names <- function(object) length(grepRaw("PRIVATE", serialize(object, NULL))) > 0
 expect_private <- function(code) {
-  expect_false(holds_names(quietly(code)), label = deparse1(substitute(code)))
+  label <- deparse1(substitute(code))
+  testthat::expect_false(holds_names(suppressMessages(suppressWarnings(code))), label = label)
 }
 
 test_that("objects that were put in the call are not saved", {

@@ -169,8 +169,8 @@ test_that("a saved fit keeps its weights, clusters and subset, or asks for them"
   expected <- direct(~ x + g, weights = wt, cluster = id, subset = g != "p")
   for (saved in list(reread(fit), unrecorded(fit))) {
     expect_same_fit(expect_silent(update(saved, covariates = ~ . + g)), expected)
-    expect_refusal(update(saved, subset = NULL), "Give `weights` and `cluster`")
-    expect_refusal(update(update(saved), subset = NULL), "Give `weights` and `cluster`")
+    expect_refusal(quietly(update(saved, subset = NULL)), "Give `weights` and `cluster`")
+    expect_refusal(quietly(update(update(saved), subset = NULL)), "Give `weights` and `cluster`")
     expect_refusal(update(saved, data = data[1:200, ]), "Give `weights`")
     others <- list(weight = rev(data$wt), group = rev(data$id), keep = data$g != "q")
     expect_same_fit(quietly(with(others, update(saved, covariates = ~ . + g))), expected)
