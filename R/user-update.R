@@ -61,7 +61,9 @@ update.proximal_fit <- function(object, formula., ..., evaluate = TRUE) { # noli
   refit <- eval(`[[<-`(found$call, 1L, call("::", quote(proxicausal), as.name(class))), caller)
   check_rebuilt_rows(fit, refit, found$rebuilt)
   check_same_data(fit, refit, names(changes), found)
-  check_same_arguments(fit, refit, without(kept, c("data", found$rebuilt)))
+  # With a fit's own columns, its covariates are written out afresh.
+  rewritten <- c(found$rebuilt, if ("data" %in% found$rebuilt) "covariates")
+  check_same_arguments(fit, refit, without(kept, c("data", rewritten)))
   # The data that were given to a saved fit went into the call as an object.
   if (!is.null(changes$data) && !has_objects(changes$data)) {
     refit$call$data <- without_source(changes$data)
