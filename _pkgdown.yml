@@ -20,7 +20,7 @@ reference:
   - title: Describe the models and the data
     contents: [bridge_model, proximal-variances, hac, partitions, proximal_control]
   - title: Read a fit
-    contents: [proximal-methods, predict.proximal_fit, proximal_boot]
+    contents: [proximal-methods, proximal-other-packages, predict.proximal_fit, proximal_boot]
   - title: Further effects
     contents: [counterfactual_means, treatment_effect, counterfactual_cdf, marginal_model]
   - title: Survival

@@ -85,7 +85,8 @@ read_sampling_column <- function(argument, catalogue) {
     values <- evaluate_argument(argument, catalogue$data)
   }
   expression <- rlang::quo_squash(argument$quosure)
-  label <- if (is.language(expression)) expression_label(expression) else argument$name
+  written <- is.language(expression) && !has_objects(expression)
+  label <- if (written) expression_label(expression) else argument$name
   if (inherits(values, "POSIXlt")) values <- as.POSIXct(values)
   if (!is.atomic(values) || length(values) != catalogue$rows) {
     fail(

@@ -162,8 +162,8 @@
 #' * `proxicausal_follow_up_offset`: The outcome is 0 or 1 and has an offset, which `pdr`, `pipw`
 #'   and `aipw` adjust for as a covariate. If the offset is follow-up that the event ends, they are
 #'   biased. Report `por`, or use [proximal_regression()] or [proximal_survival()].
-#' * `proxicausal_changed_data`: [update()] of a saved fit found its data by name, and they are not
-#'   those that were fitted. Give the right ones as `data`.
+#' * `proxicausal_changed_data`: [update()] of a saved fit found its data or another argument by
+#'   name, and it is not what was fitted, or cannot be checked. Give it again.
 #' * `proxicausal_unused_folds`: [proximal_control()] was given `folds` or `repeats`, but the fit's
 #'   bridges are not flexible, so its estimates do not use them. Add `flexible = TRUE`, or leave
 #'   them out.

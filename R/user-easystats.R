@@ -16,11 +16,9 @@
 #' `mice::D1()` and `mice::D2()` compare two lists of nested [proximal_regression()] fits, such as
 #' those with and without an interaction. Give the larger model first.
 #'
-#' With normal intervals a fit has infinite degrees of freedom, from which `D1()` gets a right
-#' statistic but a p-value of `NaN`. Give it a large number instead, as in
-#' `mice::D1(larger, smaller, dfcom = 1e9)`. `anova()` cannot pass that on, so give it
-#' `method = "D2"`. `mice::D3()` and `mice::pool.r.squared()` need a likelihood and an R-squared,
-#' which a fit does not have.
+#' With normal intervals a fit has infinite degrees of freedom, which `D1()` cannot take. So mice is
+#' told that they are a billion, which gives the large-sample test. `mice::D3()` and
+#' `mice::pool.r.squared()` need a likelihood and an R-squared, which a fit does not have.
 #'
 #' @section The jackknife with sandwich:
 #' `sandwich::vcovJK()` and `sandwich::vcovBS(type = "jackknife")` refit once without each row or
@@ -39,9 +37,7 @@ posterior_generics <- paste0("bayestestR::", c(
 ))
 
 easystats_methods <- function() {
-  classes <- c(
-    "proximal_fit", parentless_classes, estimate_classes, "proximal_table", "proximal_controls"
-  )
+  classes <- c("proximal_fit", parentless_classes, estimate_classes, "proximal_table")
   methods <- c(
     "parameters::model_parameters" = "parameters_table", "bayestestR::ci" = "interval_table",
     "parameters::p_value" = "p_value_table", "insight::get_parameters" = "coefficient_table",
@@ -49,7 +45,6 @@ easystats_methods <- function() {
   )
   c(
     sprintf("S3method(%s,%s,%s)", names(methods), rep(classes, each = length(methods)), methods),
-    "S3method(parameters::standard_error,proximal_controls,standard_error_table)",
     sprintf("S3method(%s,proximal_table,refuse_posterior_method)", posterior_generics)
   )
 }

@@ -45,6 +45,7 @@ shared_methods <- function() {
       "parameters::standard_error", c(fits, estimate_classes, "proximal_table"),
       "standard_error_table"
     ),
+    register(c("lmtest::coeftest", "lmtest::coefci"), fits, "with_main_estimates"),
     register("summary", estimate_classes, "summarise_estimates"),
     register("plot", c("proximal_boot", "proximal_marginal", "proximal_table"), "plot_estimates"),
     register("plot", "proximal_strength", "refuse_plot"),

@@ -199,14 +199,16 @@ nobs.proximal_fit <- function(object, ...) estimates_of(object)$nobs
 
 #' @rdname proximal-methods
 #' @export
-df.residual.proximal_fit <- function(object, ...) estimates_of(object)$df
+df.residual.proximal_fit <- function(object, ...) df_for(estimates_of(object)$df, parent.frame())
 
 #' @rdname proximal-methods
 #' @export
 glance.proximal_fit <- function(x, ...) {
   estimates <- estimates_of(x)
   facts <- if (inherits(x, fit_classes)) fit_facts(open_fit(x))
-  list2DF(c(list(nobs = estimates$nobs), facts, list(df.residual = estimates$df)))
+  # mice calls this through `lapply()`.
+  df <- df_for(estimates$df, parent.frame(2L))
+  list2DF(c(list(nobs = estimates$nobs), facts, list(df.residual = df)))
 }
 
 fit_facts <- function(fit) {

@@ -1,4 +1,4 @@
-# What `tidy()` does differently when `mice::pool()` asks for estimates to pool.
+# What the methods do differently when mice asks for estimates to pool.
 
 # mice tidies the imputations' results one after another, from one `caller`. This holds the terms of
 # the first, for as long as that caller lives.
@@ -47,4 +47,10 @@ check_pooled_alike <- function(terms, first) {
       "`at`, `times` or the values to try, and use fixed cut points for subgroups."
     )
   }
+}
+
+# `mice::D1()` divides the degrees of freedom by themselves, which for infinite ones gives a p-value
+# of NaN. So a `caller` in mice gets a number that is as good as infinite.
+df_for <- function(df, caller) {
+  if (is.infinite(df) && environmentName(topenv(caller)) == "mice") 1e9 else df
 }

@@ -57,6 +57,7 @@ refuse_found_data <- function() {
 #' @exportS3Method sandwich::estfun
 estfun.proximal_fit <- function(x, ...) {
   fit <- open_fit(x, "sandwich")
+  check_no_component(...)
   # This function is not generic, and takes the influences for the scores of a likelihood.
   if (identical(sys.function(sys.parent()), sandwich::vcovOPG)) {
     fail("`vcovOPG()` needs a likelihood, and this fit has none. Use `vcov(fit)`.")
@@ -74,6 +75,23 @@ estfun.proximal_fit <- function(x, ...) {
     )
   }
   influence
+}
+
+# These packages see only the estimates that a fit leads with, and would pass over a `component`.
+check_no_component <- function(...) {
+  if (!identical(list(...)[["component"]] %||% "effect", "effect")) {
+    fail(
+      "Other packages see only the fit's main estimates, and cannot take a `component`. Give ",
+      "`cluster` or `se_type` when fitting, and then the `component` to `vcov()` or `tidy()`.",
+      class = "proxicausal_unsupported"
+    )
+  }
+}
+
+# The method of lmtest's `coeftest()` and `coefci()`.
+with_main_estimates <- function(x, ...) {
+  check_no_component(...)
+  NextMethod()
 }
 
 # The default `type` is the sandwich package's.

@@ -20,11 +20,9 @@ Functions that need posterior draws, such as \code{bayestestR::hdi()}, refuse a 
 \code{mice::D1()} and \code{mice::D2()} compare two lists of nested \code{\link[=proximal_regression]{proximal_regression()}} fits, such as
 those with and without an interaction. Give the larger model first.
 
-With normal intervals a fit has infinite degrees of freedom, from which \code{D1()} gets a right
-statistic but a p-value of \code{NaN}. Give it a large number instead, as in
-\code{mice::D1(larger, smaller, dfcom = 1e9)}. \code{anova()} cannot pass that on, so give it
-\code{method = "D2"}. \code{mice::D3()} and \code{mice::pool.r.squared()} need a likelihood and an R-squared,
-which a fit does not have.
+With normal intervals a fit has infinite degrees of freedom, which \code{D1()} cannot take. So mice is
+told that they are a billion, which gives the large-sample test. \code{mice::D3()} and
+\code{mice::pool.r.squared()} need a likelihood and an R-squared, which a fit does not have.
 }
 
 \section{The jackknife with sandwich}{

@@ -194,8 +194,8 @@ an estimator that weights them takes each cell for one person. Report \code{por}
 \item \code{proxicausal_follow_up_offset}: The outcome is 0 or 1 and has an offset, which \code{pdr}, \code{pipw}
 and \code{aipw} adjust for as a covariate. If the offset is follow-up that the event ends, they are
 biased. Report \code{por}, or use \code{\link[=proximal_regression]{proximal_regression()}} or \code{\link[=proximal_survival]{proximal_survival()}}.
-\item \code{proxicausal_changed_data}: \code{\link[=update]{update()}} of a saved fit found its data by name, and they are not
-those that were fitted. Give the right ones as \code{data}.
+\item \code{proxicausal_changed_data}: \code{\link[=update]{update()}} of a saved fit found its data or another argument by
+name, and it is not what was fitted, or cannot be checked. Give it again.
 \item \code{proxicausal_unused_folds}: \code{\link[=proximal_control]{proximal_control()}} was given \code{folds} or \code{repeats}, but the fit's
 bridges are not flexible, so its estimates do not use them. Add \code{flexible = TRUE}, or leave
 them out.

@@ -51,3 +51,21 @@ test_that("pooling warns when default doses differ, and only then", {
     expect_close(pooled$estimate, rowMeans(sapply(fits, coef)))
   }
 })
+
+test_that("`mice::D1()` gives the large-sample test of Li, Raghunathan and Rubin", {
+  for (package in c("mice", "mitml")) skip_if_not_installed(package)
+  sets <- c(imputations("z1"), imputations("w1"))
+  fits <- lapply(c(y ~ a * g, y ~ a + g), function(formula) {
+    mice::as.mira(lapply(sets, function(data) proximal_regression(formula, data, ~z1, ~w1, ~x)))
+  })
+  estimates <- sapply(fits[[1]]$analyses, coef)[-1, ]
+  within <- Reduce(`+`, lapply(fits[[1]]$analyses, vcov))[-1, -1] / 6
+  ratio <- 7 / 6 * sum(diag(cov(t(estimates)) %*% solve(within))) / 2
+  statistic <- sum(rowMeans(estimates) * solve(within, rowMeans(estimates))) / (2 + 2 * ratio)
+  df <- 4 + 6 * (1 + 0.8 / ratio)^2
+  found <- mice::D1(fits[[1]], fits[[2]])$result
+  expect_close(found[c(1, 3, 4)], c(statistic, df, pf(statistic, 2, df, lower.tail = FALSE)), 1e-4)
+  expect_equal(anova(fits[[1]], fits[[2]])$out[[1]]$result, found)
+  fit <- fits[[1]]$analyses[[1]]
+  expect_identical(c(df.residual(fit), glance(fit)$df.residual), c(Inf, Inf))
+})

@@ -251,11 +251,15 @@ test_that("the two-stage covariance is not quietly taken for the ordinary regres
   fit <- logistic(data)
   expect_caution(tidy(fit, component = "ordinary", vcov = vcov(fit)), "other_vcov")
   skip_if_not_installed("sandwich")
+  expect_refusal(sandwich::vcovCL(fit, data$id, component = "ordinary"), "main estimates")
   ordinary <- glm(y_logit ~ a + x + z + w_log, binomial, data, epsilon = 1e-14)
   expect_equal(
     expect_silent(tidy(fit, component = "ordinary", vcov = sandwich::sandwich(ordinary))),
     tidy(fit, component = "ordinary"), tolerance = 1e-6
   )
+  skip_if_not_installed("lmtest")
+  expect_refusal(lmtest::coeftest(fit, component = "ordinary"), "main estimates")
+  expect_close(lmtest::coefci(fit), confint(fit))
 })
 
 test_that("real data work inside a function, with missing values, `update()` and saving", {
