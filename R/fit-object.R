@@ -73,7 +73,10 @@ fitted_bridge <- function(fit, name) {
 refuse_absent_bridge <- function(fit, name) {
   needing <- estimators_needing(name, offered_estimators(fit_kinds(fit)))
   fail("This fit has no ", model_noun(name), ".", if (length(needing) > 0L) {
-    paste0(" Fit it again with ", quoted(needing, last = "or"), " in `estimators`.")
+    paste0(
+      " Fit it again with ", quoted(needing, last = "or"), " in `estimators`",
+      if (is.null(fit$proxies)) ", and with both kinds of proxy", "."
+    )
   })
 }
 

@@ -114,7 +114,10 @@ fitting_uses <- bar_regression(list(
   ),
   several_arms = new_use(
     "`proximal_dose()`",
-    censored = "Pick two levels with `subset`, and compare those.",
+    censored = paste(
+      "Two-stage regression takes a dose or several levels: see `?proximal_regression`. Or pick",
+      "two levels with `subset`, and see `?proximal_survival`."
+    ),
     flexible = "Flexible bridges need a binary treatment."
   ),
   estimand = new_use("The ATT or ATC", beyond_two_arms("It needs a treated arm and controls.")),
@@ -233,7 +236,10 @@ checking_uses <- bar_regression(list(
   ),
   proxy_agreement = new_use(
     "`proxy_agreement()`",
-    levels = "It needs a single effect. Pick two levels with `subset`, and compare those.",
+    levels = paste(
+      "It needs a single effect. Pick two levels with `subset`, and fit those as a binary",
+      "treatment: see `?proximal`."
+    ),
     censored = "It needs an outcome that is not censored.", rows = TRUE
   ),
   proximal_boot = new_use("`proximal_boot()`", survey = paste(
@@ -255,24 +261,31 @@ checking_uses <- bar_regression(list(
 
 uses <- c(fitting_uses, result_uses, checking_uses)
 
-# The first of some kinds for which a use is refused, or `NA`.
-refusing_kind <- function(use, kinds) {
+# Those of some kinds for which a use is refused.
+refusing_kinds <- function(use, kinds) {
   row <- uses[[use]] %||% stop("There is no use ", use, ".")
-  c(among(names(row$refused), kinds), NA)[1L]
+  among(names(row$refused), kinds)
 }
 
-offers <- function(kinds, use) is.na(refusing_kind(use, kinds))
+offers <- function(kinds, use) length(refusing_kinds(use, kinds)) == 0L
 
-# Any `detail` names the argument at fault.
+# Any `detail` names the argument at fault. Every obstacle is given, because the remedy for one
+# alone would lead to another refusal. The other kinds' remedies are not for a regression.
 check_offered <- function(kinds, use, detail = NULL) {
-  kind <- refusing_kind(use, kinds)
-  if (!is.na(kind)) {
-    fail(
-      uses[[use]]$call, " is not offered for ", kind_nouns[[kind]], ". ", detail,
-      uses[[use]]$refused[[kind]],
-      class = "proxicausal_unsupported"
-    )
+  refusing <- refusing_kinds(use, kinds)
+  if (length(refusing) == 0L) {
+    return(invisible())
   }
+  if (refusing[1L] == "regression") refusing <- "regression"
+  reasons <- uses[[use]]$refused[refusing]
+  fail(
+    uses[[use]]$call, " is not offered for ", kind_nouns[[refusing[1L]]], ". ", detail, reasons[1L],
+    paste0(
+      " Nor is it offered for ", kind_nouns[refusing[-1L]], ". ", reasons[-1L],
+      collapse = "", recycle0 = TRUE
+    ),
+    class = "proxicausal_unsupported"
+  )
 }
 
 # Some text that advises a use, or `NULL` if a fit of these kinds would refuse it.

@@ -21,7 +21,11 @@ check_uncensored <- function(request, uses = NULL) {
   stored <- is.symbol(outcome) && is.data.frame(request$data) &&
     inherits(.subset2(request$data, as.character(outcome)), "Surv")
   if (stored || rlang::is_call(outcome, "Surv")) {
-    check_survival_uses(request, uses)
+    bridge <- as_bridge_model(request$outcome_bridge, "outcome_bridge")
+    check_survival_uses(request, c(
+      uses, if (bridge$link != "identity") "outcome_link",
+      if (is.character(bridge$instruments)) "efficient"
+    ))
     refuse_survival(expression_label(outcome))
   }
 }

@@ -156,7 +156,10 @@ control_scale <- function(fit, scale, as_rates) {
   if (!is.null(scale)) check_choice(scale, "scale", c("ratio", "difference"))
   own <- fit_report(fit)$scale
   if (as_rates && !is.null(own)) {
-    fail("An offset in `outcomes` needs a regression with the log link: give `family = poisson`.")
+    fail(
+      "A regression's controls have its own model, and an offset in `outcomes` needs the log ",
+      "link. This regression's model is ", link_models[[outcome_link(fit$design)]], "."
+    )
   }
   if (!is.null(own) && !identical(scale %||% own, own)) {
     fail("This regression's `scale` is \"", own, "\". For another, fit it with another `family`.")

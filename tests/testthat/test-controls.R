@@ -349,7 +349,7 @@ test_that("whole-number measurements are calibrated as differences", {
   expect_no_match(printed(controls), "rare events")
   table <- tidy(corrected_effect(controls, "calibrate"))
   expect_close(2 * pnorm(-abs(table$statistic)), table$p.value)
-  single <- negative_controls(fit, ~m1)
+  single <- negative_controls(fit, ~m1, scale = "difference")
   expect_close(single$test$p.value, rows_for(single, "m1")$p.value)
 })
 

@@ -160,10 +160,11 @@ test_that("an offset that cannot be honoured is refused", {
   expect_refusal(rates_fit(~x, own(instruments = ~ . + offset(wt))), "cannot take the offset")
   expect_refusal(rates_fit(treatment_bridge = ~ . + offset(wt)), "cannot take the offset")
   expect_refusal(proximal_dose(y ~ a, rates, ~ z1 + offset(wt), ~w1), "cannot take the offset")
-  expect_refusal(rates_fit(~x, own(~ . + offset(wt)), estimators = "pipw"), "No estimator")
+  expect_refusal(rates_fit(~x, own(~ . + offset(log(wt))), estimators = "pipw"), "No estimator")
   expect_refusal(
     proximal_dose(
-      y ~ I(a > 0), rates, ~z1, ~w1, estimators = "ordinary", outcome_bridge = own(~ . + offset(wt))
+      y ~ I(a > 0), rates, ~z1, ~w1, estimators = "ordinary",
+      outcome_bridge = own(~ . + offset(log(wt)))
     ),
     "No estimator"
   )

@@ -141,8 +141,12 @@ test_that("links are followed once, and a folder that cannot be read is an error
   }
   Sys.chmod(other, "000")
   withr::defer(Sys.chmod(other, "700"))
-  skip_if(file.access(other, 4) == 0, "this user can open any folder")
-  expect_refusal(partitions(root), "no permission")
+  # The root user can open any folder, and must then get all of its rows.
+  if (file.access(other, 4) == 0) {
+    expect_same_fit(fit_of(partitions(root)), fit_of(data))
+  } else {
+    expect_refusal(partitions(root), "no permission")
+  }
 })
 
 test_that("an old nanoparquet is refused wherever it may read", {

@@ -215,3 +215,26 @@ test_that("every printout refuses an argument that it would ignore", {
     expect_s3_class(summary(fit), paste0("summary.", class(fit)), exact = TRUE)
   }
 })
+
+test_that("a refusal gives every obstacle, and no remedy that has one of its own", {
+  skip_without_kinds()
+  fit <- with_fit(kind_calls[["levels parts"]], kinds_data())$fit
+  expect_refusal(proxy_agreement(fit), "binary.*Nor is it offered for data in parts")
+  data <- kinds_data()
+  ordinary <- proximal(y ~ a, data, estimators = "aipw")
+  expect_refusal(weights(ordinary), "with both kinds of proxy")
+  linked <- bridge_model(link = "log")
+  expect_refusal(proximal(Surv(time, seen) ~ a, data, ~z1, ~w1, outcome_bridge = linked), "link")
+  expect_caution(
+    update(ordinary, event ~ ., covariates = ~ offset(log(wt)), outcome_bridge = linked),
+    "follow_up_offset", "`aipw`. Use a survival fit"
+  )
+})
+
+test_that("a summary points to the test of agreement where the rank leaves none", {
+  data <- withr::with_seed(1, simulate_proximal(1000, "treatment_affects_w"))
+  fit <- quietly(proximal(y ~ a, data, ~ z1 + z2 + z3, ~ w1 + w2 + w3, ~x1, estimators = "por"))
+  expect_match(printed(summary(fit)), "run `proxy_agreement\\(fit, rank = 1\\)`")
+  expect_lt(proxy_agreement(fit, rank = 1)$test$p.value, 0.01)
+  expect_no_match(printed(summary(update(fit, rank = 1))), "not every proxy")
+})

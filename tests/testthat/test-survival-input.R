@@ -145,7 +145,7 @@ test_that("the printout and the tables say what was estimated", {
   expect_identical(glance(fit)$n_treated, sum(data$a))
   columns <- c("estimate", "std.error", "conf.low", "conf.high", "band.low", "band.high")
   expect_named(survival_curves(fit), c("estimator", "arm", "time", columns))
-  expect_named(treatment_effect(fit, "ratio"), c("estimator", "time", columns))
+  expect_named(treatment_effect(fit, "ratio", type = "survival"), c("estimator", "time", columns))
   expect_match(printed(treatment_effect(fit, type = "rmst")), "restricted mean.*among the treated")
   first_row <- survival_curves(fit)[1, ]
   shown <- tail(strsplit(capture.output(print(first_row))[4], " +")[[1]], 3)[-2]

@@ -109,7 +109,8 @@ test_that("`times` after fitting gives what a fit with those times gives", {
     other <- censored_fit(data, censoring = censoring, times = c(0.7, 1.5))
     expect_equal(survival_curves(fit, "rmst", times = c(1.5, 0.7)), survival_curves(other, "rmst"))
     expect_equal(
-      treatment_effect(fit, "ratio", times = c(0.7, 1.5)), treatment_effect(other, "ratio")
+      treatment_effect(fit, "ratio", type = "survival", times = c(0.7, 1.5)),
+      treatment_effect(other, "ratio", type = "survival")
     )
   }
   expect_refusal(survival_curves(fit, times = 3), "past the end")

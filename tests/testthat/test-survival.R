@@ -162,7 +162,7 @@ test_that("curves sum to 1, the restricted mean is their area, and the scales ag
   expect_close(survival + rowSums(causes), rep(1, 48), 1e-10)
   areas <- apply(rbind(1, matrix(survival, 6)[-6, ]), 2, cumsum) / 4
   expect_close(quietly(survival_curves(fit, "rmst"))$estimate, areas, 1e-10)
-  ratio <- treatment_effect(fit, "ratio")
+  ratio <- treatment_effect(fit, "ratio", type = "survival")
   hazard <- treatment_effect(fit, "hazard_difference")
   expect_close(
     hazard[c("estimate", "conf.low", "band.high")],
