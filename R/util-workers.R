@@ -1,7 +1,7 @@
 # The streams come from the current seed and not from the plan, so every `future::plan()` gives
 # the same results. `fun` is one of the package's, and takes `threads` and the dots.
 run_replicates <- function(count, fun, threads, ...) {
-  with_ticks(count, function(tick) {
+  with_ticks(count, label = "Replicates", function(tick) {
     on_workers(seq_len(count), run_replicate, fun, worker_threads(threads), tick, ..., seed = TRUE)
   })
 }
@@ -26,13 +26,19 @@ uses_workers <- function() !inherits(future::plan(), "sequential")
 # Workers that each start their own threads would only get in each other's way.
 worker_threads <- function(threads) if (future::nbrOfWorkers() > 1L) 1L else threads
 
-# Run a function of `tick`, which advances a progress bar at the console and is otherwise `NULL`.
-with_ticks <- function(count, run) {
-  if (!rlang::is_interactive() || isFALSE(getOption("progressr.enable"))) {
-    return(run(NULL))
-  }
-  progressr::with_progress(
-    run(progressr::progressor(count)),
-    handlers = progressr::handler_cli(enable = TRUE), enable = TRUE
-  )
+# `with_bar()` with a `tick` that can be sent to workers.
+with_ticks <- function(count, run, label = "Working") {
+  with_bar(count, label, function(tick) {
+    if (is.null(tick) || !uses_workers()) {
+      return(run(tick))
+    }
+    relay <- function(progression, ...) tick(progression$amount)
+    progressr::with_progress(
+      run(progressr::progressor(count)),
+      handlers = progressr::make_progression_handler(
+        "proxicausal", list(update = relay), enable = TRUE, intrusiveness = 1, interval = 0
+      ),
+      enable = TRUE, delay_stdout = FALSE, delay_conditions = character()
+    )
+  })
 }
