@@ -157,6 +157,10 @@ cpp_answer <- function(system, question, control) {
     .Call(`_proxicausal_cpp_answer`, system, question, control)
 }
 
+cpp_priced_moments <- function(system, theta, prices, mean, control) {
+    .Call(`_proxicausal_cpp_priced_moments`, system, theta, prices, mean, control)
+}
+
 cpp_merge_near_ties <- function(time, order, tolerance) {
     .Call(`_proxicausal_cpp_merge_near_ties`, time, order, tolerance)
 }

@@ -20,13 +20,14 @@ attempt_fit <- function(code, count, level) {
 refit_table <- function(design, settings, level) {
   keys <- design_report(design, settings$estimators)$effects$keys
   result <- attempt_fit(estimate_design(design, settings), length(keys$estimator), level)
-  note <- paste("failed:", result$error)
-  if (is.null(result$error)) {
-    warnings <- Filter(function(record) record$type == "warning", result$fit$conditions)
-    kinds <- sub("proxicausal_", "", vapply(warnings, function(record) record$class[1L], ""))
-    note <- paste(gsub("_", " ", unique(kinds)), collapse = ", ")
-  }
+  note <- if (is.null(result$error)) refit_note(result$fit) else paste("failed:", result$error)
   data.frame(keys, result$columns, note = note)
+}
+
+refit_note <- function(fit) {
+  warnings <- Filter(function(record) record$type == "warning", fit$conditions)
+  kinds <- sub("proxicausal_", "", vapply(warnings, function(record) record$class[1L], ""))
+  paste(gsub("_", " ", unique(kinds)), collapse = ", ")
 }
 
 # Refits as a result table, whose `keys` are all the columns before the estimates.

@@ -17,6 +17,11 @@
 #' of sd(Y) / sd(Z) either way, and gamma by half of sd(W), which for a numeric dose is divided by
 #' sd(A).
 #'
+#' With the default bridges most values follow from algebra, and a whole grid takes as long as a few
+#' fits. Each value takes a refit of its own with flexible bridges, spare or efficient instruments,
+#' a survey or a time series. So does `treatment_on_proxy` for `pdr` and `pipw` with weak proxies,
+#' the jackknife, a dose, bridges by arm or of your own form, or weights that have no root.
+#'
 #' @param fit A fit of class `proximal` or `proximal_dose`. For the latter, the estimates are the
 #'   slope of a straight line, or else each dose against the first, with a column `dose`.
 #' @param proxy_on_outcome,treatment_on_proxy Each a named list of numeric vectors, or `NULL`: the
@@ -27,10 +32,12 @@
 #'   `estimate`, `std.error`, `conf.low`, `conf.high`, and a `note` of that refit's warnings.
 #'   `plot()` draws it.
 #'
-#'   Its attribute `tipping_points` is a data frame with `violation`, `proxy`, `estimator`, and the
-#'   `value` nearest to 0 at which the interval reaches zero. That is 0 if the interval already
-#'   does. It is `NA` if there is no interval, or if it stays clear of zero out to 16 times the
-#'   default range.
+#'   Its attribute `tipping_points` is a data frame with `violation`, `proxy`, `estimator`, the
+#'   `value` nearest to 0 at which the interval reaches zero, and a `status`. That is `"tips"`, or
+#'   else says why the value is `NA`:
+#'   * `"holds null"`: the interval holds zero with no violation.
+#'   * `"stays clear"`: no interval reaches zero, out to 16 times the default range.
+#'   * `"no interval"`: the estimator has none.
 #' @examples
 #' set.seed(1)
 #' fit <- proximal(y ~ a, simulate_proximal(2000),
@@ -47,15 +54,9 @@ violation_sensitivity <- function(fit, proxy_on_outcome = NULL, treatment_on_pro
   cases <- violation_cases(
     fit, list(proxy_on_outcome = proxy_on_outcome, treatment_on_proxy = treatment_on_proxy)
   )
-  table <- do.call(rbind, lapply(cases, function(case) {
-    do.call(rbind, lapply(case$values, function(value) {
-      data.frame(
-        case[c("violation", "proxy")],
-        value = value, violated_table(fit, case, value, level)
-      )
-    }))
-  }))
-  tipping <- do.call(rbind, lapply(cases, tipping_points, fit = fit, level = level))
+  found <- in_core(follow_violations(fit, cases, level))
+  table <- found$table
+  tipping <- found$tipping
   notes <- c(
     if ("proxy_on_outcome" %in% table$violation) {
       "proxy_on_outcome assumes that treatment does not affect the treatment proxy."
@@ -165,18 +166,33 @@ treatment_step.treatment_with_arms <- function(treatment) {
   1
 }
 
-violated_table <- function(fit, case, value, level, estimators = fit$settings$estimators) {
-  design <- fit$design
-  proxy <- design$values[[case$proxy]]
-  if (case$violation == "proxy_on_outcome") {
-    # Centred, so that the proxy's origin cannot matter to a bridge that has no intercept.
-    shifted <- design$outcome$values - value * (proxy - mean(proxy))
-    design <- revise(design, outcome = revise(design$outcome, values = shifted))
-  } else {
-    shifted <- list(proxy - value * treatment_amounts(design$treatment, design))
-    design <- with_values(design, stats::setNames(shifted, case$proxy))
-  }
-  refit_table(design, revise(fit$settings, estimators = estimators), level)
+# The `table` of effects and the `tipping` points. A search for those counts as ten values.
+follow_violations <- function(fit, cases, level) {
+  keys <- required_effects(fit_report(fit))$keys
+  count <- length(keys$estimator)
+  steps <- sum(lengths(lapply(cases, `[[`, "values")) + 10L)
+  found <- with_bar(steps, "Refitting", function(tick) {
+    start <- violation_start(fit)
+    lapply(cases, function(case) {
+      path <- violation_path(fit, case, start)
+      # Each value then starts from its neighbours nearer to 0.
+      outward <- order(abs(case$values))
+      rows <- lapply(case$values[outward], function(value) {
+        row <- path$row(value)
+        if (!is.null(tick)) tick()
+        c(
+          lapply(c(case[c("violation", "proxy")], value = value), rep, count), keys,
+          list(estimate = row$estimate, std.error = row$std_error, note = rep(row$note, count))
+        )
+      })
+      tipping <- tipping_points(fit, case, path, level)
+      if (!is.null(tick)) tick(10L)
+      list(table = join_columns(rows[order(outward)]), tipping = tipping)
+    })
+  })
+  lapply(c(table = "table", tipping = "tipping"), function(name) {
+    list2DF(join_columns(lapply(found, `[[`, name)))
+  })
 }
 
 #' @export
@@ -187,7 +203,7 @@ print.proximal_violation_sensitivity <- function(x, digits = 3L, ...) {
     cat("\n")
     print(result_table(
       tipping, NULL, "Tipping points: the value nearest to 0 at which the interval reaches zero",
-      if (anyNA(tipping$value)) "NA: there is no interval, or it stays clear of zero."
+      tipping_status_notes(tipping)
     ), digits = digits)
   }
   invisible(x)

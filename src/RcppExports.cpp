@@ -495,6 +495,20 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_priced_moments
+Rcpp::List cpp_priced_moments(SEXP system, SEXP theta, SEXP prices, SEXP mean, SEXP control);
+RcppExport SEXP _proxicausal_cpp_priced_moments(SEXP systemSEXP, SEXP thetaSEXP, SEXP pricesSEXP, SEXP meanSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type system(systemSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type theta(thetaSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type prices(pricesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type mean(meanSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_priced_moments(system, theta, prices, mean, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_merge_near_ties
 Rcpp::NumericVector cpp_merge_near_ties(const Rcpp::NumericVector& time, SEXP order, const double tolerance);
 RcppExport SEXP _proxicausal_cpp_merge_near_ties(SEXP timeSEXP, SEXP orderSEXP, SEXP toleranceSEXP) {
@@ -658,6 +672,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_proxicausal_cpp_solve", (DL_FUNC) &_proxicausal_cpp_solve, 4},
     {"_proxicausal_cpp_solve_by_asking", (DL_FUNC) &_proxicausal_cpp_solve_by_asking, 6},
     {"_proxicausal_cpp_answer", (DL_FUNC) &_proxicausal_cpp_answer, 3},
+    {"_proxicausal_cpp_priced_moments", (DL_FUNC) &_proxicausal_cpp_priced_moments, 5},
     {"_proxicausal_cpp_merge_near_ties", (DL_FUNC) &_proxicausal_cpp_merge_near_ties, 3},
     {"_proxicausal_cpp_risk_sets", (DL_FUNC) &_proxicausal_cpp_risk_sets, 4},
     {"_proxicausal_cpp_step_sums", (DL_FUNC) &_proxicausal_cpp_step_sums, 3},

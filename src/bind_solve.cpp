@@ -2,6 +2,7 @@
 #include <array>
 
 #include "convert.h"
+#include "core/priced_moments.h"
 #include "core/solve.h"
 
 namespace core = proxicausal;
@@ -134,4 +135,23 @@ Rcpp::NumericMatrix cpp_answer(SEXP system, SEXP question, SEXP control) {
   core::require(multipliers.size() == layout.equations() && directions.rows() == layout.unknowns(),
                 "question");
   return core::to_matrix(moments.curvature(theta, multipliers, directions));
+}
+
+// Each row's `values` and each arm's `sums`, as `PricedMoments` describes them.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_priced_moments(SEXP system, SEXP theta, SEXP prices, SEXP mean, SEXP control) {
+  const core::System equations = core::as_system(system);
+  const core::Index rows = equations.basis.rows();
+  const core::PricedMoments priced{core::as_vector(theta), core::as_vector(prices),
+                                   core::number(mean, "centre"),
+                                   core::as_column(core::field(mean, "population"), rows),
+                                   core::as_column(core::field(mean, "treated"), rows)};
+  core::require(priced.theta.size() == equations.layout.unknowns() &&
+                    priced.prices.size() == equations.layout.equations(),
+                "prices");
+  const Rcpp::NumericMatrix values = Rcpp::no_init(static_cast<int>(rows), 1);
+  const core::Matrix sums =
+      priced.fill(core::as_context(control), equations, core::map_matrix(values));
+  return Rcpp::List::create(Rcpp::Named("values") = values,
+                            Rcpp::Named("sums") = core::to_matrix(sums));
 }

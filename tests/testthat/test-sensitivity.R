@@ -39,7 +39,12 @@ test_that("the interval reaches zero at each tipping point, and not before", {
     expect_true(all(low[2:3] > 0))
   }
   null <- example_fit(transform(data, y = y - coef(fit)[["por"]] * a), estimators = "por")
-  expect_identical(attr(violation_sensitivity(null, list(z1 = 0)), "tipping_points")$value, 0)
+  expect_identical(tipping$status, rep("tips", 8L))
+  table <- violation_sensitivity(null, list(z1 = 0))
+  expect_identical(
+    as.list(attr(table, "tipping_points")[4:5]), list(value = NA_real_, status = "holds null")
+  )
+  expect_match(printed(table), "already holds zero")
 })
 
 test_that("violations that make no sense are refused", {
