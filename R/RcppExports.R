@@ -29,12 +29,12 @@ cpp_sandwich <- function(influence, cluster, control) {
     .Call(`_proxicausal_cpp_sandwich`, influence, cluster, control)
 }
 
-cpp_pair_sandwich <- function(values, weights, control) {
-    .Call(`_proxicausal_cpp_pair_sandwich`, values, weights, control)
+cpp_pair_sandwich <- function(pairs, control) {
+    .Call(`_proxicausal_cpp_pair_sandwich`, pairs, control)
 }
 
-cpp_pair_totals <- function(values, weights, cluster) {
-    .Call(`_proxicausal_cpp_pair_totals`, values, weights, cluster)
+cpp_pair_totals <- function(pairs, cluster) {
+    .Call(`_proxicausal_cpp_pair_totals`, pairs, cluster)
 }
 
 cpp_largest_products <- function(left, right, control) {

@@ -7,15 +7,11 @@ fit_models.flexible_method <- function(method, stage, names) {
   splits <- with_own_seed(method$seed, draw_splits(stage))
   estimators <- estimators_needing(names, flexible_estimators)
   work <- design$n * length(splits) * length(estimators)
-  fit_all <- function(tick) {
+  with_bar(work, "Flexible bridges", function(tick) {
     progress <- function(rows) if (!is.null(tick)) tick(amount = rows)
     pairs <- lapply(estimators, fit_flexible_pair, stage, splits, method$seed, progress)
     unlist(pairs, recursive = FALSE)[names]
-  }
-  # A bootstrap replicate, which needs no variance, is already counted by the bootstrap's progress
-  # bar.
-  long <- stage$variance && work * length(unlist(stage$blocks)) > 2e6
-  if (long) with_ticks(work, fit_all) else fit_all(NULL)
+  })
 }
 
 fit_flexible_pair <- function(estimator, stage, splits, seed, progress) {
@@ -80,7 +76,7 @@ fit_split <- function(folds, design, features, start, progress) {
   if (!is.null(start)) outcome <- outcome - start[cbind(seq_len(design$n), design$treatment$arm)]
   problem <- arm_problems(design, features, folds, outcome, progress)
   arms <- bridged_arms(design)
-  strengths <- lapply(arms, function(arm) cpp_flexible_tune(problem(arm), control))
+  strengths <- lapply_with_progress(arms, function(arm) cpp_flexible_tune(problem(arm), control))
   coefficients <- Map(function(arm, chosen) {
     solved <- cpp_flexible_solve(problem(arm), chosen, control)
     solved$h[1L, ] <- solved$h[1L, ] + mean(outcome)

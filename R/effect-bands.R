@@ -32,8 +32,10 @@ band_critical_value <- function(vcov, level, df = Inf, control = proximal_contro
 # Normal vectors whose directions cover the sphere evenly, from the multiples of the primes' square
 # roots. Fewer dimensions take the leading columns, so the curves of one table can share them.
 even_normals <- function(dimensions) {
-  multiples <- outer(seq_len(2^14), sqrt(first_primes(dimensions)))
-  stats::qnorm(multiples - floor(multiples))
+  vapply(sqrt(first_primes(dimensions)), function(root) {
+    multiples <- seq_len(2^14) * root
+    stats::qnorm(multiples - floor(multiples))
+  }, numeric(2^14))
 }
 
 first_primes <- function(count) {

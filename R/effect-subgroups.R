@@ -39,7 +39,7 @@ over_subgroups <- function(design, models, estimators, groups, use) {
   width <- length(estimators) * length(design$views)
   together <- max(1, 2^23 %/% width %/% design$n)
   batches <- split(groups, (seq_along(groups) - 1L) %/% together)
-  unlist(lapply(unname(batches), function(batch) {
+  unlist(lapply_with_progress(unname(batches), label = "Subgroups", function(batch) {
     queries <- lapply(batch, view_queries, design = design, estimators = estimators)
     means <- estimate_means(design, models, unlist(queries, recursive = FALSE))
     lapply(seq_along(batch), function(j) {

@@ -32,9 +32,24 @@ spare_proxies <- function(blocks, rank) {
   lengths(blocks[c("treatment_proxies", "outcome_proxies")]) - rank
 }
 
+# The test's covariance has the square of this many entries. Two factors make about the product of
+# their levels.
+agreement_moments <- function(widths, rank) prod(widths - rank + 1) - 1
+
+# The most moments for `specification_tests()`, which should be quick, and for `proxy_agreement()`.
+most_moments <- c(quick = 1000, any = 4000)
+
 # The row of `specification_tests()`.
 agreement_test <- function(fit) {
-  found <- fit_allocation(in_core(proxy_sums(fit)), fit$proxies$rank)
+  rank <- fit$proxies$rank
+  moments <- agreement_moments(lengths(fit$blocks[c("treatment_proxies", "outcome_proxies")]), rank)
+  if (moments > most_moments[["quick"]]) {
+    remedy <- if (moments > most_moments[["any"]]) "merge levels" else "run `proxy_agreement()`"
+    return(test_row(note = paste0(
+      "it was skipped for its size, ", counted(moments, "moment"), ", so ", remedy
+    )))
+  }
+  found <- in_core(fit_allocation(proxy_sums(fit), rank))
   if (found$weak) test_row(note = "the proxies are too weak") else found$test
 }
 
@@ -95,8 +110,8 @@ design_effect <- function(sums, treatment, z, w, correlation) {
     return(1)
   }
   pair <- combinations_less(sums, cbind(z, w), treatment)
-  map <- pair_map(pair[, 1L, drop = FALSE], pair[, 2L, drop = FALSE])
-  max(1, sums$rows * sum(map * (sums$centred %*% map)) / (1 + correlation^2))
+  variance <- c(crossed_vcov(sums, pair[, 1L, drop = FALSE], pair[, 2L, drop = FALSE]))
+  max(1, sums$rows * variance / (1 + correlation^2))
 }
 
 # Regress the `responses`, of which the first is the outcome, on a `model` by its `instruments`. If
@@ -108,21 +123,16 @@ solve_allocation <- function(sums, model, instruments, responses, spare) {
   coefficients <- inverse %*% cross(instruments, responses)
   residuals <- responses - model %*% coefficients
   effect <- instruments %*% inverse[1L, ]
-  effects <- crossed_pair_map(effect, residuals)
-  moments <- crossed_pair_map(
-    spare - instruments %*% crossprod(inverse, cross(model, spare)), residuals
-  )
-  map <- cbind(moments, effects[, -1L, drop = FALSE])
+  unexplained <- spare - instruments %*% crossprod(inverse, cross(model, spare))
+  vcov <- crossed_vcov(sums, cbind(effect, unexplained), residuals)
+  # The first product is the effect on the outcome, and all the others are tested.
+  moments <- rbind(coefficients[1L, ], cross(spare, residuals))[-1L]
   list(
-    estimate = sums$unit * coefficients[1L, 1L],
-    std_error = sums$unit * sqrt(sum(effects[, 1L] * (sums$centred %*% effects[, 1L]))),
-    test = if (ncol(map) == 0L) {
+    estimate = sums$unit * coefficients[1L, 1L], std_error = sums$unit * sqrt(vcov[1L]),
+    test = if (length(moments) == 0L) {
       test_row(df = 0L, note = "there is no spare proxy")
     } else {
-      joint_test(
-        c(cross(spare, residuals), coefficients[1L, -1L]), crossprod(map, sums$centred %*% map),
-        sums$df
-      )
+      joint_test(moments, vcov[-1L, -1L, drop = FALSE], sums$df)
     }
   )
 }

@@ -39,7 +39,7 @@ set_aside_text <- function(allocation) {
 # A row for each allocation. The error of the `level` is split 1 to 4 between test and interval.
 allocations_table <- function(fit, sums, rank, allocations, level) {
   at <- function(terms) which(sums$terms %in% terms)
-  fitted <- lapply(allocations, function(one) {
+  fitted <- lapply_with_progress(allocations, label = "Allocations", function(one) {
     fit_allocation(sums, rank, at(one$dropped), at(one$covariates))
   })
   field <- function(name, type = 0) vapply(fitted, `[[`, type, name)
@@ -54,7 +54,10 @@ allocations_table <- function(fit, sums, rank, allocations, level) {
   columns <- estimate_columns(
     new_estimates(field("estimate"), std_error = errors, df = fit$design$sampling$df), own_level
   )
-  for (j in which(weak)) columns[j, 3:4] <- weak_limits(sums, rank, fitted[[j]], own_level)
+  limits <- lapply_with_progress(
+    fitted[weak], weak_limits, sums, rank, own_level, label = "Weak allocations"
+  )
+  if (any(weak)) columns[weak, 3:4] <- do.call(rbind, limits)
   tests <- join_columns(lapply(fitted, function(one) as.list(one$test)[1:3]))
   list2DF(c(
     list(set_aside = vapply(allocations, set_aside_text, "")), columns,
@@ -80,15 +83,16 @@ check_weak_sets <- function(weak, rank) {
 }
 
 # The ends of a weak allocation's Anderson-Rubin set, which are `NA` if it is empty.
-weak_limits <- function(sums, rank, allocation, level) {
+weak_limits <- function(allocation, sums, rank, level) {
   roles <- allocation$roles
   if (too_few_for_ar(sums$sampling, ncol(roles$z))) {
     return(c(-Inf, Inf))
   }
-  moments <- lapply(choices_of(ncol(roles$w), rank), function(chosen) {
+  choices <- choices_of(ncol(roles$w), rank)
+  moments_of <- function(chosen) {
     summed_ar_moments(sums, cbind(roles$z, roles$a), cbind(roles$w[, chosen], roles$a, roles$y))
-  })
-  hull_of(common_pieces(moments, level, allocation$estimate, allocation$std_error))
+  }
+  hull_of(common_pieces(choices, moments_of, level, allocation$estimate, allocation$std_error))
 }
 
 # What `ar_moments()` gives, from combinations of the values.
@@ -96,10 +100,9 @@ summed_ar_moments <- function(sums, instruments, factors) {
   whiten <- function(columns) whitener(crossprod(columns, sums$gram %*% columns))
   instruments <- instruments %*% whiten(instruments)
   whitening <- whiten(factors)
-  map <- crossed_pair_map(instruments, factors %*% whitening)
   new_ar_moments(
     crossprod(instruments, sums$gram %*% factors %*% whitening),
-    crossprod(map, sums$second %*% map),
+    crossed_vcov(sums, instruments, factors %*% whitening, centred = FALSE),
     backsolve(whitening, diag(ncol(factors))), sums$sampling$df, sums$unit
   )
 }
@@ -109,7 +112,7 @@ jackknife_errors <- function(fit, sums, rank, fitted) {
   design <- revise(fit$design, target = NULL, bridges = list())
   store <- build_store(design)
   shared <- c(1L, fit$blocks$treatment, fit$blocks$covariates, fit$blocks$offsets)
-  vapply(fitted, function(one) {
+  unlist(lapply_with_progress(fitted, label = "Jackknife", function(one) {
     at <- lapply(one$roles$kept, function(kept) sums$columns[kept])
     common <- c(shared, sums$columns[one$roles$covariates])
     groups <- lapply(c("w", "z"), function(side) list(role = side, columns = at[[side]]))
@@ -124,7 +127,7 @@ jackknife_errors <- function(fit, sums, rank, fitted) {
     )
     found <- equation_coefficients(design, fit_equation(stage, plan), TRUE)
     standard_errors(design, found$influence[, 2L])
-  }, 0)
+  }))
 }
 
 # For each number of invalid proxies, the range of the intervals that passed. It is `NA` if none

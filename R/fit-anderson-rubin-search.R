@@ -1,10 +1,13 @@
 # Finding the effects that the Anderson-Rubin test keeps.
 
 # The set's pieces, one row each. The grid is finest near the Wald interval, because that is where a
-# narrow piece could lie.
-ar_pieces <- function(moments, level, estimate, std_error) {
+# narrow piece could lie. `step` is called for each value of the statistic.
+ar_pieces <- function(moments, level, estimate, std_error, step) {
   critical <- moments$df[1L] * stats::qf(level, moments$df[1L], moments$df[2L])
-  excess <- function(angle) cpp_ar_statistic(moments, angle) - critical
+  excess <- function(angle) {
+    step()
+    cpp_ar_statistic(moments, angle) - critical
+  }
   near <- atan((estimate + std_error * c(-6, -3:3, 6) - moments$centre) / moments$scale)
   angles <- sort(unique(c(seq(-pi / 2, pi / 2, length.out = 25L), near[is.finite(near)])))
   scan <- scan_with_turns(excess, angles)
@@ -24,9 +27,24 @@ ar_pieces <- function(moments, level, estimate, std_error) {
   matrix(ends, ncol = 2L, byrow = TRUE, dimnames = list(NULL, c("from", "to")))
 }
 
-# The pieces that lie in the sets of all of some `moments`, which share the error of the `level`.
-common_pieces <- function(moments, level, estimate, std_error) {
-  sets <- lapply(moments, ar_pieces, 1 - (1 - level) / length(moments), estimate, std_error)
+# The pieces that lie in the sets of all of some `choices`, which share the error of the `level`.
+# `moments_of` is a function of a choice, so that only one's moments are held at a time.
+common_pieces <- function(choices, moments_of, level, estimate, std_error) {
+  own_level <- 1 - (1 - level) / length(choices)
+  # A set takes about this many values of the statistic.
+  steps <- 60
+  sets <- with_bar(steps * length(choices), "Anderson-Rubin sets", function(tick) {
+    lapply(choices, function(chosen) {
+      left <- steps
+      step <- function() {
+        if (!is.null(tick)) tick(min(1, left))
+        left <<- max(0, left - 1)
+      }
+      pieces <- ar_pieces(moments_of(chosen), own_level, estimate, std_error, step)
+      if (!is.null(tick)) tick(left)
+      pieces
+    })
+  })
   Reduce(function(one, other) {
     from <- c(t(outer(one[, 1L], other[, 1L], pmax)))
     to <- c(t(outer(one[, 2L], other[, 2L], pmin)))

@@ -18,10 +18,15 @@ ar_obstacle <- function(fit) {
     "the outcome bridge has no outcome proxy" = length(columns$w) == 0L,
     "there are too many ways to choose `rank` of the outcome proxies" =
       choose(length(columns$w), ar_width(fit, columns)) > most_weak_sets,
+    "the proxies have too many columns, so merge their levels or use fewer" =
+      (length(columns$z) + 1) * (ar_width(fit, columns) + 2) > most_ar_moments,
     "there are too few clusters" = too_few_for_ar(design$sampling, length(columns$z))
   )
   if (any(reasons)) names(which(reasons))[1L]
 }
+
+# Each value of the statistic reads the square of this many numbers, hundreds of times.
+most_ar_moments <- 2000
 
 too_few_for_ar <- function(sampling, proxies) sampling$units <= 2L * (proxies + 1L)
 
@@ -97,7 +102,10 @@ ar_interval <- function(fit, level) {
   if (!is.null(obstacle)) fail("The Anderson-Rubin interval does not apply: ", obstacle, ".")
   wald <- reported_estimates(fit, "effects")
   at <- match(ar_estimator(fit), names(wald$estimate), 1L)
-  pieces <- common_pieces(fitted_ar_moments(fit), level, wald$estimate[at], wald$std_error[at])
+  sets <- fitted_ar_sets(fit)
+  pieces <- in_core(
+    common_pieces(sets$choices, sets$moments_of, level, wald$estimate[at], wald$std_error[at])
+  )
   if (nrow(pieces) == 0L) {
     caution(
       "empty_set", "The Anderson-Rubin set is empty: the data reject every effect. The outcome ",
@@ -134,15 +142,18 @@ remark_on_set <- function(fit, hull, estimate) {
   }
 }
 
-# The moments for each choice of the outcome proxies.
-fitted_ar_moments <- function(fit) {
+# The `choices` of the outcome proxies, and a function that gives the moments of one.
+fitted_ar_sets <- function(fit) {
   variables <- if (is_flexible(fit)) in_core(flexible_ar_variables(fit)) else ar_variables(fit)
   count <- ncol(variables$factors) - 2L
-  lapply(choices_of(count, ar_width(fit, ar_columns(fit))), function(chosen) {
-    factors <- variables$factors[, c(chosen, count + 1:2)]
-    moments <- ar_moments(fit$design, variables$instruments, factors)
-    revise(moments, second = (variables[["inflation"]] %||% 1) * moments$second)
-  })
+  instruments <- qr.Q(qr(variables$instruments, tol = 0))
+  list(
+    choices = choices_of(count, ar_width(fit, ar_columns(fit))),
+    moments_of = function(chosen) {
+      moments <- ar_moments(fit$design, instruments, variables$factors[, c(chosen, count + 1:2)])
+      revise(moments, second = (variables[["inflation"]] %||% 1) * moments$second)
+    }
+  )
 }
 
 # The weighted `instruments` (Z, A) and the `factors` (W, A, Y), with the covariates taken out.
@@ -184,18 +195,17 @@ flexible_ar_variables <- function(fit) {
   )
 }
 
-# The sums and second moments of every instrument times every factor. Both sets are made
-# orthonormal, which changes no statistic.
+# The sums and second moments of every orthonormal instrument times every factor. The factors are
+# made orthonormal too, which changes no statistic.
 ar_moments <- function(design, instruments, factors) {
-  instruments <- qr.Q(qr(instruments, tol = 0))
-  count <- ncol(factors)
+  sampling <- design$sampling
   factors <- qr(factors, tol = 0)
   regressors <- sweep(qr.Q(factors), 2L, sign(diag(qr.R(factors))), `*`)
-  products <- regressors[, rep(seq_len(count), each = ncol(instruments))] * c(instruments)
-  new_ar_moments(
-    matrix(colSums(products), ncol(instruments)), design_vcov(design, products), qr.R(factors),
-    design$sampling$df
-  )
+  pairs <- new_pairs(cbind(instruments, regressors), NULL, ncol(instruments))
+  second <- pairs_vcov(sampling, pairs, design_control(design))[-1L, -1L]
+  # As in the fit's own variance, the jackknife has no factor for the number of clusters.
+  if (sampling$type == "HC3") second <- second * (1 - 1 / sampling$units)
+  new_ar_moments(crossprod(instruments, regressors), second, qr.R(factors), sampling$df)
 }
 
 # `upper` is the triangle that takes the orthonormal factors back to their own scales, in which an

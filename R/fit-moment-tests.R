@@ -34,8 +34,15 @@ joint_test <- function(estimate, vcov, df) {
     return(test_row(note = "there are too few clusters or periods"))
   }
   scale <- sqrt(pmax(diag(vcov), .Machine$double.xmin))
-  inverse <- pseudo_inverse(vcov / tcrossprod(scale))
-  test_row(sum(estimate / scale * (inverse %*% (estimate / scale))), attr(inverse, "rank"), "", df)
+  correlation <- vcov / tcrossprod(scale)
+  scaled <- estimate / scale
+  # A large matrix that is far from singular needs no eigenvectors, which are far slower.
+  upper <- if (length(scaled) > 100L) tryCatch(chol(correlation), error = function(error) NULL)
+  if (!is.null(upper) && rcond(upper, triangular = TRUE) > 1e-5) {
+    return(test_row(sum(backsolve(upper, scaled, transpose = TRUE)^2), length(scaled), "", df))
+  }
+  inverse <- pseudo_inverse(correlation)
+  test_row(sum(scaled * (inverse %*% scaled)), attr(inverse, "rank"), "", df)
 }
 
 # The Wald test of a bridge's moments at added instruments, allowing for its estimation.

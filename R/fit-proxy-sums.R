@@ -31,28 +31,49 @@ proxy_residuals <- function(fit) {
   )
 }
 
-# The fields of `proxy_residuals()`, with the values replaced by their cross-product, `gram`.
-# `second` is the covariance of the sums of their products, under the fit's sampling, and `centred`
-# is that of products less their means. Tests have the `df` of that covariance.
-proxy_sums <- function(fit) {
+# The fields of `proxy_residuals()`, with their cross-product `gram`, and what `crossed_vcov()`
+# needs. Tests have the `df` of its covariances.
+#
+# The covariance of all `pairs` of values serves every allocation, but grows as the fourth power of
+# the columns. So it is made only if it is small, or is less work than that many `uses` of the rows.
+proxy_sums <- function(fit, uses = 1L) {
   design <- fit$design
   found <- proxy_residuals(fit)
   control <- design_control(design)
-  width <- ncol(found$values)
-  basis <- list(
-    rows = design$n, values = rep(list(found$values), width), pick = seq_len(width),
-    centre = numeric(width), scale = rep(1, width)
-  )
-  gram <- design$n * cpp_gram(basis, design$sampling$weights, control)
-  pairs <- found$inflation * crowding(design, found$shared) *
-    pairs_vcov(design$sampling, found$values, control)
-  centring <- rbind(-gram[lower.tri(gram, TRUE)] / design$n, diag(nrow(pairs) - 1L))
-  dependent <- !inherits(design$sampling, "independent_sampling")
-  c(found[names(found) != "values"], list(
-    gram = gram, rows = design$n, second = pairs[-1L, -1L], dependent = dependent,
-    centred = if (dependent) crossprod(centring, pairs %*% centring) else pairs[-1L, -1L],
-    df = covariance_df(design$sampling, design$n), sampling = design$sampling[c("df", "units")]
+  gram <- design$n * cpp_gram(matrix_basis(found$values), design$sampling$weights, control)
+  sums <- c(found, list(
+    gram = gram, rows = design$n, sampling = design$sampling, control = control, pairs = NULL,
+    dependent = !inherits(design$sampling, "independent_sampling"),
+    df = covariance_df(design$sampling, design$n)
   ))
+  sums$inflation <- found$inflation * crowding(design, found$shared)
+  count <- choose(nrow(gram) + 1, 2)
+  moments <- length(found$z) * length(found$w)
+  if (count > 1500 || (count > 150 && count^2 > uses * moments^2)) {
+    return(sums)
+  }
+  pairs <- pairs_vcov(design$sampling, new_pairs(found$values, design$sampling$weights), control)
+  revise(sums, pairs = pairs, values = NULL)
+}
+
+# The covariance, under the fit's sampling, of the sums of every column of `left` times every one of
+# `right`. Both are combinations of the values, and the left varies fastest. Where rows depend on
+# each other, `centred` products are taken less their means.
+crossed_vcov <- function(sums, left, right, centred = TRUE) {
+  vcov <- if (is.null(sums$pairs)) {
+    pairs <- new_pairs(sums$values %*% cbind(left, right), sums$sampling$weights, ncol(left))
+    pairs_vcov(sums$sampling, pairs, sums$control)
+  } else {
+    map <- rbind(0, cbind(0, crossed_pair_map(left, right)))
+    map[1L] <- 1
+    crossprod(map, sums$pairs %*% map)
+  }
+  if (!centred || !sums$dependent) {
+    return(sums$inflation * vcov[-1L, -1L, drop = FALSE])
+  }
+  means <- c(crossprod(left, sums$gram %*% right)) / sums$rows
+  shared <- tcrossprod(means, vcov[-1L, 1L] - vcov[1L] * means / 2)
+  sums$inflation * (vcov[-1L, -1L, drop = FALSE] - shared - t(shared))
 }
 
 # A factor for the variance. Many covariates, such as fixed effects of small groups, shrink the
@@ -62,41 +83,39 @@ crowding <- function(design, columns) {
   if (is.null(design$sampling$cluster)) max(1, 0.98 * design$n / (design$n - columns)) else 1
 }
 
-# The covariance of the total weight, and of the weighted sum of each pair of some columns.
-pairs_vcov <- function(sampling, values, control) UseMethod("pairs_vcov")
+# Weighted products of some columns: of each pair, or of each of the first `split` with each other.
+new_pairs <- function(values, weights, split = 0L) {
+  list(values = values, weights = weights, split = split)
+}
+
+# The covariance of the total weight, and of the sum of each of some `pairs`.
+pairs_vcov <- function(sampling, pairs, control) UseMethod("pairs_vcov")
 
 #' @export
-pairs_vcov.default <- function(sampling, values, control) {
-  sampling_vcov(sampling, cpp_pair_totals(values, sampling$weights, NULL), control)
+pairs_vcov.default <- function(sampling, pairs, control) {
+  sampling_vcov(sampling, cpp_pair_totals(pairs, NULL), control)
 }
 
 #' @export
-pairs_vcov.independent_sampling <- function(sampling, values, control) {
-  cpp_pair_sandwich(values, sampling$weights, control)
+pairs_vcov.independent_sampling <- function(sampling, pairs, control) {
+  cpp_pair_sandwich(pairs, control)
 }
 
 #' @export
-pairs_vcov.clustered_sampling <- function(sampling, values, control) {
-  totals <- cpp_pair_totals(values, sampling$weights, sampling$cluster)
+pairs_vcov.clustered_sampling <- function(sampling, pairs, control) {
+  totals <- cpp_pair_totals(pairs, sampling$cluster)
   cpp_sandwich(totals, NULL, control) * sampling$units / (sampling$units - 1)
 }
 
-# The matrix that takes the sums of pairs to the sums of each column of `left` times the same column
-# of `right`. Both are combinations of the values.
-pair_map <- function(left, right) {
+# The matrix that takes the sums of all pairs to those of `crossed_vcov()`.
+crossed_pair_map <- function(left, right) {
   pairs <- which(lower.tri(diag(nrow(left)), TRUE), arr.ind = TRUE)
   first <- pairs[, 1L]
   second <- pairs[, 2L]
-  left[first, , drop = FALSE] * right[second, , drop = FALSE] +
-    (first != second) * left[second, , drop = FALSE] * right[first, , drop = FALSE]
-}
-
-# The same for every column of `left` with every one of `right`, and the left varying fastest.
-crossed_pair_map <- function(left, right) {
-  pair_map(
-    left[, rep(seq_len(ncol(left)), ncol(right)), drop = FALSE],
-    right[, rep(seq_len(ncol(right)), each = ncol(left)), drop = FALSE]
-  )
+  on_left <- rep(seq_len(ncol(left)), ncol(right))
+  on_right <- rep(seq_len(ncol(right)), each = ncol(left))
+  left[first, on_left, drop = FALSE] * right[second, on_right, drop = FALSE] +
+    (first != second) * left[second, on_left, drop = FALSE] * right[first, on_right, drop = FALSE]
 }
 
 # Some combinations of the values, less their regression on `others`.

@@ -69,7 +69,8 @@ proxy_agreement <- function(fit, invalid = 1, rank = NULL, level = 0.95) {
   })
   check_agreement_sizes(fit, sides, rank, invalid)
   allocations <- list_allocations(sides, rank, invalid)
-  table <- allocations_table(fit, in_core(proxy_sums(fit)), rank, allocations, level)
+  sums <- in_core(proxy_sums(fit, length(allocations)))
+  table <- in_core(allocations_table(fit, sums, rank, allocations, level))
   test <- as.list(table[1L, c("statistic", "df", "p.value")])
   if (table$weak[1L]) test$p.value <- NA_real_
   small <- Filter(function(record) "proxicausal_small_sample" %in% record$class, fit$conditions)
@@ -87,8 +88,13 @@ check_agreement_sizes <- function(fit, sides, rank, invalid) {
   check_rank_fits(rank, min(lengths(sides)))
   count <- length(unique(unlist(sides)))
   if (invalid > count) fail("`invalid` is ", invalid, ", but there are only ", count, " proxies.")
-  spare <- lengths(sides) - rank
-  moments <- prod(spare + 1L) - 1L
+  moments <- agreement_moments(lengths(sides), rank)
+  if (moments > most_moments[["any"]]) {
+    fail(
+      "The proxies' columns make a test of ", counted(moments, "moment"), ", and the most is ",
+      counted(most_moments[["any"]]), ". Merge levels, or use fewer proxies."
+    )
+  }
   if (moments > 0L && moments >= covariance_df(fit$design$sampling, fit$design$n)) {
     fail(
       "There are too few clusters or periods for a test of ", counted(moments, "moment"),

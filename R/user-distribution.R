@@ -43,10 +43,12 @@ counterfactual_cdf <- function(fit, at = NULL, level = 0.95) {
   check_treatment_bridge(fit, warn = TRUE)
   at <- check_numbers(at %||% outcome_grid(design$outcome$values), "at")
   arm <- rep(1:2, each = length(at))
-  means <- cdf_means(fit, arm, c(at, at))
+  means <- in_batches(length(arm), "Points", function(own) {
+    found <- cdf_means(fit, arm[own], c(at, at)[own])
+    list(estimate = found$estimate, std_error = standard_errors(design, found$influence))
+  })
   estimates <- fit_estimates(
-    fit, means$estimate, standard_errors(design, means$influence),
-    list(arm = arm - 1L, at = c(at, at)),
+    fit, means$estimate, means$std_error, list(arm = arm - 1L, at = c(at, at)),
     paste0("Counterfactual distribution function of ", outcome_text(design), population_text(fit)),
     arms_text(design),
     tested = FALSE, level = level
@@ -86,12 +88,18 @@ quantile_effect <- function(fit, probs = c(0.1, 0.25, 0.5, 0.75, 0.9), level = 0
     return(survival_quantiles(fit, probs, level))
   }
   weights <- usable_weights(fit, warn = TRUE) * row_weights(design)
-  arms <- lapply(1:2, arm_quantiles, fit = fit, weights = weights, probs = probs)
-  atoms <- arms[[1L]]$atom | arms[[2L]]$atom
-  std_error <- standard_errors(fit$design, arms[[2L]]$influence - arms[[1L]]$influence)
-  std_error[atoms] <- NA
-  warn_of_point_mass(probs[atoms], "counterfactual_cdf")
-  quantiles <- list(control = arms[[1L]]$quantile, treated = arms[[2L]]$quantile)
+  steps <- lapply(1:2, cdf_steps, fit = fit, weights = weights)
+  found <- in_batches(length(probs), "Quantiles", function(own) {
+    arms <- Map(arm_quantiles, list(fit), 1:2, steps, list(probs[own]))
+    list(
+      control = arms[[1L]]$quantile, treated = arms[[2L]]$quantile,
+      atom = arms[[1L]]$atom | arms[[2L]]$atom,
+      std_error = standard_errors(design, arms[[2L]]$influence - arms[[1L]]$influence)
+    )
+  })
+  std_error <- replace(found$std_error, found$atom, NA)
+  warn_of_point_mass(probs[found$atom], "counterfactual_cdf")
+  quantiles <- found[c("control", "treated")]
   heading <- paste0(
     "Quantile effects on ", outcome_text(design), population_text(fit), ", ",
     comparison_text(design)
@@ -113,8 +121,7 @@ warn_of_point_mass <- function(probs, remedy) {
   }
 }
 
-arm_quantiles <- function(fit, arm, weights, probs) {
-  steps <- cdf_steps(fit, arm, weights)
+arm_quantiles <- function(fit, arm, steps, probs) {
   position <- first_crossing(steps, probs)
   means <- cdf_means(fit, rep(arm, length(probs)), steps$values[position])
   # Woodruff: the density is the width of the 95% interval of F over that of its inverse.

@@ -34,7 +34,9 @@ proxy_sensitivity <- function(fit, treatment_proxies = NULL, outcome_proxies = N
   z_sets <- proxy_subsets(fit, treatment_proxies, "treatment_proxies")
   w_sets <- proxy_subsets(fit, outcome_proxies, "outcome_proxies")
   pairs <- expand.grid(w = seq_along(w_sets), z = seq_along(z_sets))
-  table <- do.call(rbind, Map(function(z, w) {
+  refits <- lapply_with_progress(seq_len(nrow(pairs)), label = "Refitting", function(j) {
+    z <- z_sets[[pairs$z[j]]]
+    w <- w_sets[[pairs$w[j]]]
     design <- with_proxies(fit, list(treatment_proxies = z, outcome_proxies = w))
     settings <- fit$settings
     narrower <- min(lengths(design$blocks[c("treatment_proxies", "outcome_proxies")]))
@@ -43,7 +45,8 @@ proxy_sensitivity <- function(fit, treatment_proxies = NULL, outcome_proxies = N
       treatment_proxies = paste(z, collapse = " + "), outcome_proxies = paste(w, collapse = " + "),
       refit_table(design, settings, level)
     )
-  }, z_sets[pairs$z], w_sets[pairs$w]))
+  })
+  table <- do.call(rbind, refits)
   refits_result(
     fit, table, "proximal_proxy_sensitivity",
     paste0(effects$label(), ", by choice of proxies"),

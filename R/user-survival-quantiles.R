@@ -4,7 +4,7 @@ survival_quantiles <- function(fit, probs, level) {
   design <- fit$design
   estimators <- fit$settings$estimators
   check_level(level)
-  found <- join_columns(lapply(estimators, function(estimator) {
+  found <- join_columns(lapply_with_progress(estimators, label = "Quantiles", function(estimator) {
     quantile_contrasts(fitted_linear_means(fit, estimator), probs, level)
   }))
   fit <- checked_up_to(fit, c(found$control, found$treated))
@@ -77,21 +77,24 @@ quantile_contrasts <- function(linear, probs, level) {
   times <- times[times <= horizon]
   censoring <- curve_censoring(revise(design, outcome = revise(outcome, times = horizon)))
   risks <- 1 - whole_curves(linear, censoring, read_curve(outcome), times)
-  arms <- lapply(1:2, function(arm) {
-    steps <- list(values = times, cdf = risks[!is.na(risks[, arm]), arm])
-    invert_curve(linear, censoring, arm, steps, probs, level)
-  })
-  atom <- arms[[1L]]$atom | arms[[2L]]$atom
-  std_error <- standard_errors(design, arms[[2L]]$influence - arms[[1L]]$influence)
-  cut_short <- Reduce(`|`, lapply(1:2, function(arm) {
+  steps <- lapply(1:2, function(arm) list(values = times, cdf = risks[!is.na(risks[, arm]), arm]))
+  ends_early <- vapply(1:2, function(arm) {
     followed <- times <= max(outcome$values[design$treatment$arm == arm])
-    is.na(arms[[arm]]$quantile) & !is.na(risks[1L, arm]) & anyNA(risks[followed, arm])
-  }))
-  limits <- stats::setNames(c(arms[[1L]]$limits, arms[[2L]]$limits), arm_limit_names)
-  c(
-    list(control = arms[[1L]]$quantile, treated = arms[[2L]]$quantile), limits,
-    list(std_error = replace(std_error, atom, NA), atom = atom, cut_short = cut_short)
-  )
+    !is.na(risks[1L, arm]) && anyNA(risks[followed, arm])
+  }, NA)
+  in_batches(length(probs), "Quantiles", function(own) {
+    arms <- lapply(1:2, function(arm) {
+      invert_curve(linear, censoring, arm, steps[[arm]], probs[own], level)
+    })
+    atom <- arms[[1L]]$atom | arms[[2L]]$atom
+    std_error <- standard_errors(design, arms[[2L]]$influence - arms[[1L]]$influence)
+    quantiles <- list(control = arms[[1L]]$quantile, treated = arms[[2L]]$quantile)
+    cut_short <- Reduce(`|`, Map(`&`, lapply(quantiles, is.na), ends_early))
+    c(
+      quantiles, stats::setNames(c(arms[[1L]]$limits, arms[[2L]]$limits), arm_limit_names),
+      list(std_error = replace(std_error, atom, NA), atom = atom, cut_short = cut_short)
+    )
+  })
 }
 
 # An arm's `quantile` for each of `probs`, with its `limits`, each row's `influence` on it, and

@@ -93,26 +93,24 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_pair_sandwich
-Rcpp::NumericMatrix cpp_pair_sandwich(SEXP values, SEXP weights, SEXP control);
-RcppExport SEXP _proxicausal_cpp_pair_sandwich(SEXP valuesSEXP, SEXP weightsSEXP, SEXP controlSEXP) {
+Rcpp::NumericMatrix cpp_pair_sandwich(SEXP pairs, SEXP control);
+RcppExport SEXP _proxicausal_cpp_pair_sandwich(SEXP pairsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type values(valuesSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type pairs(pairsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_pair_sandwich(values, weights, control));
+    rcpp_result_gen = Rcpp::wrap(cpp_pair_sandwich(pairs, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_pair_totals
-Rcpp::NumericMatrix cpp_pair_totals(SEXP values, SEXP weights, SEXP cluster);
-RcppExport SEXP _proxicausal_cpp_pair_totals(SEXP valuesSEXP, SEXP weightsSEXP, SEXP clusterSEXP) {
+Rcpp::NumericMatrix cpp_pair_totals(SEXP pairs, SEXP cluster);
+RcppExport SEXP _proxicausal_cpp_pair_totals(SEXP pairsSEXP, SEXP clusterSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type values(valuesSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type pairs(pairsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type cluster(clusterSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_pair_totals(values, weights, cluster));
+    rcpp_result_gen = Rcpp::wrap(cpp_pair_totals(pairs, cluster));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -640,8 +638,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_proxicausal_cpp_residual_gram", (DL_FUNC) &_proxicausal_cpp_residual_gram, 2},
     {"_proxicausal_cpp_suspects", (DL_FUNC) &_proxicausal_cpp_suspects, 2},
     {"_proxicausal_cpp_sandwich", (DL_FUNC) &_proxicausal_cpp_sandwich, 3},
-    {"_proxicausal_cpp_pair_sandwich", (DL_FUNC) &_proxicausal_cpp_pair_sandwich, 3},
-    {"_proxicausal_cpp_pair_totals", (DL_FUNC) &_proxicausal_cpp_pair_totals, 3},
+    {"_proxicausal_cpp_pair_sandwich", (DL_FUNC) &_proxicausal_cpp_pair_sandwich, 2},
+    {"_proxicausal_cpp_pair_totals", (DL_FUNC) &_proxicausal_cpp_pair_totals, 2},
     {"_proxicausal_cpp_largest_products", (DL_FUNC) &_proxicausal_cpp_largest_products, 3},
     {"_proxicausal_cpp_fingerprints", (DL_FUNC) &_proxicausal_cpp_fingerprints, 2},
     {"_proxicausal_cpp_has_vector_kernels", (DL_FUNC) &_proxicausal_cpp_has_vector_kernels, 0},

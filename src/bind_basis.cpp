@@ -7,6 +7,17 @@
 
 namespace core = proxicausal;
 
+namespace {
+
+core::Pairs as_pairs(SEXP pairs) {
+  const Eigen::Map<core::Matrix> values = core::map_matrix(core::field(pairs, "values"));
+  const auto split = static_cast<core::Index>(core::number(pairs, "split"));
+  core::require(split >= 0 && split <= values.cols(), "pairs");
+  return {values, core::as_column(core::field(pairs, "weights"), values.rows()), split};
+}
+
+}  // namespace
+
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_standardise(SEXP basis, SEXP weights, SEXP control) {
   const core::Index rows = core::rows_of(basis);
@@ -62,21 +73,19 @@ Rcpp::NumericMatrix cpp_sandwich(SEXP influence, SEXP cluster, SEXP control) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_pair_sandwich(SEXP values, SEXP weights, SEXP control) {
-  const Eigen::Map<core::Matrix> columns = core::map_matrix(values);
-  return core::to_matrix(core::pair_sandwich(core::as_context(control), columns,
-                                             core::as_column(weights, columns.rows())));
+Rcpp::NumericMatrix cpp_pair_sandwich(SEXP pairs, SEXP control) {
+  return core::to_matrix(core::pair_sandwich(core::as_context(control), as_pairs(pairs)));
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_pair_totals(SEXP values, SEXP weights, SEXP cluster) {
-  const Eigen::Map<core::Matrix> columns = core::map_matrix(values);
-  const core::Clusters codes = core::as_clusters(cluster, columns.rows());
+Rcpp::NumericMatrix cpp_pair_totals(SEXP pairs, SEXP cluster) {
+  const core::Pairs products = as_pairs(pairs);
+  const core::Index rows = products.values.rows();
+  const core::Clusters codes = core::as_clusters(cluster, rows);
   const Rcpp::NumericMatrix totals =
-      Rcpp::no_init(codes.size() > 0 ? codes.maxCoeff() : static_cast<int>(columns.rows()),
-                    static_cast<int>(core::pair_count(columns.cols())));
-  core::pair_totals(columns, core::as_column(weights, columns.rows()), codes,
-                    core::map_matrix(totals));
+      Rcpp::no_init(codes.size() > 0 ? codes.maxCoeff() : static_cast<int>(rows),
+                    static_cast<int>(products.count()));
+  core::pair_totals(products, codes, core::map_matrix(totals));
   return totals;
 }
 

@@ -13,16 +13,25 @@ Matrix sandwich(const Context& context, const Eigen::Ref<const Matrix>& influenc
 Matrix clustered_sandwich(const Context& context, const Eigen::Ref<const Matrix>& influence,
                           const Eigen::Ref<const Eigen::VectorXi>& cluster);
 
-// A row's products are its weight, and then that times each pair of its `values`, in the order of a
-// lower triangle's columns. This fills `totals` with their sums by row, or by any `cluster`.
-void pair_totals(const Eigen::Ref<const Matrix>& values, const Column& weights,
-                 const Clusters& cluster, Eigen::Ref<Matrix> totals);
+// A row's products are its weight, and then that times pairs of its `values`. With a `split` of 0
+// those are all the pairs, in the order of a lower triangle's columns. Otherwise they are each of
+// the first `split` values with each of the rest, and the former vary fastest.
+struct Pairs {
+  Eigen::Ref<const Matrix> values;
+  Column weights;
+  Index split;
+
+  Index count() const {
+    const Index width = values.cols();
+    return 1 + (split > 0 ? split * (width - split) : width * (width + 1) / 2);
+  }
+};
+
+// Fills `totals` with the products' sums by row, or by any `cluster`.
+void pair_totals(const Pairs& pairs, const Clusters& cluster, Eigen::Ref<Matrix> totals);
 
 // The cross-product of the rows' products, which are never stored.
-Matrix pair_sandwich(const Context& context, const Eigen::Ref<const Matrix>& values,
-                     const Column& weights);
-
-inline Index pair_count(const Index width) { return 1 + width * (width + 1) / 2; }
+Matrix pair_sandwich(const Context& context, const Pairs& pairs);
 
 }  // namespace proxicausal
 

@@ -80,7 +80,8 @@ weak_study <- function(estimand, proxies) {
     hits <- replicate(samples, {
       data <- replication$design_v(z = proxies)
       fit <- quietly(replication$fit_design(data, estimators = "por", estimand = estimand))
-      moments <- fitted_ar_moments(fit)[[1]]
+      sets <- fitted_ar_sets(fit)
+      moments <- sets$moments_of(sets$choices[[1]])
       statistic <- cpp_ar_statistic(moments, atan((1 - moments$centre) / moments$scale))
       c(
         warned = "proxicausal_weak_proxies" %in% unlist(lapply(fit$conditions, `[[`, "class")),
