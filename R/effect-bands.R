@@ -1,5 +1,17 @@
 # Simultaneous bands.
 
+# A band needs the eigenvectors of a covariance of all its times, which takes their number cubed.
+most_band_times <- 3000L
+
+check_band_size <- function(count) {
+  if (count > most_band_times) {
+    fail(
+      "A simultaneous band can cover ", counted(most_band_times, "time"), ", and `times` has ",
+      counted(count), ". Give fewer. `plot()` of the fit draws whole curves from any `times`."
+    )
+  }
+}
+
 # The quantile of the largest absolute t statistic of some estimates with this covariance. Those
 # with no variance do not count.
 #
@@ -16,7 +28,7 @@ band_critical_value <- function(vcov, level, df = Inf, control = proximal_contro
   covariance <- vcov[varying, varying]
   spectrum <- eigen(stats::cov2cor(covariance), symmetric = TRUE)
   # Unlike other roots, the symmetric one does not depend on the eigenvectors' signs.
-  root <- spectrum$vectors %*% (sqrt(pmax(spectrum$values, 0)) * t(spectrum$vectors))
+  root <- tcrossprod(spectrum$vectors * rep(pmax(spectrum$values, 0)^0.25, each = count))
   # Two times with no event between them have the same statistic.
   distinct <- c(TRUE, colSums(covariance[, -1L, drop = FALSE] != covariance[, -count]) > 0L)
   largest <- cpp_largest_products(normals, root[, distinct, drop = FALSE], core_control(control))

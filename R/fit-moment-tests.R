@@ -49,33 +49,43 @@ joint_test <- function(estimate, vcov, df) {
 score_test <- function(fit, equations) {
   design <- fit$design
   weights <- row_weights(design)
-  proxies <- column_matrix(design, fit$blocks[[bridge_sides[[equations[[1L]]$name]]$other]])
-  proxies <- sweep(proxies, 2L, colMeans(weights * proxies))
+  # Columns are kept apart, so that no step copies a matrix as wide as a factor's levels.
+  proxies <- lapply(fit$blocks[[bridge_sides[[equations[[1L]]$name]]$other]], function(at) {
+    values <- c(column_matrix(design, at))
+    values - mean(weights * values)
+  })
   by_equation <- lapply(equations, function(equation) {
     added <- added_instruments(design$treatment, design, equation, proxies)
     rows <- equation_residuals(design, equation)
-    moments <- rows$residual * added$values - weights * added$target
-    sensitivities <- lapply(asplit(added$values, 2L), sensitivity, weights = rows$gain)
+    sensitivities <- lapply(added$values, sensitivity, weights = rows$gain)
     own <- parametric_bridge(equation$name, list(equation))
-    correction <- inherited_error(design, own, sensitivities)
-    list(moments = moments, influence = moments - weights %o% colMeans(moments) + correction)
+    influence <- inherited_error(design, own, sensitivities)
+    sums <- sizes <- numeric(ncol(influence))
+    for (j in seq_along(sums)) {
+      moments <- rows$residual * added$values[[j]] - weights * (added$targets[[j]] %||% 0)
+      sums[j] <- sum(moments)
+      sizes[j] <- sqrt(crossprod(moments))
+      influence[, j] <- influence[, j] + (moments - weights * (sums[j] / design$n))
+    }
+    list(sums = sums, sizes = sizes, influence = influence)
   })
-  moments <- do.call(cbind, lapply(by_equation, `[[`, "moments"))
+  gather <- function(field, join) Reduce(join, lapply(by_equation, `[[`, field))
   wald_test(
-    fit, colSums(moments), do.call(cbind, lapply(by_equation, `[[`, "influence")),
-    sqrt(colSums(moments^2)), "its instruments already span the added ones"
+    fit, gather("sums", c), gather("influence", cbind), gather("sizes", c),
+    "its instruments already span the added ones"
   )
 }
 
-# The `values` of the instruments that the score test adds, and each row's `target` for them.
+# A list of the `values` of the instruments that the score test adds, and one of each row's
+# `targets` for them, which is `NULL` if all are 0.
 added_instruments <- function(treatment, design, equation, proxies) UseMethod("added_instruments")
 
 #' @export
 added_instruments.default <- function(treatment, design, equation, proxies) {
   pooled <- is.null(equation$arm)
   list(
-    values = cbind(proxies^2, if (pooled) (treatment$arm - 1L) * proxies),
-    target = if (pooled && gives_weights(equation)) cbind(0 * proxies, proxies) else 0
+    values = c(lapply(proxies, `^`, 2), if (pooled) lapply(proxies, `*`, treatment$arm - 1L)),
+    targets = if (pooled && gives_weights(equation)) c(as.list(numeric(length(proxies))), proxies)
   )
 }
 
@@ -86,12 +96,13 @@ added_instruments.default <- function(treatment, design, equation, proxies) {
 added_instruments.dose_treatment <- function(treatment, design, equation, proxies) {
   polynomial <- treatment$polynomial
   powers <- column_matrix(design, polynomial$powers[c(1L, polynomial$degree + 1L)])
+  squares <- lapply(proxies, `^`, 2)
   if (!gives_weights(equation)) {
-    return(list(values = cbind(proxies^2, powers[, 1L] * proxies, powers[, 2L]), target = 0))
+    return(list(values = c(squares, lapply(proxies, `*`, powers[, 1L]), list(powers[, 2L]))))
   }
   weights <- row_weights(design) * equation_values(design, equation)
-  centred <- function(values) sweep(values, 2L, colMeans(weights * values))
-  list(values = centred(powers)[, 1L] * centred(proxies^2), target = 0)
+  centred <- function(values) values - mean(weights * values)
+  list(values = lapply(lapply(squares, centred), `*`, centred(powers[, 1L])))
 }
 
 # Hansen's J, with the weight matrix that the fit's weights and clusters call for.

@@ -3,12 +3,13 @@
 # The findings for the differences in survival. Each time has its own outcome bridge, so the fit
 # keeps only what those share, and no row's influence.
 estimate_survival <- function(estimators, design, models, variance) {
+  if (variance) check_survival_size(length(design$outcome$times), length(estimators))
   censoring <- fit_censoring(design)
   design <- censoring$design
   outcome_models <- among(outcome_model_names, names(models))
   lapply(models[outcome_models], check_exactly_identified)
   linear <- linear_means(design, models, view_queries(design, estimators))
-  effects <- survival_differences(linear, censoring$model, variance)
+  effects <- with_clock("Curves", survival_differences(linear, censoring$model, variance))
   conditions <- if (variance) {
     c(censoring_conditions(censoring), time_conditions(censoring, linear, estimators, effects$ends))
   }
@@ -19,6 +20,20 @@ estimate_survival <- function(estimators, design, models, variance) {
   new_findings(
     design, models, means, effects$estimate, effects$influence, conditions, effects$unseen
   )
+}
+
+# A fit keeps the joint covariance of its estimates, which at this many takes over 1 GB.
+most_survival_estimates <- 12000L
+
+check_survival_size <- function(times, estimators) {
+  if (times * estimators > most_survival_estimates) {
+    fail(
+      "`times` has ", counted(times, "time"), ", which with ", counted(estimators, "estimator"),
+      " make too large a covariance. The most is ", counted(most_survival_estimates %/% estimators),
+      ". Give fewer: `plot()` draws whole curves from any `times`, and `survival_curves()` and ",
+      "`treatment_effect()` take `times` of their own."
+    )
+  }
 }
 
 # A fit with other `times`, and the warnings that those call for in place of its own. Its bridges

@@ -69,7 +69,7 @@ proxy_agreement <- function(fit, invalid = 1, rank = NULL, level = 0.95) {
   })
   check_agreement_sizes(fit, sides, rank, invalid)
   allocations <- list_allocations(sides, rank, invalid)
-  sums <- in_core(proxy_sums(fit, length(allocations)))
+  sums <- with_clock("Summing the proxies", in_core(proxy_sums(fit, length(allocations))))
   table <- in_core(allocations_table(fit, sums, rank, allocations, level))
   test <- as.list(table[1L, c("statistic", "df", "p.value")])
   if (table$weak[1L]) test$p.value <- NA_real_

@@ -17,7 +17,8 @@
 #'   curve or an interaction can. Its folds are always the same, and your random numbers are left
 #'   as they were.
 #' * `proxy agreement` appears when there are more proxies than the fit's rank, and tests them
-#'   against each other. If it rejects, see [proxy_agreement()].
+#'   against each other. If it rejects, see [proxy_agreement()]. It is skipped above 1,000 moments,
+#'   as with two factors of over 32 levels.
 #'
 #' A flexible fit has no form to test, and gets only `pdr vs aipw` and `proxy agreement`.
 #'
@@ -41,6 +42,16 @@
 specification_tests <- function(fit, flexible = TRUE) {
   fit <- open_fit(fit, "specification_tests")
   check_flag(flexible, "flexible")
+  tests <- with_clock("Specification tests", applicable_tests(fit, flexible))
+  table <- data.frame(test = names(tests), do.call(rbind, tests))
+  skipped <- nzchar(table$note)
+  result_table(
+    table, "proximal_tests", "Specification tests",
+    c(paste0(table$test, " is NA: ", table$note, ".")[skipped], warning_lines(fit$conditions))
+  )
+}
+
+applicable_tests <- function(fit, flexible) {
   tests <- if (is_flexible(fit)) {
     list("pdr vs aipw" = confounding_contrast(fit))
   } else if (has_flexible_test(fit)) {
@@ -51,12 +62,7 @@ specification_tests <- function(fit, flexible = TRUE) {
   if (can_test_agreement(fit) && any(spare_proxies(fit$blocks, fit$proxies$rank) > 0L)) {
     tests[["proxy agreement"]] <- agreement_test(fit)
   }
-  table <- data.frame(test = names(tests), do.call(rbind, tests))
-  skipped <- nzchar(table$note)
-  result_table(
-    table, "proximal_tests", "Specification tests",
-    c(paste0(table$test, " is NA: ", table$note, ".")[skipped], warning_lines(fit$conditions))
-  )
+  tests
 }
 
 parametric_tests <- function(fit) {

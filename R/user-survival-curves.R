@@ -96,14 +96,22 @@ survival_effect <- function(fit, scale, type, cause, level, times) {
 
 # Each estimate with its `std_error` and its band's `critical` value. `transform` takes one
 # estimator's means to what is reported. Taking the estimators in turn keeps the influences narrow.
-banded_curves <- function(fit, curve, signs, level, transform = identity) {
+banded_curves <- function(fit, curve, signs, level, transform = NULL) {
   design <- fit$design
   check_level(level)
-  censoring <- curve_censoring(design)
   count <- length(design$outcome$times)
+  check_band_size(count)
+  censoring <- curve_censoring(design)
   normals <- even_normals(count)
-  join_columns(lapply(fit$settings$estimators, function(estimator) {
-    found <- estimate_curves(fitted_linear_means(fit, estimator), censoring, curve, signs)
+  estimators <- fit$settings$estimators
+  # A band needs no covariance with the other arm's curve, unless the two are to be combined.
+  groups <- if (is.null(transform)) lapply(signs, list) else list(signs)
+  transform <- transform %||% identity
+  curves <- expand.grid(group = seq_along(groups), estimator = seq_along(estimators))
+  linear <- NULL
+  join_columns(lapply_with_progress(seq_len(nrow(curves)), label = "Curves", function(j) {
+    if (curves$group[j] == 1L) linear <<- fitted_linear_means(fit, estimators[curves$estimator[j]])
+    found <- estimate_curves(linear, censoring, curve, groups[[curves$group[j]]])
     means <- transform(found)
     means$unseen <- transform(revise(found, influence = found$unseen))$influence
     c(means["estimate"], band_errors(design, curves_vcov(design, means), count, level, normals))

@@ -15,7 +15,7 @@ lapply_with_progress <- function(items, fun, ..., label = "Working") {
 }
 
 # Run a function of `tick`, which adds an `amount` to the `count` of steps that are done. It is
-# `NULL` away from the console, and works only in this process.
+# `NULL` away from the console, and works only in this process. A `count` of `NA` shows a clock.
 with_bar <- function(count, label, run) {
   if (!rlang::is_interactive() || isFALSE(getOption("progressr.enable"))) {
     return(run(NULL))
@@ -34,6 +34,9 @@ with_bar <- function(count, label, run) {
   )
   withCallingHandlers(run(advance_bar), message = erase_bar, error = erase_bar)
 }
+
+# The value of some `code` that has no steps to count, with a clock.
+with_clock <- function(label, code) with_bar(NA, label, function(tick) code)
 
 advance_bar <- function(amount = 1) {
   progress$bar$done <- progress$bar$done + amount
@@ -56,6 +59,9 @@ refresh_bar <- function(amount = 0) {
 
 bar_text <- function(label, share, seconds) {
   clock <- function(seconds) sprintf("%.0f:%02.0f", seconds %/% 60, floor(seconds %% 60))
+  if (is.na(share)) {
+    return(paste(label, clock(seconds)))
+  }
   filled <- floor(20 * share)
   left <- ceiling(seconds / share - seconds)
   paste0(

@@ -1,5 +1,6 @@
 #include "convert.h"
 
+#include <chrono>
 #include <cstring>
 #include <stdexcept>
 #include <string>
@@ -67,10 +68,25 @@ Rcpp::NumericVector to_vector(const Vector& x) {
   return result;
 }
 
+namespace {
+
+// Lets the user stop a long pass, and keeps the clock of any progress bar moving during it.
+void poll() {
+  Rcpp::checkUserInterrupt();
+  static std::chrono::steady_clock::time_point due;
+  const std::chrono::steady_clock::time_point now = std::chrono::steady_clock::now();
+  if (now < due) return;
+  due = now + std::chrono::milliseconds(500);
+  const Rcpp::Function refresh("refresh_bar", "proxicausal");
+  refresh();
+}
+
+}  // namespace
+
 Context as_context(SEXP control) {
   const Kernels* fast = Rcpp::as<bool>(field(control, "vectorise")) ? vector_kernels() : nullptr;
   return {static_cast<int>(number(control, "threads")),
-          fast != nullptr ? fast : &portable_kernels(), [] { Rcpp::checkUserInterrupt(); }};
+          fast != nullptr ? fast : &portable_kernels(), poll};
 }
 
 Column as_column(SEXP values, const Index rows, const int pick) {

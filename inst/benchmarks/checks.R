@@ -1,5 +1,5 @@
-# Times proxy_agreement(), negative_controls() and proximal_regression() on a million rows and 20
-# covariates. It needs 4 GB of memory.
+# Times proxy_agreement(), negative_controls(), proximal_regression() and violation_sensitivity() on
+# a million rows and 20 covariates. It needs 4 GB of memory.
 #
 #   Rscript inst/benchmarks/checks.R [threads]
 #
@@ -51,6 +51,12 @@ two_glms <- function() {
 }
 stopifnot(abs(two_stage() - two_glms()) < 1e-6)
 
+plain <- function() proximal(y ~ a, data, "z1", "w1", x)
+plain_fit <- plain()
+grid <- seq(-0.5, 0.5, length.out = 22)
+on_outcome <- function() violation_sensitivity(plain_fit, proxy_on_outcome = list(z1 = grid))
+on_proxy <- function() violation_sensitivity(plain_fit, treatment_on_proxy = list(w1 = grid))
+
 table <- rbind(
   result(
     "proxy_agreement(), six proxies a side, allowing for two: against the fit",
@@ -62,6 +68,14 @@ table <- rbind(
   ),
   result(
     "proximal_regression(), logistic: against its two glm() fits", list(two_stage, two_glms), 0.2, 3
+  ),
+  result(
+    "violation_sensitivity(), 22 effects of a proxy on the outcome: against the fit",
+    list(on_outcome, plain), 5
+  ),
+  result(
+    "violation_sensitivity(), 22 effects of treatment on a proxy: against the fit",
+    list(on_proxy, plain), 5
   )
 )
 print(table[c("work", "proxicausal", "ratio", "met")], row.names = FALSE)
