@@ -2,28 +2,89 @@
 #
 # The weights must balance the shifted proxy, so they are not linear in gamma. But their equations
 # keep their columns. With the treatment and the outcome as two more instruments, one pass gives the
-# equations at any gamma, the effect, and the derivatives of both. The roots at nearby values
-# predict the next so well that a single pass usually confirms it.
+# equations at any gamma, the effect, and the derivatives of both. All are smooth, so the roots at a
+# few values start the search at others, and soon give the results between them to six digits.
 
 # A function of gamma that gives the `estimate`, its `std_error` and each arm's `effective` size, or
 # `NULL` if the root is not close at hand. `column` is the proxy's position in the design.
 shifted_weights <- function(fit, column) {
   problem <- shifted_problem(fit$design, fit$models$treatment_bridge$equations[[1L]], column)
+  # On small data a pass is quicker than interpolation.
+  costly <- problem$rows * length(problem$theta) > 5e4
   values <- numeric()
   roots <- list()
-  function(value) {
-    known <- match(value, values)
-    if (!is.na(known)) {
-      return(roots[[known]])
-    }
-    start <- if (length(roots) == 0L) problem$theta else predicted_root(values, roots, value)
-    root <- shifted_root(problem, value, start)
+  solve_at <- function(value) {
+    used <- spread_neighbours(values, value, 4L, 0.3)
+    start <- if (length(used) > 0L) hermite(values[used], roots[used], value)[-1L]
+    root <- shifted_root(problem, value, start %||% problem$theta)
     if (!is.null(root)) {
       values <<- c(values, value)
       roots <<- c(roots, list(root))
     }
     root
   }
+  by_halves <- function(value) {
+    halfway <- (value + values[which.min(abs(values - value))]) / 2
+    if (length(halfway) > 0L && !is.null(solve_at(halfway))) solve_at(value)
+  }
+  function(value) {
+    known <- match(value, values)
+    if (!is.na(known)) {
+      return(roots[[known]])
+    }
+    found <- if (costly) between_roots(values, roots, value)
+    found %||% solve_at(value) %||% by_halves(value)
+  }
+}
+
+# The results at a value among the `values` of some `roots`, or `NULL` unless leaving out each of
+# the two furthest roots changes nothing that matters.
+between_roots <- function(values, roots, value) {
+  used <- spread_neighbours(values, value, 12L, 0.05)
+  if (length(used) < 5L || value < min(values) || value > max(values)) {
+    return(NULL)
+  }
+  logs <- log(vapply(roots[used], function(root) c(root$std_error, root$effective), numeric(3L)))
+  found <- vapply(length(used) - 0:2, function(count) {
+    own <- used[seq_len(count)]
+    weights <- lagrange_weights(values[own], value)
+    c(hermite(values[own], roots[own], value, weights)[1L], exp(logs[, seq_len(count)] %*% weights))
+  }, numeric(4L))
+  allowed <- c(1e-7, 1e-7, 1e-5, 1e-5) * found[c(2L, 2:4), 1L]
+  if (isTRUE(all(abs(found[, 1L] - found[, 2:3]) < allowed %o% c(1, 10)))) {
+    list(estimate = found[1L, 1L], std_error = found[2L, 1L], effective = found[3:4, 1L])
+  }
+}
+
+# The positions of the `most` values nearest to one. Values that crowd together would magnify their
+# errors, so any that lie within a `share` of their distance from a chosen one are passed over.
+spread_neighbours <- function(values, value, most, share) {
+  distance <- abs(values - value)
+  used <- integer()
+  while (length(used) < most && any(is.finite(distance))) {
+    nearest <- which.min(distance)
+    used <- c(used, nearest)
+    distance[abs(values - values[nearest]) <= share * distance[nearest]] <- Inf
+  }
+  used
+}
+
+lagrange_weights <- function(nodes, value) {
+  weights <- nodes
+  for (j in seq_along(nodes)) weights[j] <- prod((value - nodes[-j]) / (nodes[j] - nodes[-j]))
+  weights
+}
+
+# The estimate and then theta, from the polynomial that has the values and `slope` of some `roots`.
+hermite <- function(nodes, roots, value, weights = lagrange_weights(nodes, value)) {
+  total <- 0
+  for (j in seq_along(nodes)) {
+    step <- value - nodes[j]
+    root <- roots[[j]]
+    bend <- 1 - 2 * step * sum(1 / (nodes[j] - nodes[-j]))
+    total <- total + weights[j]^2 * (bend * c(root$estimate, root$theta) + step * root$slope)
+  }
+  total
 }
 
 # The `system` with its two further instruments. A unit of gamma takes `direction` from a treated
@@ -60,28 +121,6 @@ shifted_problem <- function(design, equation, column) {
   )
 }
 
-# The polynomial that has the `theta` and `slope` of the nearest `roots`, at a new value. Roots that
-# crowd together would magnify their rounding errors, so only one of them is used.
-predicted_root <- function(values, roots, value) {
-  distance <- abs(values - value)
-  used <- integer()
-  while (length(used) < 4L && any(is.finite(distance))) {
-    nearest <- which.min(distance)
-    used <- c(used, nearest)
-    distance[abs(values - values[nearest]) <= 0.3 * distance[nearest]] <- Inf
-  }
-  nodes <- values[used]
-  theta <- 0
-  for (j in seq_along(used)) {
-    gaps <- nodes[j] - nodes[-j]
-    step <- value - nodes[j]
-    root <- roots[[used[j]]]
-    theta <- theta + prod((value - nodes[-j]) / gaps)^2 *
-      ((1 - 2 * step * sum(1 / gaps)) * root$theta + step * root$slope)
-  }
-  theta
-}
-
 # Newton's method with full steps, which gives up as soon as one fails to shrink.
 shifted_root <- function(problem, value, theta) {
   own <- seq_along(theta)
@@ -98,12 +137,13 @@ shifted_root <- function(problem, value, theta) {
     size <- if (anyNA(steps)) Inf else sqrt(sum(steps[, 1L]^2))
     if (size >= before) break
     theta <- theta + steps[, 1L]
-    if (size < 5e-7) {
+    if (size < 1e-6) {
       outcome <- sums[length(own) + 2L, ]
       mean <- outcome[1L] + sum(outcome[-1L] * steps[, 1L])
+      slope <- c(problem$unit * sum(outcome[-1L] * steps[, 2L]), steps[, 2L])
       return(c(
-        list(theta = theta, slope = steps[, 2L], estimate = problem$unit * mean),
-        shifted_spread(problem, value, theta, solve(t(jacobian), outcome[-1L]), mean)
+        list(theta = theta, slope = slope, estimate = problem$unit * mean),
+        shifted_spread(problem, value, theta, solve(t(jacobian), outcome[-1L], tol = 0), mean)
       ))
     }
     before <- size

@@ -31,7 +31,6 @@ violation_path <- function(fit, case, start) {
   could_copy <- copy_screen(start, case, column)
   # The weights' effective sizes are all else that can change a note.
   notes <- list()
-  notes[[weights_state(start$fit, effective_sizes(start$fit))]] <- start$note
   list(
     effects = function(value, at) derive(value, at) %||% refit(value, at),
     row = function(value) {
@@ -42,8 +41,15 @@ violation_path <- function(fit, case, start) {
       if (is.null(found$effective)) {
         return(c(found, note = start$note))
       }
-      state <- weights_state(start$fit, found$effective)
-      if (is.null(notes[[state]])) notes[[state]] <<- refit(value)$note
+      moved <- start$fit
+      moved$means$effective_size <- rep(found$effective, length(moved$settings$estimators))
+      state <- paste(
+        is.null(extreme_weights_warning(moved, c("pdr", "pipw"))),
+        any(found$effective < least_sizes(moved$design$sampling)[["rows"]])
+      )
+      if (is.null(notes[[state]])) {
+        notes[[state]] <<- refit_note(revise(moved, conditions = fit_conditions(moved, NULL)))
+      }
       c(found, note = notes[[state]])
     }
   )
@@ -98,18 +104,19 @@ derived_effects <- function(start, case, column, owners) {
     if (abs(value) > 64 * case$range) {
       return(NULL)
     }
-    found <- list(estimate = numeric(length(owners)), std_error = numeric(length(owners)))
-    for (linear in unique(straight[at])) {
+    estimate <- std_error <- numeric(length(owners))
+    effective <- NULL
+    for (linear in unique.default(straight[at])) {
       method <- if (linear) line else curve
       own <- if (!is.null(method)) method(value)
       if (is.null(own)) {
         return(NULL)
       }
-      found$estimate[straight == linear] <- own$estimate
-      found$std_error[straight == linear] <- own$std_error
-      if (!linear) found$effective <- own$effective
+      estimate[straight == linear] <- own$estimate
+      std_error[straight == linear] <- own$std_error
+      if (!linear) effective <- own$effective
     }
-    revise(found, estimate = found$estimate[at], std_error = found$std_error[at])
+    list(estimate = estimate[at], std_error = std_error[at], effective = effective)
   }
 }
 
@@ -166,16 +173,6 @@ has_plain_weights <- function(fit) {
     length(equations) == length(fit$models), has_root(list(equations = equations)),
     lengths(lapply(equations, `[[`, "dropped")) == 0L, length(design$gaps) == 0L,
     fit$proxies$f_statistic >= weak_f, fit$settings$control$max_iterations >= 50L
-  )
-}
-
-# Which warnings some `effective` sizes call for, as a key.
-weights_state <- function(fit, effective) {
-  fit$means$effective_size <- rep(effective, length(fit$settings$estimators))
-  binary <- inherits(fit$design$treatment, "binary_treatment") && !is.null(effective)
-  paste(
-    binary && !is.null(extreme_weights_warning(fit, c("pdr", "pipw"))),
-    any(effective < least_sizes(fit$design$sampling)[["rows"]])
   )
 }
 

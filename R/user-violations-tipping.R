@@ -51,7 +51,7 @@ nearest_zeros <- function(heights, start, shells) {
 # The heights of the `wanted` curves, each at its own value. Those at one value share a refit.
 heights_at <- function(heights, values, wanted) {
   found <- rep(NA_real_, length(values))
-  for (value in unique(values[wanted])) {
+  for (value in unique.default(values[wanted])) {
     at <- wanted[values[wanted] == value]
     found[at] <- heights(value, at)
   }

@@ -175,9 +175,8 @@ follow_violations <- function(fit, cases, level) {
     start <- violation_start(fit)
     lapply(cases, function(case) {
       path <- violation_path(fit, case, start)
-      # Each value then starts from its neighbours nearer to 0.
-      outward <- order(abs(case$values))
-      rows <- lapply(case$values[outward], function(value) {
+      turns <- spread_order(case$values)
+      rows <- lapply(case$values[turns], function(value) {
         row <- path$row(value)
         if (!is.null(tick)) tick()
         c(
@@ -187,12 +186,25 @@ follow_violations <- function(fit, cases, level) {
       })
       tipping <- tipping_points(fit, case, path, level)
       if (!is.null(tick)) tick(10L)
-      list(table = join_columns(rows[order(outward)]), tipping = tipping)
+      list(table = join_columns(rows[order(turns)]), tipping = tipping)
     })
   })
   lapply(c(table = "table", tipping = "tipping"), function(name) {
     list2DF(join_columns(lapply(found, `[[`, name)))
   })
+}
+
+# Leja's order, in which each value is far from 0 and from all before it. The later ones then lie
+# between values that are known.
+spread_order <- function(values) {
+  room <- log(abs(values))
+  turns <- integer(length(values))
+  for (j in seq_along(values)) {
+    turns[j] <- which.max(room)
+    room <- room + log(abs(values - values[turns[j]]))
+    room[turns[j]] <- NA
+  }
+  turns
 }
 
 #' @export

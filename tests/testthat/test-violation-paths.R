@@ -32,6 +32,11 @@ test_that("every kind of fit has the estimates, errors and notes of its refits",
   for (j in seq_along(kinds)) do.call(expect_refits, c(list(example_data(500, j)), kinds[[j]]))
 })
 
+test_that("values between the roots of a fine grid are those of the refits", {
+  expect_refits(example_data(8000), deltas = 0, gammas = seq(-0.3, 0.3, length.out = 16))
+  expect_identical(spread_order(c(0, 1, 1, -2, 0.4)), c(4L, 2L, 5L, 1L, 3L))
+})
+
 test_that("notes that come and go along a grid are those of the refits", {
   data <- example_data(500)
   notes <- expect_refits(data, deltas = 1, gammas = c(0, -1, -1.3, -1.6, -4))$note
