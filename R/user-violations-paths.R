@@ -96,15 +96,22 @@ derived_effects <- function(start, case, column, owners) {
     is.null(bridge$model) && is.null(bridge$instruments)
   }, NA)
   straight <- on_outcome | owners == "por"
-  usable <- on_outcome || all(default)
-  line <- if (usable && any(straight)) effects_line(start, case, owners, straight)
-  curve <- if (usable && !all(straight)) weights_curve(start, column, !straight)
+  if (!on_outcome && !all(default)) {
+    return(function(value, at) NULL)
+  }
+  line <- if (any(straight)) effects_line(start, case, owners, straight)
+  curve <- if (!all(straight)) weights_curve(start, column, !straight)
+  # Far out, a shifted column is nearly collinear with the others, and may be dropped.
+  joined_effects(line, curve, straight, reach = 64 * case$range)
+}
+
+# The `straight` effects from the `line`, and the others from the `curve`. Either may be `NULL`.
+joined_effects <- function(line, curve, straight, reach) {
   function(value, at) {
-    # Far out, a shifted column is nearly collinear with the others, and may be dropped.
-    if (abs(value) > 64 * case$range) {
+    if (abs(value) > reach) {
       return(NULL)
     }
-    estimate <- std_error <- numeric(length(owners))
+    estimate <- std_error <- numeric(length(straight))
     effective <- NULL
     for (linear in unique.default(straight[at])) {
       method <- if (linear) line else curve

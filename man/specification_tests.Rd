@@ -36,7 +36,8 @@ given more \code{instruments} than coefficients, and test the spare ones.
 curve or an interaction can. Its folds are always the same, and your random numbers are left
 as they were.
 \item \verb{proxy agreement} appears when there are more proxies than the fit's rank, and tests them
-against each other. If it rejects, see \code{\link[=proxy_agreement]{proxy_agreement()}}.
+against each other. If it rejects, see \code{\link[=proxy_agreement]{proxy_agreement()}}. It is skipped above 1,000 moments,
+as with two factors of over 32 levels.
 }
 
 A flexible fit has no form to test, and gets only \verb{pdr vs aipw} and \verb{proxy agreement}.

@@ -25,10 +25,14 @@ A data frame with \code{violation}, \code{proxy}, \code{value}, \code{estimator}
 \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high}, and a \code{note} of that refit's warnings.
 \code{plot()} draws it.
 
-Its attribute \code{tipping_points} is a data frame with \code{violation}, \code{proxy}, \code{estimator}, and the
-\code{value} nearest to 0 at which the interval reaches zero. That is 0 if the interval already
-does. It is \code{NA} if there is no interval, or if it stays clear of zero out to 16 times the
-default range.
+Its attribute \code{tipping_points} is a data frame with \code{violation}, \code{proxy}, \code{estimator}, the
+\code{value} nearest to 0 at which the interval reaches zero, and a \code{status}. That is \code{"tips"}, or
+else says why the value is \code{NA}:
+\itemize{
+\item \code{"holds null"}: the interval holds zero with no violation.
+\item \code{"stays clear"}: no interval reaches zero, out to 16 times the default range.
+\item \code{"no interval"}: the estimator has none.
+}
 }
 \description{
 Shows how the estimate would change if a proxy were invalid in a stated way, one proxy at a time.
@@ -50,6 +54,11 @@ Proxies must be plain numeric columns, and the fit's \code{outcome_bridge} must 
 link, which is the default. With neither argument, every such proxy is varied: delta by a quarter
 of sd(Y) / sd(Z) either way, and gamma by half of sd(W), which for a numeric dose is divided by
 sd(A).
+
+With the default bridges most values follow from algebra, and a whole grid takes as long as a few
+fits. Each value takes a refit of its own with flexible bridges, spare or efficient instruments,
+a survey or a time series. So does \code{treatment_on_proxy} for \code{pdr} and \code{pipw} with weak proxies,
+the jackknife, a dose, bridges by arm or of your own form, or weights that have no root.
 }
 \examples{
 set.seed(1)

@@ -11,7 +11,8 @@ test_that("products have one covariance, from all pairs or from the rows", {
     if (clustered) fit <- example_fit(data, weights = wt, cluster = id)
     values <- proxy_residuals(fit)$values
     weights <- data$wt / mean(data$wt)
-    products <- weights * (values %*% left)[, rep(1:2, 3)] * (values %*% right)[, rep(1:3, each = 2)]
+    products <- weights * (values %*% left)[, rep(1:2, 3)] *
+      (values %*% right)[, rep(1:3, each = 2)]
     expected <- if (clustered) {
       crossprod(rowsum(products - weights %o% colMeans(products), data$id)) * 40 / 39
     } else {
