@@ -36,9 +36,10 @@ joint_test <- function(estimate, vcov, df) {
   scale <- sqrt(pmax(diag(vcov), .Machine$double.xmin))
   correlation <- vcov / tcrossprod(scale)
   scaled <- estimate / scale
-  # A large matrix that is far from singular needs no eigenvectors, which are far slower.
+  # A large matrix that is far from singular needs no eigenvectors, which are far slower. No
+  # eigenvalue is below 1 over the trace of the inverse.
   upper <- if (length(scaled) > 100L) tryCatch(chol(correlation), error = function(error) NULL)
-  if (!is.null(upper) && rcond(upper, triangular = TRUE) > 1e-5) {
+  if (!is.null(upper) && sum(diag(chol2inv(upper))) < 1e10) {
     return(test_row(sum(backsolve(upper, scaled, transpose = TRUE)^2), length(scaled), "", df))
   }
   inverse <- pseudo_inverse(correlation)
