@@ -29,12 +29,12 @@ cpp_sandwich <- function(influence, cluster, control) {
     .Call(`_proxicausal_cpp_sandwich`, influence, cluster, control)
 }
 
-cpp_pair_sandwich <- function(values, weights, control) {
-    .Call(`_proxicausal_cpp_pair_sandwich`, values, weights, control)
+cpp_pair_sandwich <- function(pairs, control) {
+    .Call(`_proxicausal_cpp_pair_sandwich`, pairs, control)
 }
 
-cpp_pair_totals <- function(values, weights, cluster) {
-    .Call(`_proxicausal_cpp_pair_totals`, values, weights, cluster)
+cpp_pair_totals <- function(pairs, cluster) {
+    .Call(`_proxicausal_cpp_pair_totals`, pairs, cluster)
 }
 
 cpp_largest_products <- function(left, right, control) {
@@ -155,6 +155,10 @@ cpp_solve_by_asking <- function(sizes, linear, ask, start, control, bread) {
 
 cpp_answer <- function(system, question, control) {
     .Call(`_proxicausal_cpp_answer`, system, question, control)
+}
+
+cpp_priced_moments <- function(system, theta, prices, mean, control) {
+    .Call(`_proxicausal_cpp_priced_moments`, system, theta, prices, mean, control)
 }
 
 cpp_merge_near_ties <- function(time, order, tolerance) {

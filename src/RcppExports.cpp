@@ -93,26 +93,24 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_pair_sandwich
-Rcpp::NumericMatrix cpp_pair_sandwich(SEXP values, SEXP weights, SEXP control);
-RcppExport SEXP _proxicausal_cpp_pair_sandwich(SEXP valuesSEXP, SEXP weightsSEXP, SEXP controlSEXP) {
+Rcpp::NumericMatrix cpp_pair_sandwich(SEXP pairs, SEXP control);
+RcppExport SEXP _proxicausal_cpp_pair_sandwich(SEXP pairsSEXP, SEXP controlSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type values(valuesSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type pairs(pairsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_pair_sandwich(values, weights, control));
+    rcpp_result_gen = Rcpp::wrap(cpp_pair_sandwich(pairs, control));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_pair_totals
-Rcpp::NumericMatrix cpp_pair_totals(SEXP values, SEXP weights, SEXP cluster);
-RcppExport SEXP _proxicausal_cpp_pair_totals(SEXP valuesSEXP, SEXP weightsSEXP, SEXP clusterSEXP) {
+Rcpp::NumericMatrix cpp_pair_totals(SEXP pairs, SEXP cluster);
+RcppExport SEXP _proxicausal_cpp_pair_totals(SEXP pairsSEXP, SEXP clusterSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type values(valuesSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type pairs(pairsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type cluster(clusterSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_pair_totals(values, weights, cluster));
+    rcpp_result_gen = Rcpp::wrap(cpp_pair_totals(pairs, cluster));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -495,6 +493,20 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_priced_moments
+Rcpp::List cpp_priced_moments(SEXP system, SEXP theta, SEXP prices, SEXP mean, SEXP control);
+RcppExport SEXP _proxicausal_cpp_priced_moments(SEXP systemSEXP, SEXP thetaSEXP, SEXP pricesSEXP, SEXP meanSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type system(systemSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type theta(thetaSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type prices(pricesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type mean(meanSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_priced_moments(system, theta, prices, mean, control));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_merge_near_ties
 Rcpp::NumericVector cpp_merge_near_ties(const Rcpp::NumericVector& time, SEXP order, const double tolerance);
 RcppExport SEXP _proxicausal_cpp_merge_near_ties(SEXP timeSEXP, SEXP orderSEXP, SEXP toleranceSEXP) {
@@ -626,8 +638,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_proxicausal_cpp_residual_gram", (DL_FUNC) &_proxicausal_cpp_residual_gram, 2},
     {"_proxicausal_cpp_suspects", (DL_FUNC) &_proxicausal_cpp_suspects, 2},
     {"_proxicausal_cpp_sandwich", (DL_FUNC) &_proxicausal_cpp_sandwich, 3},
-    {"_proxicausal_cpp_pair_sandwich", (DL_FUNC) &_proxicausal_cpp_pair_sandwich, 3},
-    {"_proxicausal_cpp_pair_totals", (DL_FUNC) &_proxicausal_cpp_pair_totals, 3},
+    {"_proxicausal_cpp_pair_sandwich", (DL_FUNC) &_proxicausal_cpp_pair_sandwich, 2},
+    {"_proxicausal_cpp_pair_totals", (DL_FUNC) &_proxicausal_cpp_pair_totals, 2},
     {"_proxicausal_cpp_largest_products", (DL_FUNC) &_proxicausal_cpp_largest_products, 3},
     {"_proxicausal_cpp_fingerprints", (DL_FUNC) &_proxicausal_cpp_fingerprints, 2},
     {"_proxicausal_cpp_has_vector_kernels", (DL_FUNC) &_proxicausal_cpp_has_vector_kernels, 0},
@@ -658,6 +670,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_proxicausal_cpp_solve", (DL_FUNC) &_proxicausal_cpp_solve, 4},
     {"_proxicausal_cpp_solve_by_asking", (DL_FUNC) &_proxicausal_cpp_solve_by_asking, 6},
     {"_proxicausal_cpp_answer", (DL_FUNC) &_proxicausal_cpp_answer, 3},
+    {"_proxicausal_cpp_priced_moments", (DL_FUNC) &_proxicausal_cpp_priced_moments, 5},
     {"_proxicausal_cpp_merge_near_ties", (DL_FUNC) &_proxicausal_cpp_merge_near_ties, 3},
     {"_proxicausal_cpp_risk_sets", (DL_FUNC) &_proxicausal_cpp_risk_sets, 4},
     {"_proxicausal_cpp_step_sums", (DL_FUNC) &_proxicausal_cpp_step_sums, 3},
