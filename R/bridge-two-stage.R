@@ -8,7 +8,7 @@ fit_models.two_stage_method <- function(method, stage, names) {
   if (is.null(stage$proxies$asked)) check_proxy_counts(stage$blocks)
   proxies <- kept_proxy_stages(stage$design, stage$blocks)
   joined <- with_outcome_column(stage)
-  first <- lapply(proxies, fit_first_stage, joined)
+  first <- lapply_with_progress(proxies, fit_first_stage, joined, label = "First stages")
   last <- c(
     list(second_stage = fit_second_stage(joined, proxies, first)),
     if (stage$variance) list(ordinary_regression = fit_ordinary_stage(stage, proxies))

@@ -114,7 +114,7 @@ over_parts <- function(parts, positions, work, shared) {
     list(position = j, item = parts$items[[j]], label = parts$labels[j], keys = parts$keys[[j]])
   })
   tryCatch(
-    with_ticks(length(tasks), function(tick) {
+    with_ticks(length(tasks), label = "Reading parts", function(tick) {
       # One future for each part, so that a worker's death can be traced to it.
       on_workers(
         tasks, work_on_part, parts$read, parts$methods, parts$request, work, shared, tick,

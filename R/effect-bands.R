@@ -1,7 +1,8 @@
 # Simultaneous bands.
 
 # A band needs the eigenvectors of a covariance of all its times, which takes their number cubed.
-most_band_times <- 3000L
+# At this many, the covariance alone takes 3 GB.
+most_band_times <- 20000L
 
 check_band_size <- function(count) {
   if (count > most_band_times) {

@@ -6,7 +6,10 @@ ar_obstacle <- function(fit) {
   design <- fit$design
   if (is.null(design$bridges$outcome_bridge)) {
     needed <- if (is_flexible(fit)) "pdr" else "por"
-    return(paste0("the fit has no outcome bridge. Add \"", needed, "\" to `estimators`"))
+    return(paste0(
+      "the fit has no outcome bridge. Add \"", needed, "\" to `estimators`",
+      if (is.null(fit$proxies)) ", and give both kinds of proxy"
+    ))
   }
   plan <- model_plan(design, "outcome_bridge", fit$blocks)
   columns <- ar_columns(fit)

@@ -9,7 +9,7 @@ control_sets <- function(fit, own, controls, groups, exposures, scale) {
     order(vapply(groups, function(group) is.null(group$rows) && !is.null(group[["base"]]), NA))
   ]
   ordinary <- own$keys$estimator %in% comparators & !is_flexible(fit)
-  sets <- lapply(seq_along(own$estimate), function(k) {
+  sets <- lapply_with_progress(seq_along(own$estimate), label = "Controls", function(k) {
     joined <- if (ordinary[k]) exposures
     found <- joint_estimates(k, fit, own, joined, groups, scale)
     control_set(take_rows(own$keys, k), found, fit$design, controls, joined)

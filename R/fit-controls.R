@@ -31,15 +31,16 @@ key_positions <- function(keys, own) {
   match(do.call(paste, unname(keys[shared])), do.call(paste, unname(own[shared])))
 }
 
-# The controls in groups that have the same rows, and are alike in being censored or not.
-control_groups <- function(controls) {
+# The controls' estimates, in groups that have the same rows and are all censored or all not.
+estimate_controls <- function(controls, ...) {
   keys <- lapply(controls, function(control) list(control$rows, control$kind == "censored"))
-  unname(
-    split(
-      controls,
-      vapply(keys, function(key) Position(function(other) identical(key, other), keys), 0L)
-    )
-  )
+  first <- vapply(keys, function(key) Position(function(other) identical(key, other), keys), 0L)
+  groups <- unname(split(controls, first))
+  # A single group has a bar for its own refits.
+  if (length(groups) == 1L) {
+    return(list(estimate_control_group(groups[[1L]], ...)))
+  }
+  lapply_with_progress(groups, estimate_control_group, ..., label = "Controls")
 }
 
 # One group's estimates, on the controls' `design`. It has:
@@ -79,7 +80,7 @@ estimate_in_place <- function(controls, fit, design, scale, base = NULL) {
     outcomes <- lapply(unname(controls), function(control) control$outcome$values)
     return(list(labels = names(controls), base = base, outcomes = outcomes, records = base$records))
   }
-  refits <- lapply(controls, function(control) {
+  refits <- lapply_with_progress(controls, label = "Controls", function(control) {
     refit <- refit_on_control(control, fit, design)
     effects <- if (!is.null(refit$design)) scaled_effects(refit, scale)
     list(effects = effects, records = refit$records)

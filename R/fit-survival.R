@@ -22,8 +22,8 @@ estimate_survival <- function(estimators, design, models, variance) {
   )
 }
 
-# A fit keeps the joint covariance of its estimates, which at this many takes over 1 GB.
-most_survival_estimates <- 12000L
+# A fit keeps the joint covariance of its estimates, which at this many takes 17 GB.
+most_survival_estimates <- 46000L
 
 check_survival_size <- function(times, estimators) {
   if (times * estimators > most_survival_estimates) {

@@ -101,9 +101,7 @@ negative_controls <- function(fit, outcomes = NULL, exposures = NULL, scale = NU
   design <- fit$design
   if (!is.null(offset) && takes_offsets(design)) design <- with_control_offsets(design, offset)
   person_time <- if (as_rates) exp(offset[[1L]] - max(offset[[1L]]))
-  groups <- lapply(
-    control_groups(controls), estimate_control_group, fit, design, scale, person_time
-  )
+  groups <- estimate_controls(controls, fit, design, scale, person_time)
   estimated <- Filter(function(group) length(group$labels) > 0L, groups)
   sets <- control_sets(fit, scaled_effects(fit, scale), controls, estimated, exposures, scale)
   copies <- near_copies(design, controls, sets)

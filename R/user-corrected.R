@@ -20,9 +20,10 @@
 #'
 #' @return A data frame with `estimator`, `bias_ratio`, `estimate`, `std.error`, `conf.low`,
 #'   `conf.high` and `p.value`, which `plot()` draws.
-#' * After subtraction, its attribute `tipping_points` has each estimator's `bias_ratio`, which is
-#'   `NA` if no ratio from 0 up would tip it. It is `NA` too if the interval includes no effect
-#'   before any correction, and the column `holds_null` is then `TRUE`.
+#' * After subtraction, its attribute `tipping_points` has each estimator's `bias_ratio` and a
+#'   `status`. The ratio is `NA` unless that is `"tips"`. The others are `"holds null"`, if the
+#'   interval includes no effect before any correction; `"stays clear"`, if no ratio from 0 up would
+#'   tip it; and `"no interval"`.
 #' * After calibration, the estimate is a median, and `std.error` is that of a normal interval as
 #'   wide as this one. The attribute `biases` has the biases' `mean` and `spread`.
 #' @inherit negative_controls examples
@@ -84,9 +85,11 @@ subtracted_effects <- function(controls, sets, bias_ratio, level) {
   estimate <- unlist(lapply(pairs, function(pair) drop(pair$estimate %*% loadings)))
   variance <- unlist(lapply(pairs, function(pair) colSums(loadings * (pair$vcov %*% loadings))))
   ratios <- vapply(pairs, tipping_ratio, 0, stats::qt((1 + level) / 2, controls$df))
-  tipping <- list2DF(c(set_keys(sets), list(
-    bias_ratio = replace(ratios, ratios == 0, NA), holds_null = ratios %in% 0
-  )))
+  status <- ifelse(is.na(ratios), "stays clear", ifelse(ratios == 0, "holds null", "tips"))
+  status[is.na(variance[seq(1L, length(variance), length(bias_ratio))])] <- "no interval"
+  tipping <- list2DF(c(
+    set_keys(sets), list(bias_ratio = replace(ratios, status != "tips", NA), status = status)
+  ))
   assumption <- paste0(
     "This assumes that the bias for ", ticked(sets[[1L]]$outcome), " is `bias_ratio` times ",
     if (length(labels) == 1L) "that for " else "the mean of those for ", ticked(labels),
@@ -97,11 +100,7 @@ subtracted_effects <- function(controls, sets, bias_ratio, level) {
     std_error = sqrt(pmax(variance, 0)),
     keys = c(set_keys(sets, length(bias_ratio)), list(bias_ratio = rep(bias_ratio, length(sets)))),
     level = level, heading = paste0(controls$heading, ", with the controls' bias subtracted"),
-    notes = c(
-      assumption,
-      tipping_notes(tipping, !is.na(variance[seq(1L, length(variance), length(bias_ratio))])),
-      controls$notes
-    )
+    notes = c(assumption, tipping_notes(tipping), controls$notes)
   )
   corrected_table(estimates, tipping_points = tipping)
 }
@@ -130,13 +129,15 @@ tipping_ratio <- function(pair, critical) {
   if (isTRUE(reach >= 0 && divisor > 0)) excess[1L, 1L] / divisor else NA_real_
 }
 
-tipping_notes <- function(tipping, known) {
-  ratio <- tipping$bias_ratio
-  text <- paste("the interval first includes no effect at a bias ratio of", rounded(ratio))
-  text[is.na(ratio)] <- "no positive bias ratio makes the interval include no effect"
-  text[tipping$holds_null] <- "the interval includes no effect before any correction"
-  keys <- tipping[without(names(tipping), c("bias_ratio", "holds_null"))]
-  paste0("For ", key_labels(keys), ", ", text, ".")[known]
+tipping_notes <- function(tipping) {
+  status <- tipping$status
+  text <- paste(
+    "the interval first includes no effect at a bias ratio of", rounded(tipping$bias_ratio)
+  )
+  text[status == "stays clear"] <- "no positive bias ratio makes the interval include no effect"
+  text[status == "holds null"] <- "the interval includes no effect before any correction"
+  keys <- tipping[without(names(tipping), c("bias_ratio", "status"))]
+  paste0("For ", key_labels(keys), ", ", text, ".")[status != "no interval"]
 }
 
 least_calibrating <- 5L

@@ -150,6 +150,9 @@ tests_lines <- function(tests) {
     if (any(tests$p.value[tests$test %in% "proxy agreement"] < 0.05, na.rm = TRUE)) {
       "A proxy may be invalid, or the rank too low: run `proxy_agreement()`."
     },
+    if (any(startsWith(as.character(tests$note), "it was skipped for its size"))) {
+      "The test of proxy agreement was skipped for its size: see `specification_tests()`."
+    },
     if (skipped_flexible %in% tests$note) {
       "The test linear vs flexible takes longer on data of this size: run `specification_tests()`."
     }

@@ -143,7 +143,7 @@ refitted_jackknife <- function(fit, center) {
   settings <- settled_settings(fit)
   units <- design$sampling$cluster %||% seq_len(design$n)
   count <- max(units)
-  refits <- matrix(nrow = length(fit$coefficients), vapply(seq_len(count), function(unit) {
+  refits <- lapply_with_progress(seq_len(count), label = "Jackknife", function(unit) {
     rest <- design_on_rows(design, units != unit)
     refit <- if (all(rest$treatment$counts > 0L)) {
       tryCatch(estimate_design(rest, settings, FALSE), proxicausal_error = function(error) NULL)
@@ -152,7 +152,8 @@ refitted_jackknife <- function(fit, center) {
       "The jackknife needs a fit without each row or cluster, and there is none without that of ",
       "row ", quoted(design$row_names[match(unit, units)]), ". Use `vcov(fit)`."
     )
-  }, fit$coefficients))
+  })
+  refits <- matrix(unlist(refits), length(fit$coefficients))
   refits[is.na(diag(fit$vcov)), ] <- NA
   middle <- if (center == "mean") rowMeans(refits) else fit$coefficients
   structure((count - 1) / count * tcrossprod(refits - middle), dimnames = dimnames(fit$vcov))

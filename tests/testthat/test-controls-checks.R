@@ -144,7 +144,8 @@ test_that("an interval that holds the null already has no tipping point", {
   expect_lt(tidy(controls)$conf.low[1], 1)
   corrected <- corrected_effect(controls)
   expect_identical(
-    as.list(attr(corrected, "tipping_points")[-1]), list(bias_ratio = NA_real_, holds_null = TRUE)
+    as.list(attr(corrected, "tipping_points")[-1]),
+    list(bias_ratio = NA_real_, status = "holds null")
   )
   expect_match(printed(corrected), "no effect before any correction")
 })

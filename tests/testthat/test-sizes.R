@@ -48,9 +48,9 @@ test_that("jobs that are too large are skipped or refused, with a remedy", {
   expect_match(agreement_test(fit)$note, "4,760 moments, so merge levels")
   expect_refusal(proxy_agreement(fit), "4,760 moments.*Merge levels")
   expect_refusal(confint(fit, "por", method = "ar"), "too many columns")
-  times <- seq(0.1, 1, length.out = 13000)
-  expect_refusal(censored_fit(times = times), "13,000 times")
-  expect_refusal(quietly(survival_curves(censored_fit(), times = times[1:3001])), "3,001")
+  times <- seq(0.1, 1, length.out = 21000)
+  expect_refusal(censored_fit(times = times), "21,000 times")
+  expect_refusal(quietly(survival_curves(censored_fit(), times = times)), "band.*21,000")
 })
 
 test_that("a point of a long grid is what it would be alone", {
