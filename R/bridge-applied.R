@@ -4,7 +4,7 @@
 # are the core's `slots`. If only some `rows` take their values from it, the others get 0.
 new_applied_equations <- function(design, systems, values = vector("list", length(design$views))) {
   applied <- list(
-    values = values, systems = systems, control = design_control(design),
+    values = values, systems = systems, engine = design_engine(design),
     jackknife = jackknife_of(design$sampling)
   )
   `class<-`(applied, "applied_equations")
@@ -44,7 +44,7 @@ apply_bridges <- function(bridges, design, views) {
     applied[[name]] <- apply_bridge(bridges[[name]], design, views[[name]])
     for (system in applied[[name]][["systems"]]) cores[[length(cores) + 1L]] <- system$core
   }
-  values <- cpp_values(cores, design_control(design))
+  values <- cpp_values(cores, design_engine(design))
   for (name in names(applied)) {
     for (system in applied[[name]][["systems"]]) {
       own <- values[[1L]][system$slots]
@@ -64,13 +64,13 @@ taken_together <- function(applied) {
 
 #' @export
 bridge_gradients.applied_together <- function(applied, dependences) {
-  cpp_gradients(applied, dependences, applied[[1L]]$control)
+  cpp_gradients(applied, dependences, applied[[1L]]$engine)
 }
 
 #' @export
 add_correction.applied_together <- function(applied, dependences, gradients, influence) {
   first <- applied[[1L]]
-  cpp_add_correction(influence, applied, dependences, gradients, first$jackknife, first$control)
+  cpp_add_correction(influence, applied, dependences, gradients, first$jackknife, first$engine)
 }
 
 #' @export

@@ -97,7 +97,7 @@ apply_censoring <- function(model, control) {
     core$coefficient_changes <- cox$scores %*% pseudo_inverse(cox$information)
     core$slopes <- cox_exposures(model, model$columns, cox$means, model$hazards)
   }
-  structure(list(core = core, control = core_control(control)), class = "applied_censoring")
+  structure(list(core = core, engine = core_engine(control)), class = "applied_censoring")
 }
 
 # A gradient has a number for every step, so the core makes each one as it needs it.
@@ -108,6 +108,6 @@ bridge_gradients.applied_censoring <- function(applied, dependences) list()
 add_correction.applied_censoring <- function(applied, dependences, gradients, influence) {
   stopifnot(identical(vapply(dependences, `[[`, 0L, "column"), seq_len(ncol(influence))))
   sensitivities <- lapply(dependences, `[[`, "sensitivity")
-  cpp_add_censoring(influence, applied$core, sensitivities, applied$control)
+  cpp_add_censoring(influence, applied$core, sensitivities, applied$engine)
   0L
 }

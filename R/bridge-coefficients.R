@@ -72,7 +72,7 @@ equation_coefficients <- function(design, equation, with_influence, known = TRUE
   result$influence <- if (known && length(equation$bread) > 0L) {
     cpp_coefficient_influence(
       core_bridge(design, equation, inherited = inherited), map, jackknife_of(design$sampling),
-      design_control(design)
+      design_engine(design)
     )
   } else {
     matrix(NA_real_, design$n, nrow(map))

@@ -1,8 +1,8 @@
 # The efficient instruments of the treatment bridge: Chamberlain's, for the two residuals
 # 1(A = a) q - 1. Their working models are held fixed afterwards, which is valid when q is right.
 
-with_efficient_weights <- function(stage, equation) {
-  design <- stage$design
+with_efficient_weights <- function(setup, equation) {
+  design <- setup$design
   sizes <- equation$sizes
   columns <- basis_matrix(design, core_basis(design, equation), seq_len(sum(sizes)))
   by_arm <- efficient_weight_instruments(
@@ -15,10 +15,10 @@ with_efficient_weights <- function(stage, equation) {
   equation$efficient <- list(
     observed = observed %*% whitening, change = (by_arm[[2L]] + by_arm[[1L]]) %*% whitening
   )
-  control <- design_control(design)
-  gram <- cpp_gram(core_system(design, equation)$basis, design$sampling$weights, control)
+  engine <- design_engine(design)
+  gram <- cpp_gram(core_system(design, equation)$basis, design$sampling$weights, engine)
   start <- list(theta = equation$theta, gram = gram, slope = NaN, stride = 1L)
-  solution <- solve_system(design, equation, start, bread_wanted(stage))
+  solution <- solve_system(design, equation, start, bread_wanted(setup))
   # These instruments do not balance the arms, so without a root there is no closest balance to fall
   # back on.
   status <- if (solution$status == "closest_balance") "stalled" else solution$status

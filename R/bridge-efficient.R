@@ -1,8 +1,8 @@
 # The efficient instruments of the outcome bridge: E[gradient of h | Z, A, X] over the residual
 # variance. Both working models are held fixed afterwards, which is valid when h is right.
 
-with_efficient_instruments <- function(stage, equation) {
-  design <- stage$design
+with_efficient_instruments <- function(setup, equation) {
+  design <- setup$design
   gram <- equation_gram(equation, design)
   squares <- (design$outcome$values - equation_values(design, equation))^2
   precision <- 1 / residual_variance(design, equation, gram, squares)
@@ -10,7 +10,7 @@ with_efficient_instruments <- function(stage, equation) {
   if (spare_instruments(equation$sizes) > 0L) {
     basis <- core_basis(design, equation, equation$arm)
     slopes <- cpp_gram(
-      basis, equation_residuals(design, equation)$slope, design_control(design)
+      basis, equation_residuals(design, equation)$slope, design_engine(design)
     )
     equation <- project_instruments(equation, gram, slopes)
     gram <- equation_gram(equation, design)
@@ -19,7 +19,7 @@ with_efficient_instruments <- function(stage, equation) {
     equation, precision = (equation$precision %||% 1) * precision / mean(precision)
   )
   solve_equation(
-    stage, equation, list(theta = equation$theta, gram = gram, slope = NaN, stride = 1L)
+    setup, equation, list(theta = equation$theta, gram = gram, slope = NaN, stride = 1L)
   )
 }
 
@@ -29,7 +29,7 @@ residual_variance <- function(design, equation, gram, squares) {
   instruments <- revise(equation, mix = mix_of(equation)[, at, drop = FALSE])
   basis <- core_basis(design, instruments, equation$arm)
   rows <- fitted_rows(design, equation) %||% TRUE
-  control <- design_control(design)
+  engine <- design_engine(design)
   system <- list(
     basis = basis, sizes = new_sizes(length(at), 0L, 0L),
     weights = arm_weights(design, equation$arm),
@@ -38,8 +38,8 @@ residual_variance <- function(design, equation, gram, squares) {
   start <- list(
     theta = numeric(length(at)), gram = gram[at, at, drop = FALSE], slope = NaN, stride = 1L
   )
-  solution <- cpp_solve(system, start, control, "none")
-  index <- drop(cpp_times(basis, solution$theta, control))
+  solution <- cpp_solve(system, start, engine, "none")
+  index <- drop(cpp_times(basis, solution$theta, engine))
   if (solution$status != "root" || diff(range(index[rows])) > 40) {
     fail(
       "The residual variance that `instruments = \"efficient\"` needs could not be fitted, as ",

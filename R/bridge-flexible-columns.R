@@ -1,13 +1,13 @@
 # The columns that flexible bridges read: a table of `columns`, and a basis for each block.
 
-flexible_inputs <- function(stage, proximal) {
-  design <- stage$design
+flexible_inputs <- function(setup, proximal) {
+  design <- setup$design
   roles <- c("covariates", "outcome_proxies", "treatment_proxies")
   bases <- list()
   for (role in roles) {
-    at <- stage$blocks[[role]]
-    if (proximal && role != "covariates" && length(at) > stage$proxies$rank) {
-      bases[[role]] <- variates_basis(stage, role)
+    at <- setup$blocks[[role]]
+    if (proximal && role != "covariates" && length(at) > setup$proxies$rank) {
+      bases[[role]] <- variates_basis(setup, role)
       next
     }
     full <- with_every_level(design, at)
@@ -23,11 +23,11 @@ unscaled_basis <- function(at) {
   list(columns = as.integer(at), centre = numeric(length(at)), scale = rep(1, length(at)))
 }
 
-variates_basis <- function(stage, role) {
-  basis <- stored_basis(stage$store, stage$blocks[[role]])
-  arm <- if (!is.null(stage$design$target)) 3L - stage$design$target
-  directions <- pairs_for(stage$proxies, arm)[[role]]
-  revise(basis, mix = directions[, seq_len(stage$proxies$rank), drop = FALSE] * basis$scale)
+variates_basis <- function(setup, role) {
+  basis <- stored_basis(setup$store, setup$blocks[[role]])
+  arm <- if (!is.null(setup$design$target)) 3L - setup$design$target
+  directions <- pairs_for(setup$proxies, arm)[[role]]
+  revise(basis, mix = directions[, seq_len(setup$proxies$rank), drop = FALSE] * basis$scale)
 }
 
 # The same terms with a column for every level. Otherwise the penalty would shrink every level

@@ -10,19 +10,19 @@ least_unit_share <- 0.1
 
 # For each of some `splits`, the units that hold a combination of the `bases` that a fold confines.
 confining_units <- function(splits, units, design, bases) {
-  control <- core_control(design$control)
-  features <- unit_range_features(bases, control)
+  engine <- core_engine(design$control)
+  features <- unit_range_features(bases, engine)
   # Weights do not count, so that the bootstrap keeps the fit's folds.
   used <- as.double(row_weights(design) > 0)
   lapply(splits, function(folds) {
     count <- max(folds)
     cells <- folds + count * (design$treatment$arm - 1L)
-    loaded_units(used * confined_loadings(features, cells, count, used, control), units)
+    loaded_units(used * confined_loadings(features, cells, count, used, engine), units)
   })
 }
 
-unit_range_features <- function(bases, control) {
-  sample <- cpp_flexible_sample(bases, 1L, control)
+unit_range_features <- function(bases, engine) {
+  sample <- cpp_flexible_sample(bases, 1L, engine)
   inputs <- Map(function(least, most) {
     two_valued_map(least / 2 + most / 2, c(least, most), 1L)
   }, sample$least, sample$most)
@@ -30,8 +30,8 @@ unit_range_features <- function(bases, control) {
 }
 
 # Each row's share of the combinations that its fold confines in its arm.
-confined_loadings <- function(features, cells, count, used, control) {
-  cross <- cpp_flexible_cross(features, used, used, cells, 2L * count, identity, control)
+confined_loadings <- function(features, cells, count, used, engine) {
+  cross <- cpp_flexible_cross(features, used, used, cells, 2L * count, identity, engine)
   grams <- lapply(cell_grams(cross), function(gram) gram[-nrow(gram), -nrow(gram), drop = FALSE])
   found <- c(confined_in_arm(grams[seq_len(count)]), confined_in_arm(grams[-seq_len(count)]))
   loadings <- numeric(length(cells))
@@ -39,7 +39,7 @@ confined_loadings <- function(features, cells, count, used, control) {
   # A few at a time, because there can be hundreds, each with a value in every row.
   for (batch in split(each, each %/% 16L)) {
     coefficients <- do.call(cbind, lapply(batch, nth_columns, found))
-    values <- cpp_flexible_values(features, rep(list(cells), length(batch)), coefficients, control)
+    values <- cpp_flexible_values(features, rep(list(cells), length(batch)), coefficients, engine)
     loadings <- loadings + rowSums(values^2)
   }
   loadings

@@ -14,10 +14,10 @@ most_features <- 4000L
 bump_centres <- c(-2, -1, 0, 1, 2)
 
 # `bases` has the columns of each block, and `response` the `outcome`, `arm` and `weights`.
-feature_map <- function(bases, response, control) {
+feature_map <- function(bases, response, engine) {
   n <- bases[[1L]]$rows
   rows <- mapped_rows(n, response$weights)
-  sample <- cpp_flexible_sample(bases, rows, control)
+  sample <- cpp_flexible_sample(bases, rows, engine)
   blocks <- rep(seq_along(bases), vapply(bases, basis_width, 0L))
   inputs <- lapply(seq_along(blocks), function(j) {
     input_map(sample$values[, j], c(sample$least[j], sample$most[j]), blocks[j], n)
@@ -28,7 +28,7 @@ feature_map <- function(bases, response, control) {
   additive <- additive_map(inputs)
   slopes <- proxy_slopes(blocks)
   check_feature_count(additive, slopes)
-  found <- screen_terms(additive, sample$values, scores, lapply(response, `[`, rows), control)
+  found <- screen_terms(additive, sample$values, scores, lapply(response, `[`, rows), engine)
   joint <- joint_kernel(scores[, blocks == 1L, drop = FALSE], n)
   list(
     inputs = inputs,

@@ -15,8 +15,8 @@ fold_units.series_sampling <- function(sampling, count) {
 }
 
 # A list with each row's fold in each split.
-draw_splits <- function(stage) {
-  design <- stage$design
+draw_splits <- function(setup) {
+  design <- setup$design
   count <- design$control$folds %||% 5L
   repeats <- design$control$repeats %||% if (design$n <= 20000L) 5L else 1L
   units <- fold_units(design$sampling, design$n)
@@ -33,13 +33,13 @@ draw_splits <- function(stage) {
     folds[order(kind, sample.int(length(kind)))] <- rep_len(seq_len(count), length(kind))
     if (is.null(units)) folds else folds[units]
   })
-  if (is.null(units)) splits else spread_units(splits, units, stage)
+  if (is.null(units)) splits else spread_units(splits, units, setup)
 }
 
 # Deals among all the folds the rows of any unit without which some level could not be learned.
-spread_units <- function(splits, units, stage) {
-  design <- stage$design
-  inputs <- flexible_inputs(stage, proximal = FALSE)
+spread_units <- function(splits, units, setup) {
+  design <- setup$design
+  inputs <- flexible_inputs(setup, proximal = FALSE)
   always <- units_sharing_levels(
     revise(design, columns = inputs$columns), inputs$bases[[1L]]$columns, units
   )

@@ -8,7 +8,7 @@
 most_missed <- 10
 
 # The line's `map` and its `coefficients` in each arm, or `NULL` if the features need none.
-outcome_line <- function(bases, inputs, response, control) {
+outcome_line <- function(bases, inputs, response, engine) {
   # The outcome bridge does not read the treatment proxies.
   own <- which(input_blocks(inputs) < 3L)
   if (length(own) == 0L) {
@@ -17,7 +17,7 @@ outcome_line <- function(bases, inputs, response, control) {
   outcome <- response$outcome - mean(response$outcome)
   unit <- max(abs(outcome), .Machine$double.xmin)
   response$outcome <- outcome / unit
-  grams <- line_grams(bases[seq_along(bases) < 3L], inputs[own], response, control)
+  grams <- line_grams(bases[seq_along(bases) < 3L], inputs[own], response, engine)
   fitted <- fit_line(grams, inputs[own])
   needed <- needs_line(grams, fitted, inputs[own])
   if (!any(needed)) {
@@ -29,10 +29,10 @@ outcome_line <- function(bases, inputs, response, control) {
 }
 
 # A column for each arm.
-line_values <- function(line, bases, control) {
+line_values <- function(line, bases, engine) {
   rows <- bases[[1L]]$rows
   features <- list(bases = bases, map = line$map)
-  cpp_flexible_values(features, rep(list(rep(1L, rows)), 2L), line$coefficients, control)
+  cpp_flexible_values(features, rep(list(rep(1L, rows)), 2L), line$coefficients, engine)
 }
 
 without_limits <- function(input) revise(input, lowest = -Inf, highest = Inf)
@@ -42,7 +42,7 @@ is_held <- function(input) input$lowest > min(input$knots) || input$highest < ma
 
 # Each arm's cross-products of the intercept, the inputs without limits, the held ones within
 # theirs, the scores and bumps, and the outcome.
-line_grams <- function(bases, inputs, response, control) {
+line_grams <- function(bases, inputs, response, engine) {
   inputs <- lapply(inputs, revise, block = 1L)
   held <- vapply(inputs, is_held, NA)
   map <- additive_map(inputs)
@@ -51,7 +51,7 @@ line_grams <- function(bases, inputs, response, control) {
   again <- lapply(unique(owner[held]), function(j) basis_subset(bases[[j]], held[owner == j]))
   cell_grams(cpp_flexible_cross(
     list(bases = c(bases, again), map = map), response$outcome, response$weights, response$arm, 2L,
-    identity, control
+    identity, engine
   ))
 }
 

@@ -7,14 +7,14 @@ screen_level <- 0.05
 fine_spacing <- 0.5
 
 # The `products` and `kernels` to add. `values` and `scores` are the inputs on the same rows.
-screen_terms <- function(additive, values, scores, response, control) {
+screen_terms <- function(additive, values, scores, response, engine) {
   inputs <- additive$inputs
   if (length(inputs) == 0L) {
     return(list())
   }
-  residuals <- additive_residuals(additive, values, response, control)
+  residuals <- additive_residuals(additive, values, response, engine)
   groups <- c(
-    pair_groups(interacting_pairs(inputs, scores, residuals, control), input_blocks(inputs)),
+    pair_groups(interacting_pairs(inputs, scores, residuals, engine), input_blocks(inputs)),
     single_groups(bending_inputs(inputs, scores, residuals), inputs)
   )
   kernels <- affordable_kernels(lapply(groups, lapply, local_kernel, inputs), nrow(values))
@@ -35,12 +35,12 @@ matrix_basis <- function(values) {
 
 # The weighted residuals of the outcome within each arm and of the treatment, and their product,
 # which shows a term whose sign differs between the arms.
-additive_residuals <- function(additive, values, response, control) {
+additive_residuals <- function(additive, values, response, engine) {
   features <- list(bases = list(matrix_basis(values)), map = additive)
   outcome <- response$outcome - mean(response$outcome)
   outcome <- outcome / max(abs(outcome), .Machine$double.xmin)
   arm <- response$arm
-  cross <- cpp_flexible_cross(features, outcome, response$weights, arm, 2L, identity, control)
+  cross <- cpp_flexible_cross(features, outcome, response$weights, arm, 2L, identity, engine)
   last <- nrow(cross)
   own <- seq_len(last - 1L)
   ridge <- function(lower, sums) {
@@ -51,7 +51,7 @@ additive_residuals <- function(additive, values, response, control) {
   by_arm <- lapply(c(0L, last), function(at) ridge(cross[own, at + own], cross[last, at + own]))
   coefficients <- cbind(by_arm[[1L]], by_arm[[2L]], propensity, propensity)
   left <- cbind(outcome, arm - 1L) -
-    cpp_flexible_values(features, list(arm, arm), coefficients, control)
+    cpp_flexible_values(features, list(arm, arm), coefficients, engine)
   cbind(left, left[, 1L] * left[, 2L]) * (response$weights %||% 1)
 }
 
@@ -70,7 +70,7 @@ clear_evidence <- function(residuals, tests, squared_z) {
 }
 
 # A row for each pair of inputs that interact, the strongest first.
-interacting_pairs <- function(inputs, scores, residuals, control) {
+interacting_pairs <- function(inputs, scores, residuals, engine) {
   curved <- curved_inputs(inputs)
   dummies <- setdiff(seq_along(inputs), curved)
   shapes <- cbind(scores[, dummies, drop = FALSE], rank_waves(scores[, curved, drop = FALSE], 1:3))
@@ -78,7 +78,7 @@ interacting_pairs <- function(inputs, scores, residuals, control) {
   plain <- matrix_basis(shapes)
   squared <- matrix_basis(shapes^2)
   evidence <- clear_evidence(residuals, ncol(shapes)^2 / 2, function(residual) {
-    nrow(shapes) * cpp_gram(plain, residual, control)^2 / cpp_gram(squared, residual^2, control)
+    nrow(shapes) * cpp_gram(plain, residual, engine)^2 / cpp_gram(squared, residual^2, engine)
   })
   found <- which(evidence > 0)
   at <- arrayInd(found[order(-evidence[found])], dim(evidence))

@@ -38,7 +38,7 @@ apply_bridge.flexible_bridge <- function(bridge, design, views) {
   split <- bridge$detail$splits[[1L]]
   structure(list(
     values = split$values, split = split, role = bridge$detail$role, design = design,
-    features = core_features(design, bridge$detail), control = core_control(design$control),
+    features = core_features(design, bridge$detail), engine = core_engine(design$control),
     memo = bridge$detail$memo
   ), class = "applied_flexible")
 }
@@ -53,7 +53,7 @@ bridge_gradients.applied_flexible <- function(applied, dependences) {
   folds <- applied$split$folds
   by_item(cpp_flexible_sums(
     applied$features, rep(list(folds), length(dependences)), max(folds),
-    lapply(dependences, `[[`, "sensitivity"), applied$control
+    lapply(dependences, `[[`, "sensitivity"), applied$engine
   ), dependences)
 }
 
@@ -75,7 +75,7 @@ add_correction.applied_flexible <- function(applied, dependences, gradients, inf
   }, arms, dependences)
   cpp_flexible_correct(
     influence, applied$features, applied$design$sampling$weights, terms,
-    do.call(cbind, directions), applied$control
+    do.call(cbind, directions), applied$engine
   )
   0L
 }
@@ -89,7 +89,7 @@ directions_for <- function(applied, arms, gradients) {
     joined <- do.call(cbind, gradients[own])
     gradients[own] <- by_item(cpp_flexible_directions(
       problem(arm), applied$split$strengths[[arm]], if (role == "h") joined,
-      if (role == "q") joined, applied$control
+      if (role == "q") joined, applied$engine
     )[[role]], own)
   }
   gradients
@@ -145,13 +145,13 @@ predict_bridge.flexible_bridge <- function(bridge, design, newdata) {
     return(values)
   }
   features <- core_features(new$design, bridge$detail)
-  control <- core_control(design$control)
+  engine <- core_engine(design$control)
   line <- bridge$detail$line
-  start <- if (is.null(line)) matrix(0, 1L, 2L) else line_values(line, features$bases, control)
+  start <- if (is.null(line)) matrix(0, 1L, 2L) else line_values(line, features$bases, engine)
   values[new$complete] <- in_own_arm(bridge, new$design, function(arm) {
     coefficients <- rowMeans(split_average(bridge, "coefficients", arm))
     start[, arm] +
-      c(cpp_flexible_values(features, list(rep(1L, new$design$n)), coefficients, control))
+      c(cpp_flexible_values(features, list(rep(1L, new$design$n)), coefficients, engine))
   })
   values
 }

@@ -32,18 +32,18 @@ add_outcome_loadings <- function(applied, dependences, loadings) {
 }
 
 # A column of coefficients for each outcome.
-outcome_thetas <- function(core, outcomes, control) {
-  core$bread %*% cpp_outcome_moments(core, outcomes, control)
+outcome_thetas <- function(core, outcomes, engine) {
+  core$bread %*% cpp_outcome_moments(core, outcomes, engine)
 }
 
 with_outcome <- function(bridge, design) {
-  control <- design_control(design)
+  engine <- design_engine(design)
   revise(bridge, equations = lapply(bridge$equations, function(equation) {
     if (!is_usable(equation)) {
       return(equation)
     }
     core <- core_bridge(design, equation)
-    revise(equation, theta = drop(outcome_thetas(core, list(design$outcome$values), control)))
+    revise(equation, theta = drop(outcome_thetas(core, list(design$outcome$values), engine)))
   }))
 }
 
@@ -55,8 +55,8 @@ add_linear_terms <- function(applied, outcomes, uses, influence) {
     own <- lapply(Filter(function(use) use$view %in% system$views, uses), function(use) {
       revise(use, view = system$slots[match(use$view, system$views)])
     })
-    thetas <- outcome_thetas(system$core, outcomes, applied$control)
-    cpp_add_linear_terms(influence, fitted, system$core, thetas, own, applied$control)
+    thetas <- outcome_thetas(system$core, outcomes, applied$engine)
+    cpp_add_linear_terms(influence, fitted, system$core, thetas, own, applied$engine)
   }
   fitted
 }

@@ -11,8 +11,8 @@ new_bridge <- function(kind, name, equations = list(), fixed = FALSE, balanced =
   `class<-`(bridge, paste0(kind, "_bridge"))
 }
 
-# The named models of a stage, as bridges of the kind that `method` stands for.
-fit_models <- function(method, stage, names) UseMethod("fit_models")
+# The named models of a `new_setup()`, as bridges of the kind that `method` stands for.
+fit_models <- function(method, setup, names) UseMethod("fit_models")
 
 # The bridge on a design's rows. The result has a class for the next two generics, and `values`: a
 # plain column at the position of each of the `views`, or `NULL` where it has none. Call it through

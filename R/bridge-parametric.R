@@ -13,15 +13,15 @@ parametric_bridge <- function(name, equations) {
 }
 
 #' @export
-fit_models.parametric_method <- function(method, stage, names) {
-  design <- stage$design
+fit_models.parametric_method <- function(method, setup, names) {
+  design <- setup$design
   side_by_side(design, stats::setNames(nm = names), function(name) {
-    plan <- model_plan(design, name, stage$blocks)
+    plan <- model_plan(design, name, setup$blocks)
     parametric_bridge(name, side_by_side(design, seq_len(max(1L, length(plan$arms))), function(j) {
-      equation <- fit_equation(stage, plan, plan$arms[j], stage$guess[[name]]$equations[[j]])
+      equation <- fit_equation(setup, plan, plan$arms[j], setup$guess[[name]]$equations[[j]])
       if (plan$efficient && equation$status == "root") {
         refit <- if (gives_weights(equation)) with_efficient_weights else with_efficient_instruments
-        equation <- refit(stage, equation)
+        equation <- refit(setup, equation)
       }
       equation
     }))

@@ -9,18 +9,18 @@ solve_system.design_in_parts <- function(design, equation, start, bread) {
     sums <- look_up(design, part_answer, equation, question)
     if (!is.null(sums)) sums / design$parts$rows
   }
-  control <- core_control(design$control)
-  cpp_solve_by_asking(equation$sizes, linear, ask, start, control, bread) %||% wait_for_pass()
+  engine <- core_engine(design$control)
+  cpp_solve_by_asking(equation$sizes, linear, ask, start, engine, bread) %||% wait_for_pass()
 }
 
 part_answer <- function(design, equation, question) {
-  design$n * cpp_answer(core_system(design, equation), question, core_control(design$control))
+  design$n * cpp_answer(core_system(design, equation), question, core_engine(design$control))
 }
 
 # Starting from the largest part's own root saves passes. It is `NULL` unless the proxies are strong
 # enough in that part that this start cannot lead to another root.
 root_of_largest_part <- function(design, equation, start) {
-  rows <- vapply(design$parts$census, `[[`, 0, "kept")
+  rows <- vapply(design$parts$inventory, `[[`, 0, "kept")
   enough <- max(rows) >= 200 * length(equation$columns) && max(rows) < sum(rows)
   if (enough && start$safety * max(rows) / sum(rows) >= 10) {
     sum_parts(design, part_root, equation, start$theta, only = which.max(rows))$theta

@@ -1,12 +1,12 @@
 # From a plan to an equation that is ready to solve.
 
-plan_equation <- function(stage, plan, arm) {
-  design <- stage$design
+plan_equation <- function(setup, plan, arm) {
+  design <- setup$design
   shared <- match(plan$model, plan$instruments, 0L) > 0L
   spare <- without(plan$instruments, plan$model)
-  basis <- stored_basis(stage$store, c(plan$model[shared], plan$model[!shared], spare))
+  basis <- stored_basis(setup$store, c(plan$model[shared], plan$model[!shared], spare))
   centred <- any(plan$model[shared] == 1L)
-  precision <- if (plan$kind == "outcome") outcome_precision(stage, plan)
+  precision <- if (plan$kind == "outcome") outcome_precision(setup, plan)
   if (!is.null(plan$weighting)) precision <- (precision %||% 1) * plan$weighting
   new_equation(
     plan$kind, plan$name, plan$link, plan$model, basis$columns,
@@ -23,13 +23,13 @@ plan_equation <- function(stage, plan, arm) {
 stored_response <- function(store, equation) equation[["response"]] %||% store$outcome
 
 # Check the response against a link, and give the factor that frees its moments of units.
-outcome_precision <- function(stage, plan) {
+outcome_precision <- function(setup, plan) {
   link <- plan$link
   if (link == "identity") {
     return(NULL)
   }
-  design <- stage$design
-  at <- stored_response(stage$store, plan)
+  design <- setup$design
+  at <- stored_response(setup$store, plan)
   limits <- range(equation_response(design, plan))
   if (limits[1L] < 0 || (link == "logit" && limits[2L] > 1)) {
     fail(
@@ -39,7 +39,7 @@ outcome_precision <- function(stage, plan) {
       rounded(limits[1L]), " to ", rounded(limits[2L]), "."
     )
   }
-  link_precision(link, stage$store$centre[at])
+  link_precision(link, setup$store$centre[at])
 }
 
 link_precision <- function(link, mean) if (link == "log") 1 / mean
@@ -107,13 +107,13 @@ check_equation_size <- function(design, equation) {
 }
 
 # The stored cross-product on an equation's rows, or `NULL` if it must come from the data.
-stored_rows <- function(stage, equation) {
+stored_rows <- function(setup, equation) {
   # A mix with large entries would cancel away the digits of the stored products.
   if (length(equation$excluded) > 0L || !equation$centred || max(abs(c(0, equation$mix))) > 100) {
     return(NULL)
   }
   arm <- fitted_arm(equation)
-  if (is.null(arm)) stage$store$gram else if (arm <= length(stage$grams)) stage$grams[[arm]]
+  if (is.null(arm)) setup$store$gram else if (arm <= length(setup$grams)) setup$grams[[arm]]
 }
 
 # `t(mix) %*% gram %*% mix`, skipping the shared columns, which the mix leaves alone.

@@ -1,9 +1,10 @@
 # Solving one equation.
 
-# What a fit's equations share: the `design`, its `store` of cross-products and the `grams` of its
-# arms, the `blocks` that screening kept, the `proxies`, whether a `variance` is wanted, and any
-# earlier models to take a `guess` from.
-new_stage <- function(design, store, grams = list(), blocks = design$blocks, proxies = NULL,
+# What a fit's equations share while they are solved:
+# * the `design`, its `store` of cross-products, and the `grams` of its arms;
+# * the `blocks` that screening kept, and the summary of the `proxies`;
+# * whether a `variance` is wanted, and any earlier models to take a `guess` from.
+new_setup <- function(design, store, grams = list(), blocks = design$blocks, proxies = NULL,
                       variance = TRUE, guess = NULL) {
   list(
     design = design, store = store, grams = grams, blocks = blocks, proxies = proxies,
@@ -11,15 +12,15 @@ new_stage <- function(design, store, grams = list(), blocks = design$blocks, pro
   )
 }
 
-fit_equation <- function(stage, plan, arm = NULL, guess = NULL) {
-  design <- stage$design
-  equation <- reduce_proxies(plan_equation(stage, plan, arm), plan$groups, stage$proxies)
+fit_equation <- function(setup, plan, arm = NULL, guess = NULL) {
+  design <- setup$design
+  equation <- reduce_proxies(plan_equation(setup, plan, arm), plan$groups, setup$proxies)
   equation <- standard_references(design, equation)
   if (gives_weights(equation) && is.null(equation$target) && length(design$gaps) > 0L) {
     return(equation)
   }
   check_equation_size(design, equation)
-  stored <- stored_rows(stage, equation)
+  stored <- stored_rows(setup, equation)
   gram <- if (is.null(stored)) equation_gram(equation, design) else mixed_gram(stored, equation)
   screened <- screen_basis(
     equation, gram, equation$sizes, function(mixed) equation_gram(mixed, design)
@@ -32,13 +33,13 @@ fit_equation <- function(stage, plan, arm = NULL, guess = NULL) {
     stored <- NULL
   }
   check_enough_instruments(equation)
-  start <- c(first_point(stage, equation, screened$gram, stored), shortcuts(stage, equation, guess))
-  solve_equation(stage, equation, start)
+  start <- c(first_point(setup, equation, screened$gram, stored), shortcuts(setup, equation, guess))
+  solve_equation(setup, equation, start)
 }
 
 # Where the solver starts, and what is already known there.
-first_point <- function(stage, equation, gram, stored) {
-  store <- stage$store
+first_point <- function(setup, equation, gram, stored) {
+  store <- setup$store
   y <- stored_response(store, equation)
   theta <- numeric(length(model_positions(equation$sizes)))
   if (equation$link == "log" && equation$centred) {
@@ -56,13 +57,13 @@ first_point <- function(stage, equation, gram, stored) {
 # A guess or a subsample to start from, where that cannot change which root is found. With weak
 # proxies there can be several roots, and the one to report is that reached from zero. A subsample
 # of every kth row has about the full F divided by k.
-shortcuts <- function(stage, equation, guess) {
+shortcuts <- function(setup, equation, guess) {
   proximal <- equation$sizes[["model"]] > 0L
-  safety <- if (proximal) stage$proxies$f_statistic / weak_f else Inf
+  safety <- if (proximal) setup$proxies$f_statistic / weak_f else Inf
   # The F describes the default columns alone.
-  if (proximal && !is.null(stage$design$bridges[[equation$name]]$model)) safety <- 0
+  if (proximal && !is.null(setup$design$bridges[[equation$name]]$model)) safety <- 0
   sample_rows <- max(20000, 500 * length(equation$columns))
-  stride <- min(total_rows(stage$design) %/% sample_rows, floor(safety / 10), 50)
+  stride <- min(total_rows(setup$design) %/% sample_rows, floor(safety / 10), 50)
   usable <- safety >= 1 && identical(guess$status, "root") &&
     identical(guess$outputs, equation$outputs)
   list(stride = if (stride >= 4) stride else 1L, guess = if (usable) guess$theta, safety = safety)
@@ -73,14 +74,14 @@ solve_system <- function(design, equation, start, bread) UseMethod("solve_system
 
 #' @export
 solve_system.design_in_memory <- function(design, equation, start, bread) {
-  cpp_solve(core_system(design, equation), start, design_control(design), bread)
+  cpp_solve(core_system(design, equation), start, design_engine(design), bread)
 }
 
-solve_equation <- function(stage, equation, start) {
-  solution <- solve_system(stage$design, equation, start, bread_wanted(stage))
+solve_equation <- function(setup, equation, start) {
+  solution <- solve_system(setup$design, equation, start, bread_wanted(setup))
   if (solution$status == "singular" && equation$link == "identity") refuse_singular(equation$name)
   if (solution$status == "closest_balance") {
-    solution$unbalanced <- most_unbalanced(stage$design, equation, solution$moments, start$gram)
+    solution$unbalanced <- most_unbalanced(setup$design, equation, solution$moments, start$gram)
   }
   solution$moments <- NULL
   equation[names(solution)] <- solution
@@ -89,11 +90,11 @@ solve_equation <- function(stage, equation, start) {
 
 # How exact the bread, the inverse Jacobian, must be. In the influence on `pipw`, terms as large as
 # the outcome's mean cancel, which magnifies any error in it.
-bread_wanted <- function(stage) {
-  if (!stage$variance) {
+bread_wanted <- function(setup) {
+  if (!setup$variance) {
     return("none")
   }
-  store <- stage$store
+  store <- setup$store
   if (abs(store$centre[store$outcome]) > 5 * store$scale[store$outcome]) "exact" else "plain"
 }
 

@@ -55,8 +55,8 @@ linear_last_stage <- function(design, equation, wanted, predictors, variance) {
     return(new_last_stage(estimate))
   }
   core <- core_bridge(design, equation)
-  control <- design_control(design)
-  influence <- cpp_coefficient_influence(core, map, jackknife_of(design$sampling), control)
+  engine <- design_engine(design)
+  influence <- cpp_coefficient_influence(core, map, jackknife_of(design$sampling), engine)
   if (length(predictors) == 0L) {
     return(new_last_stage(estimate, influence))
   }
@@ -64,7 +64,7 @@ linear_last_stage <- function(design, equation, wanted, predictors, variance) {
   rows <- equation_residuals(design, equation)
   own <- raw[match(predictors, equation$columns), , drop = FALSE]
   new_last_stage(
-    estimate, influence, -rows$residual, rows$slope * cpp_times(core$basis, along, control),
+    estimate, influence, -rows$residual, rows$slope * cpp_times(core$basis, along, engine),
     own %*% along, own %*% equation$theta
   )
 }

@@ -3,15 +3,15 @@
 # The `detail` of the second stage and of the ordinary regression is a `new_last_stage()`. The
 # bootstrap wants no variance, and so neither the checks nor the ordinary regression.
 #' @export
-fit_models.two_stage_method <- function(method, stage, names) {
-  if (stage$variance) check_stages(stage$design)
-  if (is.null(stage$proxies$asked)) check_proxy_counts(stage$blocks)
-  proxies <- kept_proxy_stages(stage$design, stage$blocks)
-  joined <- with_outcome_column(stage)
-  first <- lapply_with_progress(proxies, fit_first_stage, joined, label = "First stages")
+fit_models.two_stage_method <- function(method, setup, names) {
+  if (setup$variance) check_stages(setup$design)
+  if (is.null(setup$proxies$asked)) check_proxy_counts(setup$blocks)
+  proxies <- kept_proxy_stages(setup$design, setup$blocks)
+  joined <- with_outcome_column(setup)
+  first <- lapply(proxies, fit_first_stage, joined)
   last <- c(
     list(second_stage = fit_second_stage(joined, proxies, first)),
-    if (stage$variance) list(ordinary_regression = fit_ordinary_stage(stage, proxies))
+    if (setup$variance) list(ordinary_regression = fit_ordinary_stage(setup, proxies))
   )
   first <- unlist(lapply(first, `[[`, "equations"), recursive = FALSE)
   c(
@@ -24,23 +24,23 @@ fit_models.two_stage_method <- function(method, stage, names) {
 
 # Under the logit link the outcome joins each first stage, whose predictor is taken where it is 0.
 # That holds even if the rows were sampled by their outcome.
-with_outcome_column <- function(stage) {
-  design <- stage$design
+with_outcome_column <- function(setup) {
+  design <- setup$design
   if (design$stages$link != "logit") {
-    return(stage)
+    return(setup)
   }
   added <- add_numbers(design, stats::setNames(list(design$outcome$values), "(outcome)"))
   design <- added$design
   revise(
-    stage,
+    setup,
     design = revise(design, views = list(stats::setNames(list(0), design$columns$term[added$at]))),
-    store = build_store(design), blocks = c(stage$blocks, list(outcome = added$at))
+    store = build_store(design), blocks = c(setup$blocks, list(outcome = added$at))
   )
 }
 
-fit_first_stage <- function(proxy, stage) {
-  design <- stage$design
-  blocks <- stage$blocks
+fit_first_stage <- function(proxy, setup) {
+  design <- setup$design
+  blocks <- setup$blocks
   model <- unlist(
     blocks[c("treatment", "covariates", "treatment_proxies", "outcome")], use.names = FALSE
   )
@@ -51,18 +51,18 @@ fit_first_stage <- function(proxy, stage) {
   }
   plan <- new_plan(
     "first_stage", "outcome", proxy$link, c(1L, model),
-    weighting = first_stage_weights(stage, proxy), offsets = proxy$offsets, response = proxy$at
+    weighting = first_stage_weights(setup, proxy), offsets = proxy$offsets, response = proxy$at
   )
-  predictor_bridge(solved_stage(stage, plan, subject))
+  predictor_bridge(solved_stage(setup, plan, subject))
 }
 
 # In a multinomial model, each level against the first is logistic in the rows that have either.
-first_stage_weights <- function(stage, proxy) {
-  design <- stage$design
+first_stage_weights <- function(setup, proxy) {
+  design <- setup$design
   values <- design$values[[proxy$label]]
   at <- design$stages[["person_time"]]
   weights <- if (length(at) > 0L && !has_own_time(proxy)) {
-    exposure_weights(design, list(at = at, centre = typical_offset(stage$store, at)))
+    exposure_weights(design, list(at = at, centre = typical_offset(setup$store, at)))
   }
   # In a multinomial model, each level against the first is logistic in the rows that have either.
   if (proxy$link == "logit" && nlevels(values) > 2L) {
@@ -71,15 +71,15 @@ first_stage_weights <- function(stage, proxy) {
   weights
 }
 
-solved_stage <- function(stage, plan, subject) {
-  equation <- fit_equation(stage, plan)
+solved_stage <- function(setup, plan, subject) {
+  equation <- fit_equation(setup, plan)
   if (equation$status == "iteration_limit") {
     fail(subject, " ran out of iterations. Raise `max_iterations` in `proximal_control()`.")
   }
   if (equation$status != "root") {
     fail(
       subject, " has no finite solution, because of separation, mainly by ",
-      ticked(runaway_terms(stage$design, equation)), ". A level with no events does that. Merge ",
+      ticked(runaway_terms(setup$design, equation)), ". A level with no events does that. Merge ",
       "levels, leave out those rows with `subset`, or use fewer terms.",
       class = "proxicausal_separation"
     )
@@ -97,76 +97,76 @@ hazards_stage <- function(design, outcome, at, subject) {
     fail(subject, " is singular. Use fewer terms, or a lower `rank`.")
 }
 
-fit_second_stage <- function(stage, stages, first) {
-  blocks <- stage$blocks
-  combinations <- predictor_combinations(stage, stages)
-  predictors <- vapply(first, bridge_values, numeric(stage$design$n), stage$design) %*% combinations
-  added <- add_numbers(stage$design, stats::setNames(
+fit_second_stage <- function(setup, stages, first) {
+  blocks <- setup$blocks
+  combinations <- predictor_combinations(setup, stages)
+  predictors <- vapply(first, bridge_values, numeric(setup$design$n), setup$design) %*% combinations
+  added <- add_numbers(setup$design, stats::setNames(
     lapply(seq_len(ncol(predictors)), function(j) predictors[, j]),
     rep("the proxies' predictor", ncol(predictors))
   ))
   # Under the logit link a proxy moves the confounder's mean, so it is adjusted for as well.
   logistic <- Filter(function(proxy) proxy$link == "logit", stages)
   model <- c(blocks$treatment, blocks$covariates, vapply(logistic, `[[`, 0L, "at"), added$at)
-  store <- if (stage$design$stages$link != "hazards") {
+  store <- if (setup$design$stages$link != "hazards") {
     build_store(added$design, c(1L, model, blocks$offsets))
   }
-  second <- revise(stage, design = added$design, store = store)
+  second <- revise(setup, design = added$design, store = store)
   last <- fit_last_stage(second, model, added$at, "second_stage")
-  if (stage$variance) with_first_stages(stage$design, last, first, combinations) else last
+  if (setup$variance) with_first_stages(setup$design, last, first, combinations) else last
 }
 
 # The leading combinations of the first stages' predictors, if `rank` is below their number. They
 # are the proxies' own, with each predictor put on its proxy's scale.
-predictor_combinations <- function(stage, stages) {
-  rank <- stage$proxies$rank
+predictor_combinations <- function(setup, stages) {
+  rank <- setup$proxies$rank
   if (rank == length(stages)) {
     return(diag(rank))
   }
   slopes <- vapply(stages, function(proxy) {
-    mean <- stage$store$centre[proxy$measure]
+    mean <- setup$store$centre[proxy$measure]
     switch(proxy$link,
       identity = 1, log = mean, logit = mean * (1 - mean), hazards = mean(proxy$censored$values)
     )
   }, 0)
-  slopes * stage$proxies$all_rows$outcome_proxies[, seq_len(rank), drop = FALSE]
+  slopes * setup$proxies$all_rows$outcome_proxies[, seq_len(rank), drop = FALSE]
 }
 
 # The outcome's regression on the columns `model`, among which are some `predictors`.
-fit_last_stage <- function(stage, model, predictors, name) {
-  design <- stage$design
+fit_last_stage <- function(setup, model, predictors, name) {
+  design <- setup$design
   subject <- paste("The", model_noun(name))
-  wanted <- stage$blocks$treatment
+  wanted <- setup$blocks$treatment
   if (design$stages$link == "hazards") {
     fitted <- hazards_stage(design, design$outcome, model, subject)
     return(hazards_last_stage(fitted, match(wanted, model), match(predictors, model)))
   }
   plan <- new_plan(
-    name, "outcome", design$stages$link, c(1L, model), offsets = stage$blocks$offsets
+    name, "outcome", design$stages$link, c(1L, model), offsets = setup$blocks$offsets
   )
-  equation <- solved_stage(stage, plan, subject)
+  equation <- solved_stage(setup, plan, subject)
   if (!all(c(wanted, predictors) %in% equation$outputs)) {
     fail(
       subject, " is singular: the treatment proxies do not predict the outcome proxies in as many ",
       "directions as the rank. Use other proxies, or a lower `rank`."
     )
   }
-  last <- linear_last_stage(design, equation, wanted, predictors, stage$variance)
+  last <- linear_last_stage(design, equation, wanted, predictors, setup$variance)
   revise(last, equations = list(equation))
 }
 
 # It adjusts for every proxy that is not censored, and is `NA` if it cannot be fitted.
-fit_ordinary_stage <- function(stage, stages) {
-  blocks <- stage$blocks
+fit_ordinary_stage <- function(setup, stages) {
+  blocks <- setup$blocks
   seen <- Filter(function(proxy) is.null(proxy$censored), stages)
   model <- c(
     blocks$treatment, blocks$covariates, blocks$treatment_proxies, vapply(seen, `[[`, 0L, "at")
   )
   tryCatch(
-    fit_last_stage(stage, model, integer(), "ordinary_regression"),
+    fit_last_stage(setup, model, integer(), "ordinary_regression"),
     proxicausal_error = function(error) {
       count <- length(blocks$treatment)
-      new_last_stage(rep(NA_real_, count), matrix(NA_real_, stage$design$n, count))
+      new_last_stage(rep(NA_real_, count), matrix(NA_real_, setup$design$n, count))
     }
   )
 }

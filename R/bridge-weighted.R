@@ -1,9 +1,9 @@
 # A regression weighted by a treatment bridge: a marginal structural model, or `pipw` for a dose.
 # Its `detail` is that bridge.
 
-weighted_regression <- function(stage, weights, name, at, link) {
-  values <- bridge_values(weights, stage$design)
-  equation <- fit_equation(stage, new_plan(name, "outcome", link, at, weighting = values))
+weighted_regression <- function(setup, weights, name, at, link) {
+  values <- bridge_values(weights, setup$design)
+  equation <- fit_equation(setup, new_plan(name, "outcome", link, at, weighting = values))
   if (equation$status != "root") {
     fail(
       "The marginal model has no finite solution, as when a term predicts the outcome perfectly. ",
@@ -34,16 +34,16 @@ bridge_coefficients.weighted_bridge <- function(bridge, design, with_influence) 
 }
 
 # The models that are built on a fit's bridges.
-derived_models <- function(treatment, stage, models) UseMethod("derived_models")
+derived_models <- function(treatment, setup, models) UseMethod("derived_models")
 
 #' @export
-derived_models.default <- function(treatment, stage, models) NULL
+derived_models.default <- function(treatment, setup, models) NULL
 
 #' @export
-derived_models.dose_treatment <- function(treatment, stage, models) {
+derived_models.dose_treatment <- function(treatment, setup, models) {
   weights <- models$treatment_bridge
   if (!is.null(weights) && has_root(weights)) {
-    at <- c(1L, stage$design$blocks$treatment)
-    list(dose_response = weighted_regression(stage, weights, "dose_response", at, "identity"))
+    at <- c(1L, setup$design$blocks$treatment)
+    list(dose_response = weighted_regression(setup, weights, "dose_response", at, "identity"))
   }
 }

@@ -125,7 +125,9 @@ unlogged_offset <- function(expression, values, response) {
     sum(response * offset) - sum(response) * (max(offset) + log(sum(exp(offset - max(offset)))))
   }
   counts <- !is.null(response) && max(response) > 1 && min(values) > 0
-  if (!counts || likelihood(log(values)) > likelihood(values)) "it looks like the time or size itself"
+  if (!counts || likelihood(log(values)) > likelihood(values)) {
+    "it looks like the time or size itself"
+  }
 }
 
 # haven's labelled vectors count as their numbers. One with a label for every value has categories.

@@ -192,7 +192,7 @@ written_terms <- function(design, blocks) {
 design_fingerprint <- function(design) {
   columns <- c(design$values, design$raw, list(design$outcome$values))
   readable <- vapply(columns, typeof, "") %in% c("double", "integer", "logical")
-  cpp_fingerprints(columns[readable], design_control(design))
+  cpp_fingerprints(columns[readable], design_engine(design))
 }
 
 outcome_text <- function(design) {

@@ -11,12 +11,12 @@ opening_rows <- function(data, frame) {
 }
 
 # Only files are compared. Rows that the user's own code gives may be repeated on purpose.
-check_no_copies <- function(census, partitions) {
+check_no_copies <- function(inventory, partitions) {
   paths <- item_paths(partitions$items)
-  files <- which(!is.na(paths) & !dir.exists(paths) & vapply(census, `[[`, 0, "kept") > 0)
-  marks <- vapply(census[files], function(part) part$opening %||% part$fingerprint, "")
+  files <- which(!is.na(paths) & !dir.exists(paths) & vapply(inventory, `[[`, 0, "kept") > 0)
+  marks <- vapply(inventory[files], function(part) part$opening %||% part$fingerprint, "")
   # Parts with few distinct rows are copies only if their bytes and their keys are the same too.
-  plain <- lengths(lapply(census[files], `[[`, "opening")) == 0L
+  plain <- lengths(lapply(inventory[files], `[[`, "opening")) == 0L
   for (j in which(plain & marks %in% marks[duplicated(marks)])) {
     bytes <- unname(tools::md5sum(paths[files[j]]))
     marks[j] <- rlang::hash(list(marks[[j]], bytes, partitions$keys[[files[j]]]))

@@ -1,6 +1,6 @@
 # In one part, `factor(year)` has only that part's levels, so `relevel()` of it could fail and
-# `as.integer()` of it mislead. So the census gathers the values that each such call sees in all the
-# parts, and the factor is then made with the levels of them all.
+# `as.integer()` of it mislead. So the inventory gathers the values that each such call sees in all
+# the parts, and the factor is then made with the levels of them all.
 
 factor_makers <- c("factor", "as.factor", "ordered", "as.ordered")
 

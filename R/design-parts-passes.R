@@ -76,7 +76,7 @@ add_sums <- function(results) {
 run_jobs <- function(design, jobs) {
   parts <- design$parts
   positions <- jobs[[1L]]$only %||% seq_along(parts$items)
-  whole <- revise(design, parts = parts[c("common", "mean_weight", "census")])
+  whole <- revise(design, parts = parts[c("common", "mean_weight", "inventory")])
   whole$control$threads <- worker_threads(design$control$threads)
   results <- over_parts(parts, positions, jobs_on_part, list(whole = whole, jobs = jobs))
   used <- lengths(results) > 0L
@@ -88,11 +88,11 @@ run_jobs <- function(design, jobs) {
 }
 
 jobs_on_part <- function(data, position, request, shared) {
-  census <- shared$whole$parts$census[[position]]
-  if (part_fingerprint(data) != census$fingerprint) {
+  inventory <- shared$whole$parts$inventory[[position]]
+  if (part_fingerprint(data) != inventory$fingerprint) {
     fail("It changed between passes. It must give the same rows, in the same order, each time.")
   }
-  if (census$kept > 0) {
+  if (inventory$kept > 0) {
     design <- suppressWarnings(part_design(data, request, shared$whole))
     in_core(
       lapply(shared$jobs, function(job) do.call(job$task, c(list(design), job$arguments)))

@@ -46,7 +46,7 @@ with_totals <- function(design) {
   counts <- side_by_side(design, 1:3, function(job) {
     switch(job,
       sum_parts(design, part_counts),
-      if (clustered && !ranges_apart(parts$census)) {
+      if (clustered && !ranges_apart(parts$inventory)) {
         sum_parts(design, part_clusters, join = check_clusters_apart)
       },
       build_store(design)
@@ -68,8 +68,8 @@ with_totals <- function(design) {
 }
 
 # Whether the ranges of the clusters' identifiers show that no two parts share one.
-ranges_apart <- function(census) {
-  ranges <- lapply(Filter(function(part) part$kept > 0, census), `[[`, "cluster_range")
+ranges_apart <- function(inventory) {
+  ranges <- lapply(Filter(function(part) part$kept > 0, inventory), `[[`, "cluster_range")
   if (any(lengths(ranges) == 0L)) {
     return(FALSE)
   }
@@ -130,13 +130,13 @@ identifier_text <- function(values) {
 
 # In place of the rows' influences, a fit has a small matrix with the same cross-product.
 #' @export
-sampling_vcov.summed_sampling <- function(sampling, influence, control) crossprod(influence)
+sampling_vcov.summed_sampling <- function(sampling, influence, engine) crossprod(influence)
 
 # A part's cross-product of some influences, by cluster if it has them.
 part_sandwich <- function(design, influence) {
   cluster <- design$sampling$cluster
   if (!is.null(cluster)) influence <- rowsum(influence, cluster, reorder = FALSE)
-  cpp_sandwich(influence, NULL, core_control(design$control))
+  cpp_sandwich(influence, NULL, core_engine(design$control))
 }
 
 # The covariance, from the sum of `part_sandwich()` over the parts.

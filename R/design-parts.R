@@ -1,6 +1,7 @@
-# A design whose rows are in parts. A first pass, the census, brings back a few rows of each part,
-# the witnesses, which between them show every level and extreme. The design is built from those as
-# if they were the data. In later passes, each part is coded with that design's levels and columns.
+# A design whose rows are in parts. A first pass, the inventory, brings back a few rows of each
+# part, the witnesses, which between them show every level and extreme. The design is built from
+# those as if they were the data. In later passes, each part is coded with that design's levels and
+# columns.
 
 #' @export
 build_design.variance_in_parts <- function(request, settings, read_treatment) {
@@ -11,29 +12,29 @@ build_design.variance_in_parts <- function(request, settings, read_treatment) {
       check_offered("parts", "efficient")
     }
   }
-  taken <- take_census(new_parts(request$variance$detail, portable_request(request)))
+  taken <- take_inventory(new_parts(request$variance$detail, portable_request(request)))
   parts <- taken$parts
-  census <- taken$census
-  check_no_copies(census, request$variance$detail)
+  inventory <- taken$inventory
+  check_no_copies(inventory, request$variance$detail)
   mention_level_order(parts$common, request$formula)
-  rounded <- rounded_by_reader(census, parts)
+  rounded <- rounded_by_reader(inventory, parts)
   signal_conditions(rounded)
-  input <- build_design(witness_request(parts, census), settings, read_treatment)
+  input <- build_design(witness_request(parts, inventory), settings, read_treatment)
   design <- input$design
-  total <- function(field) sum(unlist(lapply(census, `[[`, field)))
+  total <- function(field) sum(unlist(lapply(inventory, `[[`, field)))
   parts <- revise(
     parts,
-    census = lapply(census, function(part) part[c("fingerprint", "kept", "cluster_range")]),
+    inventory = lapply(inventory, function(part) part[c("fingerprint", "kept", "cluster_range")]),
     rows = total("kept"), mean_weight = total("weight") / total("kept")
   )
-  records <- dropped_in_parts(census)
+  records <- dropped_in_parts(inventory)
   signal_conditions(records)
   design <- revise(design, kind = new_kind("design_in_parts"), parts = parts)
   list(design = design, omitted = NULL, records = c(rounded, records, input$records))
 }
 
-# `request` holds the user's arguments. The census finds the `common` types of the columns, and the
-# `methods` that a worker needs for them.
+# `request` holds the user's arguments. The inventory finds the `common` types of the columns, and
+# the `methods` that a worker needs for them.
 new_parts <- function(partitions, request) {
   keys <- request$named
   # Only Parquet files leave their keys out, so `~ .` takes no more columns from anything else.
@@ -48,7 +49,7 @@ new_parts <- function(partitions, request) {
     }),
     # A worker needs the objects that the function names. This process has them already.
     read = if (uses_workers()) slim_function(partitions$read, list()) else partitions$read,
-    ledger = new_ledger(), methods = NULL, common = NULL, census = NULL, rows = NULL,
+    ledger = new_ledger(), methods = NULL, common = NULL, inventory = NULL, rows = NULL,
     mean_weight = NULL
   )
 }
@@ -64,46 +65,46 @@ mention_level_order <- function(common, formula) {
 }
 
 # The user's arguments with the witnesses as their data. Those have passed `subset` already.
-witness_request <- function(parts, census) {
-  census <- Filter(function(part) part$kept > 0, census)
-  if (length(census) == 0L) fail("No part has a row that can be used.")
-  columns <- bind_parts(lapply(census, `[[`, "witnesses"), parts$common)
+witness_request <- function(parts, inventory) {
+  inventory <- Filter(function(part) part$kept > 0, inventory)
+  if (length(inventory) == 0L) fail("No part has a row that can be used.")
+  columns <- bind_parts(lapply(inventory, `[[`, "witnesses"), parts$common)
   data <- as_part(columns, NROW(columns[[1L]]), parts$common$long)
   request <- revise(parts$request, data = data, subset = NULL)
   # Weights or clusters that read a group's rows keep the values that they had in their parts.
-  for (name in names(census[[1L]]$grouped)) {
-    found <- lapply(census, function(part) part$grouped[[name]])
+  for (name in names(inventory[[1L]]$grouped)) {
+    found <- lapply(inventory, function(part) part$grouped[[name]])
     values <- stats::setNames(list(unlist(lapply(found, `[[`, "values"))), found[[1L]]$label)
     request[[name]]$quosure <- rlang::new_quosure(as.name(names(values)), list2env(values))
   }
   request
 }
 
-dropped_in_parts <- function(census) {
-  count <- function(field) sum(vapply(census, `[[`, 0, field))
+dropped_in_parts <- function(inventory) {
+  count <- function(field) sum(vapply(inventory, `[[`, 0, field))
   if (count("dropped") == 0) {
     return(NULL)
   }
-  gaps <- unlist(lapply(unname(census), `[[`, "gaps"))
+  gaps <- unlist(lapply(unname(inventory), `[[`, "gaps"))
   gaps <- sort(tapply(gaps, names(gaps), sum), decreasing = TRUE)
   blame <- paste0("`", printable(names(gaps)), "` (", counted(gaps), ")")[gaps > 0]
   message_record(
     "dropped_rows", "Dropped ", counted(count("dropped")), " of ",
     counted(count("dropped") + count("kept"), "row"), " with missing values",
-    if (sum(unlist(lapply(census, `[[`, "weight"))) > 0) " or no weight",
+    if (sum(unlist(lapply(inventory, `[[`, "weight"))) > 0) " or no weight",
     if (length(blame) > 0L) paste0(": ", enumerate(blame, 3L)), "."
   )
 }
 
 # Huge doubles from the user's own `read` may have been integers in a file that was not checked, or
 # under another name.
-rounded_by_reader <- function(census, parts) {
-  suspect <- vapply(census, function(part) {
+rounded_by_reader <- function(inventory, parts) {
+  suspect <- vapply(inventory, function(part) {
     length(part$huge) > 0L && "nanoparquet" %in% part$packages
   }, NA)
   suspect[suspect] <- vapply(parts$items[suspect], may_be_parquet, NA)
   if (any(suspect) && !is.null(parts$read)) {
-    huge <- unique(unlist(lapply(census[suspect], `[[`, "huge")))
+    huge <- unique(unlist(lapply(inventory[suspect], `[[`, "huge")))
     warning_record(
       "rounded_integers", paste0("`read` may have rounded ", ticked(huge), "."),
       "It gave doubles of 2^53 or more, as nanoparquet does for most 64-bit integers. Give ",

@@ -199,7 +199,7 @@ step_text <- function(step, units) {
 # variance is a sum of squared window totals. A total changes only when a row enters or leaves,
 # which makes the cost the same for any lags and any gaps.
 #' @export
-sampling_vcov.series_sampling <- function(sampling, influence, control) {
+sampling_vcov.series_sampling <- function(sampling, influence, engine) {
   ranked <- order(sampling$detail$time)
   enters <- sampling$detail$time[ranked]
   width <- sampling$detail$lags + 1
@@ -212,7 +212,7 @@ sampling_vcov.series_sampling <- function(sampling, influence, control) {
     running <- cumsum(c(0, influence[ranked, j]))
     root_share * (running[entered] - running[left])
   }, root_share)
-  cpp_sandwich(matrix(totals, length(starts)), NULL, control)
+  cpp_sandwich(matrix(totals, length(starts)), NULL, engine)
 }
 
 # Blocks of time start at a random offset, so the covariance of two rows' weights is their Bartlett

@@ -145,7 +145,7 @@ total_vcov <- function(sampling, influence) {
 
 # One unknown column would make the survey package discard whole strata or replicates.
 #' @export
-sampling_vcov.survey_sampling <- function(sampling, influence, control) {
+sampling_vcov.survey_sampling <- function(sampling, influence, engine) {
   known <- is.finite(colSums(influence))
   vcov <- matrix(NA_real_, length(known), length(known))
   if (any(known)) {

@@ -15,7 +15,7 @@ new_sampling <- function(kind, type, weights = NULL, weight_scale = NULL, cluste
 read_sampling <- function(variance, frame, columns) UseMethod("read_sampling")
 
 # The joint covariance of the estimates whose influences are the columns of a matrix.
-sampling_vcov <- function(sampling, influence, control) UseMethod("sampling_vcov")
+sampling_vcov <- function(sampling, influence, engine) UseMethod("sampling_vcov")
 
 # A random factor for each row's weight, for one replicate of the bootstrap.
 resampling_weights <- function(sampling, count) UseMethod("resampling_weights")
@@ -63,7 +63,7 @@ jackknife_of <- function(sampling) if (sampling$type == "HC3") list(cluster = sa
 row_weights <- function(design) design$sampling$weights %||% rep(1, design$n)
 
 design_vcov <- function(design, influence) {
-  in_core(sampling_vcov(design$sampling, as.matrix(influence), design_control(design)))
+  in_core(sampling_vcov(design$sampling, as.matrix(influence), design_engine(design)))
 }
 
 standard_errors <- function(design, influence) {
@@ -71,15 +71,15 @@ standard_errors <- function(design, influence) {
 }
 
 #' @export
-sampling_vcov.independent_sampling <- function(sampling, influence, control) {
-  cpp_sandwich(influence, NULL, control)
+sampling_vcov.independent_sampling <- function(sampling, influence, engine) {
+  cpp_sandwich(influence, NULL, engine)
 }
 
 # The jackknife needs no factor for the number of clusters, as it has none for that of rows.
 #' @export
-sampling_vcov.clustered_sampling <- function(sampling, influence, control) {
+sampling_vcov.clustered_sampling <- function(sampling, influence, engine) {
   factor <- if (sampling$type == "HC3") 1 - 1 / sampling$units else 1
-  factor * cpp_sandwich(influence, sampling$cluster, control)
+  factor * cpp_sandwich(influence, sampling$cluster, engine)
 }
 
 #' @export

@@ -51,7 +51,8 @@ check_roles_survive <- function(design, at, screened) {
   lost <- which(dropped %in% design$blocks$treatment)
   if (length(lost) > 0L) {
     involved <- intersect(at[abs(screened$null[, lost[1L]]) > 1e-6], design$blocks$covariates)
-    if (length(design$blocks$treatment) > 1L && inherits(design$treatment, "regression_treatment")) {
+    regression <- inherits(design$treatment, "regression_treatment")
+    if (regression && length(design$blocks$treatment) > 1L) {
       fail(
         "The treatment's term ", ticked(design$columns$label[dropped[lost[1L]]]), " is constant, ",
         "or is determined by the other terms, as when a subgroup lies in one arm. Leave it out, ",

@@ -43,7 +43,7 @@ design_gram.design_in_memory <- function(design, basis, arm = NULL, excluded = N
   weights <- arm_weights(design, arm, excluded)
   exposure <- basis[["exposure"]]
   if (!is.null(exposure)) weights <- (weights %||% 1) * exposure_weights(design, exposure)
-  cpp_gram(core_basis(design, basis, view), weights, design_control(design))
+  cpp_gram(core_basis(design, basis, view), weights, design_engine(design))
 }
 
 # The `centre`, `scale` and standardised `gram` of some columns, and last of the outcome.
@@ -52,7 +52,7 @@ standardise <- function(design, at) UseMethod("standardise", design$kind)
 #' @export
 standardise.design_in_memory <- function(design, at) {
   sources <- sources_or_outcome(design, c(at, length(design$columns$key) + 1L))
-  store <- cpp_standardise(sources, design$sampling$weights, design_control(design))
+  store <- cpp_standardise(sources, design$sampling$weights, design_engine(design))
   if (!all(is.finite(store$scale), is.finite(store$centre))) refuse_unbounded(design, at, store)
   store
 }

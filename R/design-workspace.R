@@ -1,11 +1,11 @@
 # What one estimation would otherwise work out many times. No fit keeps it.
 
-# The design with a workspace: the core's `control` in this process, and the `systems` last built.
+# The design with a workspace: the core's `engine` in this process, and the `systems` last built.
 # Data in parts have none, because their design travels to other processes.
 with_workspace <- function(design) {
   if (holds_rows(design)) {
     design$workspace <- new.env(parent = emptyenv())
-    design$workspace$control <- core_control(design$control)
+    design$workspace$engine <- core_engine(design$control)
   }
   design
 }
@@ -15,4 +15,4 @@ without_workspace <- function(design) {
   design
 }
 
-design_control <- function(design) design[["workspace"]]$control %||% core_control(design$control)
+design_engine <- function(design) design[["workspace"]]$engine %||% core_engine(design$control)

@@ -32,7 +32,7 @@ band_critical_value <- function(vcov, level, df = Inf, control = proximal_contro
   root <- tcrossprod(spectrum$vectors * rep(pmax(spectrum$values, 0)^0.25, each = count))
   # Two times with no event between them have the same statistic.
   distinct <- c(TRUE, colSums(covariance[, -1L, drop = FALSE] != covariance[, -count]) > 0L)
-  largest <- cpp_largest_products(normals, root[, distinct, drop = FALSE], core_control(control))
+  largest <- cpp_largest_products(normals, root[, distinct, drop = FALSE], core_engine(control))
   # The directions' lengths are averaged in sorted groups. That changes no digit that is shown, and
   # saves most of the calls of pf().
   largest <- colMeans(matrix(sort(largest, method = "radix"), ncol = 256L))

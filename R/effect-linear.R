@@ -12,7 +12,7 @@ linear_means <- function(design, models, queries) {
   for (name in among(outcome_model_names, names(columns$applied))) {
     add_outcome_loadings(columns$applied[[name]], columns$dependences[[name]], loadings)
   }
-  sums <- cpp_mean_sums(columns$means, columns$control)
+  sums <- cpp_mean_sums(columns$means, columns$engine)
   means <- lapply(seq_along(queries), function(j) {
     mean <- columns$means$each[[j]]
     scaled <- identical(names(mean$from), "q") && !models[[mean$from]]$balanced
@@ -22,12 +22,12 @@ linear_means <- function(design, models, queries) {
     ))
     c(
       mean,
-      list(size = size, scaled = scaled, outcome_weight = weight, support = columns$support[j])
+      list(size = size, scaled = scaled, outcome_weight = weight, standing = columns$standing[j])
     )
   })
   list(
     design = design, models = models, queries = queries, applied = columns$applied, means = means,
-    totals = new_means(sums, columns$support, NULL, 0L)
+    totals = new_means(sums, columns$standing, NULL, 0L)
   )
 }
 
@@ -58,14 +58,14 @@ column_product <- function(factor, left, right = NULL, pick = 0L) {
 }
 
 sum_products <- function(design, products) {
-  cpp_sum_products(products, design$n, design_control(design))
+  cpp_sum_products(products, design$n, design_engine(design))
 }
 
 # The `estimate` of each combination for each outcome, with the outcomes varying fastest, and each
 # row's `influence` on it if the outcomes were known.
 combination_means <- function(linear, combinations, outcomes, variance) {
   design <- linear$design
-  control <- design_control(design)
+  engine <- design_engine(design)
   each <- lapply(combinations, function(combination) {
     lapply(outcomes, function(outcome) {
       list(
@@ -77,7 +77,7 @@ combination_means <- function(linear, combinations, outcomes, variance) {
   plain <- list(
     rows = design$n, weights = design$sampling$weights, each = unlist(each, recursive = FALSE)
   )
-  estimate <- cpp_mean_sums(plain, control)[, 1L]
+  estimate <- cpp_mean_sums(plain, engine)[, 1L]
   if (!variance) {
     return(list(estimate = estimate))
   }
@@ -85,7 +85,7 @@ combination_means <- function(linear, combinations, outcomes, variance) {
     found <- one_outcome_at_a_time(linear, combinations, outcomes)
     return(c(list(estimate = estimate), found))
   }
-  influence <- cpp_mean_deviations(plain, estimate, control)
+  influence <- cpp_mean_deviations(plain, estimate, engine)
   add_bridge_terms(linear, combinations, outcomes, influence)
   list(estimate = estimate, influence = influence)
 }

@@ -72,10 +72,10 @@ outcomes_per_batch <- 25L
 # column 0.
 contrast_outcomes <- function(linear, outcomes, scale, influence, skipped) {
   design <- linear$design
-  control <- design_control(design)
-  means <- combined_means(linear, treated_minus_control)[[1L]]
+  engine <- design_engine(design)
+  means <- combined_means(linear, treated_minus_untreated)[[1L]]
   weights <- lapply(means, function(mean) row_weights(design) * mean$outcome_weight)
-  estimates <- cpp_outcome_sums(outcomes, weights, design$n, control)
+  estimates <- cpp_outcome_sums(outcomes, weights, design$n, engine)
   defined <- scale == "difference" | colSums(estimates > 0) == 2L
   slopes <- c(-1, 1) / if (scale == "ratio") estimates else 1 + 0 * estimates
   slopes[, !defined] <- 0
@@ -89,9 +89,9 @@ contrast_outcomes <- function(linear, outcomes, scale, influence, skipped) {
       influence = influence, residuals = residuals[seq_along(at)], skipped = skipped + at[1L] - 1L
     )
     fill_influence(results, linear, own, function(results, means, core) {
-      thetas <- if (!is.null(core)) outcome_thetas(core, outcomes[at], control)
+      thetas <- if (!is.null(core)) outcome_thetas(core, outcomes[at], engine)
       cpp_add_contrast_terms(
-        results, outcomes[at], design$sampling$weights, means, core, thetas, control
+        results, outcomes[at], design$sampling$weights, means, core, thetas, engine
       )
     })
   }

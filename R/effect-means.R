@@ -73,23 +73,24 @@ reduce_means.design_in_memory <- function(design, models, queries, variance) {
   columns <- mean_columns(design, models, queries)
   totals <- mean_totals(columns, variance)
   changes <- if (variance) mean_influence(columns, totals)
-  new_means(totals$sums, columns$support, changes$influence, changes$saturated %||% 0L)
+  new_means(totals$sums, columns$standing, changes$influence, changes$saturated %||% 0L)
 }
 
 # `total` is the sum of a mean's weights as a share of its population. `saturated` counts the rows
 # that the jackknife could not leave out. `by_split` has each split's estimates, if there are
 # splits.
-new_means <- function(sums, support, influence, saturated) {
-  sums[support == "none", ] <- NA
-  if (!is.null(influence) && any(support != "full")) influence[, support != "full"] <- NA
+new_means <- function(sums, standing, influence, saturated) {
+  sums[standing == "none", ] <- NA
+  if (!is.null(influence) && any(standing != "full")) influence[, standing != "full"] <- NA
   list(
     estimate = sums[, 1L] / sums[, 2L], influence = influence, total = sums[, 3L] / sums[, 2L],
     effective_size = sums[, 3L]^2 / sums[, 4L], saturated = saturated, by_split = NULL
   )
 }
 
-# The `means` as the core takes them, their `support` ("full", "estimate" alone, or "none"), and
-# the `applied` bridges. Those that are not held fixed are `estimated`, and have `dependences`.
+# * `means`: the queries as the core takes them.
+# * `standing`: what each has, which is "full", an "estimate" with no standard error, or "none".
+# * `applied`: the bridges. Those that are not held fixed are `estimated`, and have `dependences`.
 mean_columns <- function(design, models, queries) {
   views <- list()
   for (query in queries) {
@@ -108,9 +109,9 @@ mean_columns <- function(design, models, queries) {
   dependences <- dependences_of(means, without(names(models), fixed), weights)
   list(
     means = list(rows = design$n, weights = weights, each = means), applied = applied,
-    support = vapply(means, mean_support, "", fixed), dependences = dependences,
+    standing = vapply(means, mean_standing, "", fixed), dependences = dependences,
     estimated = taken_together(applied[names(dependences)]),
-    control = design_control(design), jackknife = jackknife_of(design$sampling)
+    engine = design_engine(design), jackknife = jackknife_of(design$sampling)
   )
 }
 
@@ -145,7 +146,7 @@ plain_mean <- function(query, outcome, values, arms, target) {
 
 within_group <- function(rows, group) if (is.null(group)) rows else (rows %||% TRUE) & group
 
-mean_support <- function(mean, fixed) {
+mean_standing <- function(mean, fixed) {
   fixed_alone <- length(mean$from) == 1L && any(fixed == mean$from)
   if (is.null(mean$from)) "none" else if (fixed_alone) "estimate" else "full"
 }
@@ -174,16 +175,16 @@ dependences_of <- function(means, names, weights) {
 # Every sum over the rows that the means and their influence need.
 mean_totals <- function(columns, variance) {
   list(
-    sums = cpp_mean_sums(columns$means, columns$control),
+    sums = cpp_mean_sums(columns$means, columns$engine),
     gradients = if (variance) bridge_gradients(columns$estimated, columns$dependences)
   )
 }
 
 mean_influence <- function(columns, totals) {
   sizes <- totals$sums[, 2L]
-  influence <- cpp_mean_deviations(columns$means, totals$sums[, 1L] / sizes, columns$control)
+  influence <- cpp_mean_deviations(columns$means, totals$sums[, 1L] / sizes, columns$engine)
   saturated <- inherit_error(influence, columns$estimated, columns$dependences, totals$gradients)
-  cpp_divide_by_sizes(influence, columns$means, sizes, columns$jackknife, columns$control)
+  cpp_divide_by_sizes(influence, columns$means, sizes, columns$jackknife, columns$engine)
   list(influence = influence, saturated = saturated)
 }
 

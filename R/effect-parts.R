@@ -4,19 +4,19 @@
 reduce_means.design_in_parts <- function(design, models, queries, variance) {
   totals <- sum_parts(design, part_totals, models, queries, variance)
   if (!variance) {
-    return(new_means(totals$sums, totals$support, NULL, 0L))
+    return(new_means(totals$sums, totals$standing, NULL, 0L))
   }
   # The fit will need these summaries, as it keeps no rows. Asking for them now saves a pass.
   look_up(design, part_summaries, models, summary_basis(design))
   changes <- sum_parts(design, part_influence, models, queries, totals)
   spectrum <- eigen(summed_vcov(design$sampling, changes$cross), symmetric = TRUE)
   root <- sqrt(pmax(spectrum$values, 0)) * t(spectrum$vectors)
-  new_means(totals$sums, totals$support, root, changes$saturated)
+  new_means(totals$sums, totals$standing, root, changes$saturated)
 }
 
 part_totals <- function(design, models, queries, variance) {
   columns <- mean_columns(design, models, queries)
-  c(mean_totals(columns, variance), list(support = columns$support))
+  c(mean_totals(columns, variance), list(standing = columns$standing))
 }
 
 part_influence <- function(design, models, queries, totals) {

@@ -2,10 +2,10 @@
 
 # Negative weights can cancel the others. A curve ends where the total at risk is under this many
 # times their root sum of squares. The study "Weights that cancel" has the evidence.
-least_support <- 2
+least_margin <- 2
 
 product_limit_curves <- function(linear, censoring, curve, signs, times, variance,
-                                 support = least_support) {
+                                 least = least_margin) {
   design <- linear$design
   follow_up <- list(
     time = design$outcome$values, order = design$outcome$order, status = design$outcome$status,
@@ -15,11 +15,11 @@ product_limit_curves <- function(linear, censoring, curve, signs, times, varianc
   wanted <- unique(unlist(lapply(combined, lapply, `[[`, "position")))
   request <- list(
     type = match(curve$type, names(curve_nouns)), cause = curve$cause %||% 0L, times = times,
-    least_support = support
+    least_margin = least
   )
   traced <- vector("list", length(linear$means))
   traced[wanted] <- cpp_product_limits(
-    follow_up, linear$means[wanted], request, variance, design_control(design)
+    follow_up, linear$means[wanted], request, variance, design_engine(design)
   )
   estimate <- unlist(lapply(combined, function(means) {
     Reduce(`+`, lapply(means, function(mean) mean$sign * traced[[mean$position]]$readings[1L, ]))
@@ -44,7 +44,7 @@ product_limit_influence <- function(linear, combined, traced, follow_up, times) 
   for (k in seq_along(combined)) {
     skipped <- (k - 1L) * count
     means <- lapply(combined[[k]], function(mean) c(mean, traced[[mean$position]]))
-    if (any(vapply(means, `[[`, "", "support") != "full")) {
+    if (any(vapply(means, `[[`, "", "standing") != "full")) {
       influence[, skipped + seq_len(count)] <- NA
     } else if (is.null(jackknife_of(design$sampling))) {
       results <- list(influence = influence, residuals = residuals, skipped = skipped)
@@ -60,10 +60,10 @@ product_limit_influence <- function(linear, combined, traced, follow_up, times) 
 
 # Fills some columns of the `results` with the influence on one combination of `means`.
 add_curve_sandwich <- function(results, linear, means, follow_up) {
-  control <- design_control(linear$design)
+  engine <- design_engine(linear$design)
   fill_influence(results, linear, means, function(results, means, core) {
-    thetas <- if (!is.null(core)) core$bread %*% cpp_curve_moments(follow_up, means, core, control)
-    cpp_add_curve_terms(results, follow_up, means, core, thetas, control)
+    thetas <- if (!is.null(core)) core$bread %*% cpp_curve_moments(follow_up, means, core, engine)
+    cpp_add_curve_terms(results, follow_up, means, core, thetas, engine)
   })
 }
 
@@ -76,7 +76,7 @@ curve_jackknife <- function(mean, linear, follow_up, outcomes) {
     fresh = TRUE
   )
   bare <- revise(core_mean(mean), size = 1, outcome_weight = 0, weighted_rows = mean$sign)
-  cpp_add_curve_terms(results, follow_up, list(bare), NULL, NULL, design_control(design))
+  cpp_add_curve_terms(results, follow_up, list(bare), NULL, NULL, design_engine(design))
   found <- one_outcome_at_a_time(linear, list(list(means = list(mean))), outcomes)
   revise(found, influence = found$influence + results$influence)
 }

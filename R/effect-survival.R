@@ -6,7 +6,7 @@ curve_nouns <- c(
 )
 
 both_arms <- list(c(1, 0), c(0, 1))
-treated_minus_control <- list(c(-1, 1))
+treated_minus_untreated <- list(c(-1, 1))
 
 # A curve of some `type`, which counts the events of one `cause`, or all of them for `NULL`.
 read_curve <- function(outcome, type = "survival", cause = NULL) {
@@ -42,12 +42,12 @@ estimate_curves <- function(linear, censoring, curve, signs, times = linear$desi
   outcome <- linear$design$outcome
   method <- if (is_product_limit(outcome)) product_limit_curves else weighted_event_curves
   found <- in_core(method(linear, censoring, curve, signs, times, variance))
-  support <- rep(lapply(combined_means(linear, signs), function(means) {
-    vapply(means, `[[`, "", "support")
+  standing <- rep(lapply(combined_means(linear, signs), function(means) {
+    vapply(means, `[[`, "", "standing")
   }), each = length(times))
-  found$estimate[vapply(support, function(arms) "none" %in% arms, NA)] <- NA
+  found$estimate[vapply(standing, function(arms) "none" %in% arms, NA)] <- NA
   if (variance) {
-    lacking <- is.na(found$estimate) | vapply(support, function(arms) any(arms != "full"), NA)
+    lacking <- is.na(found$estimate) | vapply(standing, function(arms) any(arms != "full"), NA)
     if (any(lacking)) found$influence[, lacking] <- NA
     found$unseen <- unseen_events(linear, censoring, curve, signs, times)
   }

@@ -34,6 +34,6 @@ whole_weighted_curves <- function(linear, censoring, curve, times) {
   passed <- findInterval(times, outcome$values[outcome$order])
   vapply(linear$means, function(mean) {
     sums <- c(0, cumsum((weighted * mean$outcome_weight)[outcome$order]))[passed + 1L]
-    eventless_curve(curve, times) + if (mean$support == "none") NA else sums
+    eventless_curve(curve, times) + if (mean$standing == "none") NA else sums
   }, numeric(length(times)))
 }

@@ -18,11 +18,11 @@ two_stage_hazard <- function(fit, until) {
 # Each outcome proxy's regression, in each arm, on the covariates and the treatment proxies.
 first_stages <- function(design, blocks) {
   store <- build_store(design)
-  stage <- new_stage(design, store, arm_grams(design, store, 1:2))
+  setup <- new_setup(design, store, arm_grams(design, store, 1:2))
   model <- c(1L, blocks$covariates, blocks$treatment_proxies)
   lapply(blocks$outcome_proxies, function(at) {
     plan <- new_plan("first_stage", "outcome", "identity", model, response = at)
-    parametric_bridge(plan$name, lapply(1:2, fit_equation, stage = stage, plan = plan))
+    parametric_bridge(plan$name, lapply(1:2, fit_equation, setup = setup, plan = plan))
   })
 }
 

@@ -119,13 +119,13 @@ jackknife_errors <- function(fit, sums, rank, fitted) {
     directions <- Map(function(columns, variates) {
       unit_variates(variates, store$gram[columns, columns]) / store$scale[columns]
     }, at, one$variates[names(at)])
-    stage <- new_stage(
+    setup <- new_setup(
       design, store, proxies = list(rank = rank, all_rows = directions, f_statistic = 0)
     )
     plan <- new_plan(
       "outcome_bridge", "outcome", "identity", c(common, at$w), c(common, at$z), groups
     )
-    found <- equation_coefficients(design, fit_equation(stage, plan), TRUE)
+    found <- equation_coefficients(design, fit_equation(setup, plan), TRUE)
     standard_errors(design, found$influence[, 2L])
   }))
 }

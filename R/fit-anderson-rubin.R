@@ -205,7 +205,7 @@ ar_moments <- function(design, instruments, factors) {
   factors <- qr(factors, tol = 0)
   regressors <- sweep(qr.Q(factors), 2L, sign(diag(qr.R(factors))), `*`)
   pairs <- new_pairs(cbind(instruments, regressors), NULL, ncol(instruments))
-  second <- pairs_vcov(sampling, pairs, design_control(design))[-1L, -1L]
+  second <- pairs_vcov(sampling, pairs, design_engine(design))[-1L, -1L]
   # As in the fit's own variance, the jackknife has no factor for the number of clusters.
   if (sampling$type == "HC3") second <- second * (1 - 1 / sampling$units)
   new_ar_moments(crossprod(instruments, regressors), second, qr.R(factors), sampling$df)

@@ -118,7 +118,7 @@ weighted_event_counts <- function(linear) {
   design <- linear$design
   outcome <- design$outcome
   arm <- design$treatment$arm
-  if (any(vapply(linear$means, `[[`, "", "support") == "none")) {
+  if (any(vapply(linear$means, `[[`, "", "standing") == "none")) {
     return(NULL)
   }
   own <- ifelse(arm == 1L, linear$means[[1L]]$outcome_weight, linear$means[[2L]]$outcome_weight)

@@ -42,8 +42,8 @@ exposure_coefficients <- function(design, blocks, values, wanted, link) {
   added <- add_columns(with_values(added$design, values), main_effects(names(values)))
   design <- revise(added$design, views = list(list()))
   model <- c(model, added$at)
-  stage <- new_stage(design, build_store(design, c(model, offsets)))
-  equation <- fit_equation(stage, new_plan("regression", "outcome", link, model, offsets = offsets))
+  setup <- new_setup(design, build_store(design, c(model, offsets)))
+  equation <- fit_equation(setup, new_plan("regression", "outcome", link, model, offsets = offsets))
   at <- added$at[design$columns$term[added$at] %in% wanted]
   known <- at %in% equation$outputs & equation$status == "root"
   result <- list(

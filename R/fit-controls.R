@@ -128,7 +128,7 @@ arm_events <- function(design, controls) {
   })
   arms <- lapply(seq_along(design$treatment$arms), `==`, design$treatment$arm)
   if (length(arms) == 0L) arms <- list(1)
-  totals <- in_core(cpp_outcome_sums(unname(events), arms, design$n, design_control(design)))
+  totals <- in_core(cpp_outcome_sums(unname(events), arms, design$n, design_engine(design)))
   totals[, vapply(controls, `[[`, "", "kind") == "measured"] <- Inf
   constant <- vapply(controls, function(control) {
     values <- control$outcome$values

@@ -5,6 +5,16 @@ estimate_design <- function(design, settings, variance = TRUE, guess = NULL) {
   UseMethod("estimate_design", design$kind)
 }
 
+# The user's own fit, with a clock if it may be slow. Flexible bridges and parts count their steps.
+estimate_with_clock <- function(design, settings) {
+  large <- design$n * length(design$columns$key) > 1e6 || length(design$outcome[["times"]]) > 100L
+  if (large && holds_rows(design) && !inherits(settings$method, "flexible_method")) {
+    with_clock("Fitting", estimate_design(design, settings))
+  } else {
+    estimate_design(design, settings)
+  }
+}
+
 #' @export
 estimate_design.default <- function(design, settings, variance = TRUE, guess = NULL) {
   design <- with_workspace(revise(design, control = settings$control))
@@ -15,11 +25,11 @@ estimate_design.default <- function(design, settings, variance = TRUE, guess = N
     screened <- screen_roles(design, store)
     grams <- arm_grams(design, store, unlist(lapply(names, fitted_arms, design = design)))
     proxies <- read_proxies(design, store, screened, settings, grams)
-    stage <- new_stage(
+    setup <- new_setup(
       design, store, grams, screened$blocks, proxies, variance || report$needs_jacobian, guess
     )
-    models <- fit_models(settings$method, stage, names)
-    models <- c(models, derived_models(design$treatment, stage, models))
+    models <- fit_models(settings$method, setup, names)
+    models <- c(models, derived_models(design$treatment, setup, models))
     found <- report$estimate(design, models, variance)
   })
   fit <- new_fit(found, report$leading$term, settings, screened$blocks, screened$dropped, proxies)

@@ -10,17 +10,17 @@ flexible_residuals_of <- function(fit, values) {
   design <- fit$design
   detail <- fit$models$outcome_bridge$detail
   features <- covariate_features(design, detail)
-  control <- design_control(design)
+  engine <- design_engine(design)
   weights <- design$sampling$weights
   folds <- detail$splits[[1L]]$folds
   items <- rep(list(folds), ncol(values))
   count <- max(folds)
-  grams <- cell_grams(cpp_flexible_cross(features, 0, weights, folds, count, identity, control))
+  grams <- cell_grams(cpp_flexible_cross(features, 0, weights, folds, count, identity, engine))
   grams <- lapply(grams, function(gram) gram[-nrow(gram), -nrow(gram)])
   columns <- lapply(asplit(values, 2L), function(column) sensitivity(weights, c(column)))
-  sums <- cpp_flexible_sums(features, items, count, columns, control)
+  sums <- cpp_flexible_sums(features, items, count, columns, engine)
   sums <- lapply(seq_len(count), function(fold) sums[, seq(fold, ncol(sums), count), drop = FALSE])
-  penalty <- cpp_flexible_penalty(features, control)
+  penalty <- cpp_flexible_penalty(features, engine)
   penalty_at <- function(strength) diag(penalty$fixed + 1e-6) + strength * penalty$tuned
   losses <- vapply(ridge_strengths, function(strength) {
     held_out_ridge(grams, sums, penalty_at(strength))$loss
@@ -31,7 +31,7 @@ flexible_residuals_of <- function(fit, values) {
   parameters <- sum(chol2inv(chol(gram + chosen)) * gram)
   list(
     values = values -
-      cpp_flexible_values(features, items, matrix(coefficients, nrow(gram)), control),
+      cpp_flexible_values(features, items, matrix(coefficients, nrow(gram)), engine),
     inflation = 1 + parameters / design$n * count / (count - 1)
   )
 }

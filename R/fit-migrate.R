@@ -40,7 +40,7 @@ fit_from_format_1 <- function(old) {
   }, names(old$models), old$models)
   # R evaluates this argument only if it is used, which is for a dose alone.
   derived <- in_core(
-    derived_models(design$treatment, new_stage(design, build_store(design)), models)
+    derived_models(design$treatment, new_setup(design, build_store(design)), models)
   )
   proxies <- old[["proxies"]]
   if (!is.null(proxies)) {

@@ -17,7 +17,7 @@ proxy_residuals <- function(fit) {
   coefficients <- outer(at, wanted, `==`) + 0
   coefficients[seq_along(shared), ] <- -replace(slopes, is.na(slopes), 0)
   values <- cpp_times(
-    core_basis(design, stored_basis(store, at)), coefficients, design_control(design)
+    core_basis(design, stored_basis(store, at)), coefficients, design_engine(design)
   )
   curved <- is_flexible(fit) && length(blocks$covariates) > 0L
   found <- if (curved) flexible_residuals_of(fit, values) else list(values = values, inflation = 1)
@@ -39,10 +39,10 @@ proxy_residuals <- function(fit) {
 proxy_sums <- function(fit, uses = 1L) {
   design <- fit$design
   found <- proxy_residuals(fit)
-  control <- design_control(design)
-  gram <- design$n * cpp_gram(matrix_basis(found$values), design$sampling$weights, control)
+  engine <- design_engine(design)
+  gram <- design$n * cpp_gram(matrix_basis(found$values), design$sampling$weights, engine)
   sums <- c(found, list(
-    gram = gram, rows = design$n, sampling = design$sampling, control = control, pairs = NULL,
+    gram = gram, rows = design$n, sampling = design$sampling, engine = engine, pairs = NULL,
     dependent = !inherits(design$sampling, "independent_sampling"),
     df = covariance_df(design$sampling, design$n)
   ))
@@ -52,7 +52,7 @@ proxy_sums <- function(fit, uses = 1L) {
   if (count > 1500 || (count > 150 && count^2 > uses * moments^2)) {
     return(sums)
   }
-  pairs <- pairs_vcov(design$sampling, new_pairs(found$values, design$sampling$weights), control)
+  pairs <- pairs_vcov(design$sampling, new_pairs(found$values, design$sampling$weights), engine)
   revise(sums, pairs = pairs, values = NULL)
 }
 
@@ -62,7 +62,7 @@ proxy_sums <- function(fit, uses = 1L) {
 crossed_vcov <- function(sums, left, right, centred = TRUE) {
   vcov <- if (is.null(sums$pairs)) {
     pairs <- new_pairs(sums$values %*% cbind(left, right), sums$sampling$weights, ncol(left))
-    pairs_vcov(sums$sampling, pairs, sums$control)
+    pairs_vcov(sums$sampling, pairs, sums$engine)
   } else {
     map <- rbind(0, cbind(0, crossed_pair_map(left, right)))
     map[1L] <- 1
@@ -89,22 +89,22 @@ new_pairs <- function(values, weights, split = 0L) {
 }
 
 # The covariance of the total weight, and of the sum of each of some `pairs`.
-pairs_vcov <- function(sampling, pairs, control) UseMethod("pairs_vcov")
+pairs_vcov <- function(sampling, pairs, engine) UseMethod("pairs_vcov")
 
 #' @export
-pairs_vcov.default <- function(sampling, pairs, control) {
-  sampling_vcov(sampling, cpp_pair_totals(pairs, NULL), control)
+pairs_vcov.default <- function(sampling, pairs, engine) {
+  sampling_vcov(sampling, cpp_pair_totals(pairs, NULL), engine)
 }
 
 #' @export
-pairs_vcov.independent_sampling <- function(sampling, pairs, control) {
-  cpp_pair_sandwich(pairs, control)
+pairs_vcov.independent_sampling <- function(sampling, pairs, engine) {
+  cpp_pair_sandwich(pairs, engine)
 }
 
 #' @export
-pairs_vcov.clustered_sampling <- function(sampling, pairs, control) {
+pairs_vcov.clustered_sampling <- function(sampling, pairs, engine) {
   totals <- cpp_pair_totals(pairs, sampling$cluster)
-  cpp_sandwich(totals, NULL, control) * sampling$units / (sampling$units - 1)
+  cpp_sandwich(totals, NULL, engine) * sampling$units / (sampling$units - 1)
 }
 
 # The matrix that takes the sums of all pairs to those of `crossed_vcov()`.

@@ -117,7 +117,7 @@ shifted_problem <- function(design, equation, column) {
     target = if (is.null(population)) change(design$blocks$treatment) else 0,
     population = population, share = share,
     unit = (if (isTRUE(design$target == 2L)) -1 else 1) / share,
-    sampling = design$sampling, control = design_control(design), rows = design$n
+    sampling = design$sampling, engine = design_engine(design), rows = design$n
   )
 }
 
@@ -126,7 +126,7 @@ shifted_root <- function(problem, value, theta) {
   own <- seq_along(theta)
   before <- 2
   for (iteration in 1:8) {
-    sums <- cpp_answer(problem$system, list(kind = "point", theta = theta), problem$control)
+    sums <- cpp_answer(problem$system, list(kind = "point", theta = theta), problem$engine)
     treated <- sums[length(own) + 1L, ]
     shifted <- sums[own, , drop = FALSE] - tcrossprod(value * problem$direction, treated)
     jacobian <- shifted[, -1L, drop = FALSE]
@@ -159,9 +159,9 @@ shifted_spread <- function(problem, value, theta, prices, mean) {
       population = problem$population, treated = problem$treated,
       centre = mean / problem$share - sum(prices * problem$target)
     ),
-    problem$control
+    problem$engine
   )
-  variance <- sampling_vcov(problem$sampling, found$values, problem$control)
+  variance <- sampling_vcov(problem$sampling, found$values, problem$engine)
   list(
     std_error = abs(problem$unit) * sqrt(c(variance)) / problem$rows,
     effective = found$sums[, 1L]^2 / found$sums[, 2L]

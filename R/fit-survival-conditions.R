@@ -125,7 +125,7 @@ moved_estimate_warning <- function(linear, censoring) {
   }
   earlier <- earlier[unique(round(seq(1L, length(earlier), length.out = 4L)))]
   curve <- read_curve(outcome)
-  signs <- c(both_arms, treated_minus_control)
+  signs <- c(both_arms, treated_minus_untreated)
   found <- estimate_curves(linear, censoring, curve, signs, earlier)
   alone <- vapply(earlier, function(time) {
     own <- fit_censoring(revise(linear$design, outcome = revise(outcome, times = time)))
@@ -197,7 +197,7 @@ past_last_time_warning <- function(design) {
 }
 
 ended_curves_warning <- function(linear, estimators, ends) {
-  ended <- which(is.finite(ends) & vapply(linear$means, `[[`, "", "support") != "none")
+  ended <- which(is.finite(ends) & vapply(linear$means, `[[`, "", "standing") != "none")
   if (length(ended) == 0L) {
     return(NULL)
   }

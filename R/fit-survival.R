@@ -70,5 +70,5 @@ fitted_linear_means <- function(fit, estimators = fit$settings$estimators) {
 
 survival_differences <- function(linear, censoring, variance = TRUE) {
   curve <- read_curve(linear$design$outcome)
-  estimate_curves(linear, censoring, curve, treated_minus_control, variance = variance)
+  estimate_curves(linear, censoring, curve, treated_minus_untreated, variance = variance)
 }

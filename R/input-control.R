@@ -52,8 +52,8 @@ allowed_threads <- function() {
   min(limits[which(limits > 0L)], .Machine$integer.max)
 }
 
-# The control list as the core takes it in this process.
-core_control <- function(control) {
+# The engine: the user's `control` list as the core takes it in this process.
+core_engine <- function(control) {
   control <- unclass(control)
   # OpenMP's thread pool does not survive a fork, and a child that uses it hangs.
   forked <- Sys.getpid() != process$unforked_id

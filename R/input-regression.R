@@ -38,6 +38,13 @@ settle_roles.two_stage_method <- function(method, roles) {
       "The regression has one baseline, and conditions on no matched set."
     )
   }
+  # A regression has always taken these, and some are right, such as clusters that share a dose.
+  tryCatch(check_sampling_roles(roles), proxicausal_error = function(error) {
+    caution("two_roles", sub(" A variable can.*", "", conditionMessage(error)), " ", paste(
+      "Weights or clusters that are one of the model's own variables can bias the estimate or its",
+      "standard error. If that is meant, give them as a column of their own."
+    ))
+  })
   right <- sets$right
   treated <- vapply(right$terms, function(term) {
     any(unlist(catalogue$inputs[names(term)]) %in% roles$columns$treatment)

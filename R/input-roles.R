@@ -19,11 +19,6 @@ read_roles <- function(request) {
   columns <- lapply(sets, set_inputs, catalogue = catalogue)
   given <- lapply(request[c("weights", "cluster")], read_sampling_column, catalogue = catalogue)
   taken <- lapply(given, `[[`, "column")
-  # A column that a term only reads may be the weights too, as the denominator of a rate is.
-  for (name in names(taken)[lengths(taken) > 0L]) {
-    whole <- lapply(sets[names(sets) != "right"], function(set) names(set$expressions))
-    check_one_role(c(Map(among, columns[names(whole)], whole), taken[name]))
-  }
   sets$covariates <- term_set(
     request$covariates, "covariates", env,
     dot = remaining_columns(
@@ -37,6 +32,7 @@ read_roles <- function(request) {
   }
   roles <- settle_roles(request$method, list(
     sets = sets, columns = columns, catalogue = catalogue, degree = request$degree %||% 1L,
+    sampling_names = taken[lengths(taken) > 0L],
     read_outcome = request$read_outcome %||% read_outcome, read_variable = model_values
   ))
   check_one_role(roles$columns)
@@ -60,7 +56,20 @@ formula_sets.default <- function(method, request) {
 settle_roles <- function(method, roles) UseMethod("settle_roles")
 
 #' @export
-settle_roles.default <- function(method, roles) roles
+settle_roles.default <- function(method, roles) {
+  check_sampling_roles(roles)
+  roles
+}
+
+# The weights or the cluster cannot be the outcome, the treatment or a proxy. A term may read them,
+# as a rate reads its denominator.
+check_sampling_roles <- function(roles) {
+  barred <- without(names(role_arguments), "covariates")
+  for (name in names(roles$sampling_names)) {
+    whole <- lapply(roles$sets[barred], function(set) names(set$expressions))
+    check_one_role(c(Map(among, roles$columns[barred], whole), roles$sampling_names[name]))
+  }
+}
 
 # The columns with no other role, as expressions.
 remaining_columns <- function(data, labels) {

@@ -40,14 +40,14 @@ proximal_boot <- function(fit, replicates = 999) {
   )
   draws <- do.call(rbind, lapply(results, function(result) result$estimate %||% (NA * estimate)))
   colnames(draws) <- names(estimate)
-  supported <- !is.na(diag(vcov(fit))) & !before_any_event(fit)
-  draws[, !supported] <- NA
+  has_error <- !is.na(diag(vcov(fit))) & !before_any_event(fit)
+  draws[, !has_error] <- NA
   has_arm_means <- is.null(fit_report(fit)$scale)
   boot <- structure(list(
     format_version = format_version, coefficients = estimate, draws = draws,
     slope = resampled_slopes(fit, draws),
     replicates = replicates, df = fit$design$sampling$df, nobs = fit$design$n,
-    failed = sum(rowSums(is.na(draws[, supported, drop = FALSE])) > 0L),
+    failed = sum(rowSums(is.na(draws[, has_error, drop = FALSE])) > 0L),
     no_root = if (has_arm_means) sum(unlist(lapply(results, `[[`, "no_root"))) else NA_integer_,
     logged = estimates_of(fit)$logged, heading = boot_heading(fit, replicates),
     notes = warning_lines(c(fit$conditions, small))

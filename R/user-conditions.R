@@ -50,8 +50,8 @@
 #'   clusters, or when a subgroup lies in a single cluster and has no standard error.
 #' * `proxicausal_few_events`: An arm has under five events, so a comparison of the arms may be too
 #'   precise. The events are a survival fit's by one of its `times`, a negative control's, or a
-#'   regression's, overall or in a subgroup. Report the counts, and for survival each arm's interval from
-#'   [survival_curves()].
+#'   regression's, overall or in a subgroup. Report the counts, and for survival each arm's interval
+#'   from [survival_curves()].
 #' * `proxicausal_no_events`: The same warning has this class too if an arm of a survival fit has no
 #'   event by the last of `times`.
 #' * `proxicausal_few_lags`: Rows of a time series stay correlated for longer than the `lags` of
@@ -144,6 +144,8 @@
 #' * `proxicausal_suspect_factor`: A factor's levels are nearly all numbers, as when one stray cell
 #'   made a numeric column text. It was used as categories. Correct the cells, or write `factor(x)`
 #'   in the formula if categories are meant.
+#' * `proxicausal_two_roles`: A regression's `weights` or `cluster` is also its outcome, its
+#'   treatment or a proxy. Other fits refuse that. If it is meant, copy the column.
 #' * `proxicausal_rounded_integers`: A 64-bit integer was rounded to a double, was matched with one,
 #'   or may have been rounded by `read`. Subtract a starting value, use `factor()` for an
 #'   identifier, or write constants with `bit64::as.integer64()`.

@@ -33,9 +33,9 @@ marginal_model <- function(fit, formula, family = gaussian()) {
   design <- marginal$design
   if (link == "log") signal_conditions(coded_events_warning(design$outcome))
   in_core({
-    stage <- new_stage(design, build_store(design, union(1L, marginal$at)))
+    setup <- new_setup(design, build_store(design, union(1L, marginal$at)))
     model <- weighted_regression(
-      stage, fit$models$treatment_bridge, "marginal_model", marginal$at, link
+      setup, fit$models$treatment_bridge, "marginal_model", marginal$at, link
     )
     found <- bridge_coefficients(model, design, TRUE)
   })

@@ -139,5 +139,6 @@ proximal <- function(formula, data, treatment_proxies, outcome_proxies, covariat
   })
   design <- complete_design(input$design$treatment, input$design)
   origin <- new_origin(request, environment(), parent.frame())
-  finish_fit(estimate_design(design, settings), input, request, "proximal", origin)
+  fit <- estimate_with_clock(design, settings)
+  finish_fit(fit, input, request, "proximal", origin)
 }

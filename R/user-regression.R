@@ -84,7 +84,8 @@ proximal_regression <- function(formula, data, treatment_proxies, outcome_proxie
     warning = refuse_misread_status
   )
   origin <- new_origin(request, environment(), parent.frame())
-  finish_fit(estimate_design(input$design, settings), input, request, "proximal_regression", origin)
+  fit <- estimate_with_clock(input$design, settings)
+  finish_fit(fit, input, request, "proximal_regression", origin)
 }
 
 # Both estimators' coefficients, as ratios if they are logarithms.

@@ -19,7 +19,8 @@
 #' scales are `"difference"`, `"ratio"` and, for survival, `"hazard_difference"`: the mean
 #' difference in hazards up to time t, which is -log(S1 / S0) / t. A ratio's interval and band come
 #' from the log scale. For a risk ratio, give `type = "incidence"`. With no `type` the ratio is of
-#' the chances of having no event, and a warning says so. Subgroups are not offered, so fit each with `subset`.
+#' the chances of having no event, and a warning says so. Subgroups are not offered, so fit each
+#' with `subset`.
 #'
 #' @param fit A fit of class `proximal_survival`.
 #' @param type A string: `"survival"`, the chance of no event of any cause; `"incidence"`, the
@@ -87,7 +88,7 @@ survival_effect <- function(fit, scale, type, cause, level, times) {
     fit$conditions <- c(fit$conditions, few)
   }
   found <- if (scale == "difference") {
-    banded_curves(fit, curve, treated_minus_control, level)
+    banded_curves(fit, curve, treated_minus_untreated, level)
   } else {
     banded_log_ratios(fit, curve, level)
   }

@@ -83,7 +83,8 @@ proximal_survival <- function(formula, data, treatment_proxies, outcome_proxies,
   design <- complete_design(input$design$treatment, input$design)
   design <- complete_survival_design(design, times, censoring, parent.frame())
   origin <- new_origin(request, environment(), parent.frame())
-  finish_fit(estimate_design(design, settings), input, request, "proximal_survival", origin)
+  fit <- estimate_with_clock(design, settings)
+  finish_fit(fit, input, request, "proximal_survival", origin)
 }
 
 read_survival_input <- function(request, settings, treated) {

@@ -28,12 +28,14 @@ with_bar <- function(count, label, run) {
     )
     on.exit(progress$bar <- NULL, add = TRUE)
   }
-  run(function(amount = 1) {
-    # A forked worker must not draw on the console.
-    if (!parallelly::isForkedChild()) {
-      cli::cli_progress_update(amount * outermost, id = progress$bar)
-    }
-  })
+  run(function(amount = 1) refresh_bar(amount * outermost))
+}
+
+# The core calls this too, twice a second, during a long pass. A forked worker must not draw.
+refresh_bar <- function(amount = 0) {
+  if (!is.null(progress$bar) && !parallelly::isForkedChild()) {
+    cli::cli_progress_update(amount, id = progress$bar)
+  }
 }
 
 # The value of some `code` that has no steps to count, with a clock.

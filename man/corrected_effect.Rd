@@ -19,9 +19,10 @@ corrected_effect(controls, method = "subtract", bias_ratio = 1, level = NULL)
 A data frame with \code{estimator}, \code{bias_ratio}, \code{estimate}, \code{std.error}, \code{conf.low},
 \code{conf.high} and \code{p.value}, which \code{plot()} draws.
 \itemize{
-\item After subtraction, its attribute \code{tipping_points} has each estimator's \code{bias_ratio}, which is
-\code{NA} if no ratio from 0 up would tip it. It is \code{NA} too if the interval includes no effect
-before any correction, and the column \code{holds_null} is then \code{TRUE}.
+\item After subtraction, its attribute \code{tipping_points} has each estimator's \code{bias_ratio} and a
+\code{status}. The ratio is \code{NA} unless that is \code{"tips"}. The others are \code{"holds null"}, if the
+interval includes no effect before any correction; \code{"stays clear"}, if no ratio from 0 up would
+tip it; and \code{"no interval"}.
 \item After calibration, the estimate is a median, and \code{std.error} is that of a normal interval as
 wide as this one. The attribute \code{biases} has the biases' \code{mean} and \code{spread}.
 }

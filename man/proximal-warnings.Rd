@@ -62,8 +62,8 @@ also gives it when covariates single out clusters or periods that lie in one arm
 clusters, or when a subgroup lies in a single cluster and has no standard error.
 \item \code{proxicausal_few_events}: An arm has under five events, so a comparison of the arms may be too
 precise. The events are a survival fit's by one of its \code{times}, a negative control's, or a
-regression's, overall or in a subgroup. Report the counts, and for survival each arm's interval from
-\code{\link[=survival_curves]{survival_curves()}}.
+regression's, overall or in a subgroup. Report the counts, and for survival each arm's interval
+from \code{\link[=survival_curves]{survival_curves()}}.
 \item \code{proxicausal_no_events}: The same warning has this class too if an arm of a survival fit has no
 event by the last of \code{times}.
 \item \code{proxicausal_few_lags}: Rows of a time series stay correlated for longer than the \code{lags} of
@@ -176,6 +176,8 @@ which may be the two-stage estimate's. Give \code{cluster} or \code{se_type} whe
 \item \code{proxicausal_suspect_factor}: A factor's levels are nearly all numbers, as when one stray cell
 made a numeric column text. It was used as categories. Correct the cells, or write \code{factor(x)}
 in the formula if categories are meant.
+\item \code{proxicausal_two_roles}: A regression's \code{weights} or \code{cluster} is also its outcome, its
+treatment or a proxy. Other fits refuse that. If it is meant, copy the column.
 \item \code{proxicausal_rounded_integers}: A 64-bit integer was rounded to a double, was matched with one,
 or may have been rounded by \code{read}. Subtract a starting value, use \code{factor()} for an
 identifier, or write constants with \code{bit64::as.integer64()}.

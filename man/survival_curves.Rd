@@ -54,7 +54,8 @@ Comparisons of the arms have normal intervals, and warn if an arm has under five
 scales are \code{"difference"}, \code{"ratio"} and, for survival, \code{"hazard_difference"}: the mean
 difference in hazards up to time t, which is -log(S1 / S0) / t. A ratio's interval and band come
 from the log scale. For a risk ratio, give \code{type = "incidence"}. With no \code{type} the ratio is of
-the chances of having no event, and a warning says so. Subgroups are not offered, so fit each with \code{subset}.
+the chances of having no event, and a warning says so. Subgroups are not offered, so fit each
+with \code{subset}.
 }
 
 \examples{

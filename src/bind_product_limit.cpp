@@ -26,7 +26,7 @@ core::CurveRequest as_request(SEXP request) {
                     std::is_sorted(times.data(), times.data() + times.size()),
                 "curve");
   return {static_cast<core::CurveType>(type - 1), static_cast<int>(core::number(request, "cause")),
-          times, core::number(request, "least_support")};
+          times, core::number(request, "least_margin")};
 }
 
 core::Timeline as_timeline(SEXP follow_up, const core::Index rows,

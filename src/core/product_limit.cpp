@@ -120,7 +120,7 @@ class Timeline::Walk {
                             arms_[1].inverse * arms_[1].inverse * arms_[1].at_risk.negative;
     return !censored_ ||
            (!exhausted_ && total > 0.0 &&
-            total * total >= request_.least_support * request_.least_support * negative);
+            total * total >= request_.least_margin * request_.least_margin * negative);
   }
 
   double value_at(const double time) const {

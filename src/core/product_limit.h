@@ -18,7 +18,7 @@ struct CurveRequest {
   Vector times;  // In order.
   // Once any row has been censored, a curve ends where its total weight at risk is under this
   // multiple of the root sum of squares of the negative weights at risk.
-  double least_support;
+  double least_margin;
 };
 
 // A row's change to a curve at a time t is a sum over the steps up to t, in which the curve's

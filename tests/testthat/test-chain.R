@@ -7,7 +7,7 @@ test_that("a model's error passes into a later one that it weights", {
   )$design
   blocks <- design$blocks
   fit_one <- function(...) {
-    fit_equation(new_stage(design, build_store(design)), new_plan("model", "outcome", ...))
+    fit_equation(new_setup(design, build_store(design)), new_plan("model", "outcome", ...))
   }
   shared <- c(1L, blocks$treatment, blocks$covariates)
   first <- parametric_bridge("first", list(

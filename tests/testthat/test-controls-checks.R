@@ -133,7 +133,8 @@ test_that("an exposure needs no covariates, and the result has the standard meth
   expect_identical(printed(summary(controls)), printed(controls))
   expect_refusal(fitted(controls), "needs a fit")
 
-  ratios <- negative_controls(proximal(died ~ a, data, ~z, ~w, estimators = c("por", "aipw")), ~prior)
+  both <- proximal(died ~ a, data, ~z, ~w, estimators = c("por", "aipw"))
+  ratios <- negative_controls(both, ~prior)
   expect_close(standard_error(ratios), tidy(ratios)$std.error)
   expect_identical(unname(is.na(vcov(ratios))), kronecker(1 - diag(2), matrix(1, 2, 2)) == 1)
   expect_refusal(tidy(ratios, exponentiate = TRUE), "ratios already")

@@ -23,7 +23,7 @@ test_that("both kernels give the cross-product at every edge of a tile", {
   withr::local_seed(1)
   for (vectorise in c(FALSE, TRUE)) {
     withr::local_options(proxicausal.vectorise = vectorise)
-    control <- core_control(proximal_control())
+    control <- core_engine(proximal_control())
     for (rows in c(2, 7, 240, 241, 1003)) {
       for (width in c(1:5, 13)) {
         x <- matrix(rnorm(rows * width), rows)
@@ -81,7 +81,7 @@ test_that("a pass of the core can be interrupted", {
       rows = 1e12, values = as.list(1:50), pick = integer(50), centre = numeric(50),
       scale = rep(1, 50)
     )
-    control <- core$core_control(proxicausal::proximal_control())
+    control <- core$core_engine(proxicausal::proximal_control())
     tryCatch(
       core$cpp_gram(basis, as.numeric(file.create(started)), control),
       interrupt = function(condition) "interrupted"
@@ -99,7 +99,7 @@ test_that("running out of memory is an R error", {
   skip_on_cran()
   skip_if(nzchar(Sys.getenv("ASAN_OPTIONS")), "AddressSanitizer aborts where C++ would throw")
   basis <- list(rows = 1e15, values = list(1), pick = 0L, centre = 0, scale = 1)
-  expect_refusal(in_core(cpp_times(basis, 1, core_control(proximal_control()))), "Out of memory")
+  expect_refusal(in_core(cpp_times(basis, 1, core_engine(proximal_control()))), "Out of memory")
 })
 
 test_that("a damaged fit is an error, not a crash", {

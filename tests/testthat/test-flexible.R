@@ -140,7 +140,7 @@ test_that("the vector cross-products are right at every ragged size", {
     errors <- sapply(c(1:27, 73), function(width) {
       values <- matrix(rnorm((230 + width) * width), ncol = width)
       weights <- rnorm(nrow(values))
-      found <- cpp_gram(matrix_basis(values), weights, core_control(proximal_control()))
+      found <- cpp_gram(matrix_basis(values), weights, core_engine(proximal_control()))
       max(abs(found - crossprod(values, weights * values) / nrow(values)))
     })
     expect_lt(max(errors), 1e-13)

@@ -83,7 +83,7 @@ test_that("an offset that is no natural logarithm warns, wherever it is given", 
   data <- transform(data, exposure = log(365 * years), log_days = log(365 * years))
   for (wrong in c(~ . + offset(years), ~ . + offset(log10(years)), ~ . + offset(log(years, 2)))) {
     expect_caution(regress(update(y ~ a, wrong)), "offset_scale")
-    expect_caution(regress(w ~ a, update(~visits, wrong), rows = transform(data, w = y)), "offset_scale")
+    expect_caution(regress(y ~ a, update(~visits, wrong)), "offset_scale")
     expect_caution(negative_controls(adjusted(event ~ a), update(~visits, wrong)), "offset_scale")
     for (rows in list(data, partitions(split(data, data$x > 0), identity))) {
       expect_caution(

@@ -203,7 +203,8 @@ test_that("first stages are weighted by person-time for events, and not for coun
   expect_close(coef(own), reference_regression(events, rep(1, 400), "log", "log"))
 
   rates <- function(formula) logistic(data, formula = formula, w = ~w_identity)
-  controls <- negative_controls(rates(y_log ~ a + offset(log(people))), ~ y_logit + offset(log(people)))
+  counts <- rates(y_log ~ a + offset(log(people)))
+  controls <- negative_controls(counts, ~ y_logit + offset(log(people)))
   expect_close(log(coef(controls)[2]), coef(rates(y_logit ~ a + offset(log(people)))))
 })
 
@@ -236,7 +237,7 @@ test_that("a subgroup with a coefficient of its own must be large enough", {
 })
 
 test_that("a regression has the checks of any other fit", {
-  expect_refusal(logistic(data, weights = z), "both a treatment proxy and the weights")
+  expect_caution(logistic(data, cluster = z), "two_roles", "both a treatment proxy and the cluster")
   single <- transform(data, x = as.numeric(seq_along(x) == 1))
   expect_message(
     logistic(single, formula = y_identity ~ a, w = ~w_identity, se_type = "HC3"), "leverage 1"

@@ -19,8 +19,8 @@ test_that("workers get attached functions, and data of any size", {
 test_that("OMP_NUM_THREADS is an upper limit on threads", {
   withr::local_envvar(OMP_NUM_THREADS = NA, OMP_THREAD_LIMIT = NA)
   control <- proximal_control(threads = 4)
-  expect_identical(core_control(control)$threads, 4L)
+  expect_identical(core_engine(control)$threads, 4L)
   withr::local_envvar(OMP_NUM_THREADS = "3,1")
-  expect_identical(core_control(control)$threads, 3L)
+  expect_identical(core_engine(control)$threads, 3L)
   expect_identical(proximal_control(threads = 2)$threads, 2L)
 })

@@ -1,34 +1,34 @@
-# The census is the first pass. It records what each part holds, and picks its witnesses: a few rows
-# that show the levels and extremes of all its others.
+# The inventory is the first pass. It records what each part holds, and picks its witnesses: a few
+# rows that show the levels and extremes of all its others.
 
-# The `census` of each part, and the `parts` with what it found. One pass is enough unless a part
+# The `inventory` of each part, and the `parts` with what it found. One pass is enough unless a part
 # needs something of the others: the methods of its columns, their levels, or a factor's values.
 # Such a part is read again, and only that last reading raises its errors and warnings.
-take_census <- function(parts) {
+take_inventory <- function(parts) {
   everyone <- seq_along(parts$items)
   read <- function(positions, final = FALSE) {
     count <- max(20L, checked_rows %/% length(everyone))
     shared <- list(common = parts$common, count = count, final = final)
-    if (length(positions) > 0L) over_parts(parts, positions, census_of_part, shared)
+    if (length(positions) > 0L) over_parts(parts, positions, inventory_of_part, shared)
   }
-  census <- stats::setNames(read(everyone), parts$labels)
-  filled <- which(lengths(lapply(census, `[[`, "columns")) > 0L)
+  inventory <- stats::setNames(read(everyone), parts$labels)
+  filled <- which(lengths(lapply(inventory, `[[`, "columns")) > 0L)
   if (length(filled) == 0L) fail("No part has a row that can be used.")
-  field <- function(name) lapply(census[filled], `[[`, name)
+  field <- function(name) lapply(inventory[filled], `[[`, name)
   parts <- revise(parts, methods = methods_for_workers(field("columns"), parts$request))
-  stale <- filled[vapply(census[filled], lacks_methods, NA, parts$methods)]
-  census[stale] <- read(stale)
+  stale <- filled[vapply(inventory[filled], lacks_methods, NA, parts$methods)]
+  inventory[stale] <- read(stale)
   parts$common <- common_columns(field("columns"))
-  stale <- filled[vapply(census[filled], reads_own_types, NA, parts$common)]
-  census[stale] <- read(stale)
+  stale <- filled[vapply(inventory[filled], reads_own_types, NA, parts$common)]
+  inventory[stale] <- read(stale)
   known <- common_factor_values(field("factors"))
   if (length(known) > 0L) share_factor_values(request_environments(parts$request), known)
-  stale <- filled[vapply(census[filled], function(part) {
+  stale <- filled[vapply(inventory[filled], function(part) {
     is.null(part$kept) || any(lengths(part$factors[names(known)]) < lengths(known))
   }, NA)]
-  census[stale] <- read(stale, final = TRUE)
+  inventory[stale] <- read(stale, final = TRUE)
   check_computations(field("sampled"), parts$common, known)
-  list(parts = parts, census = census)
+  list(parts = parts, inventory = inventory)
 }
 
 methods_for_workers <- function(described, request) {
@@ -49,28 +49,28 @@ reads_own_types <- function(part, common) {
     !setequal(among(inputs, part$columns$long), among(inputs, common$long))
 }
 
-census_of_part <- function(data, position, request, shared) {
-  census <- list(fingerprint = part_fingerprint(data))
+inventory_of_part <- function(data, position, request, shared) {
+  inventory <- list(fingerprint = part_fingerprint(data))
   if (nrow(data) == 0L) {
-    return(c(census, kept = 0, dropped = 0))
+    return(c(inventory, kept = 0, dropped = 0))
   }
-  census$columns <- describe_columns(data)
-  census$packages <- loadedNamespaces()
-  census$huge <- names(Filter(function(values) {
+  inventory$columns <- describe_columns(data)
+  inventory$packages <- loadedNamespaces()
+  inventory$huge <- names(Filter(function(values) {
     reaches(values, 2^53) && reaches(values[is.finite(values)], 2^53)
   }, data))
-  data <- conform_part(data, shared$common %||% census$columns["long"])
+  data <- conform_part(data, shared$common %||% inventory$columns["long"])
   attempt <- function(code) {
     if (shared$final) code else tryCatch(code, error = ignore, warning = ignore)
   }
   roles <- attempt(suppressWarnings(part_roles(without_factor_arguments(request), data)))
   computations <- if (!is.null(roles)) attempt(part_computations(roles, request, data))
   if (is.null(computations)) {
-    return(census)
+    return(inventory)
   }
-  census$inputs <- as.character(unique(unlist(lapply(computations, `[[`, "inputs"))))
-  census$factors <- factor_values(computations, data)
-  c(census, attempt(count_part(data, request, computations, shared$count)))
+  inventory$inputs <- as.character(unique(unlist(lapply(computations, `[[`, "inputs"))))
+  inventory$factors <- factor_values(computations, data)
+  c(inventory, attempt(count_part(data, request, computations, shared$count)))
 }
 
 ignore <- function(condition) NULL
@@ -151,8 +151,8 @@ part_fingerprint <- function(data) {
   )
   codes <- replace(as.list(data), text, Map(match, data[text], labels[text]))
   codes <- codes[vapply(codes, typeof, "") %in% c("double", "integer", "logical")]
-  control <- core_control(proximal_control(threads = 1L))
-  sums <- c(nrow(data), cpp_fingerprints(codes, control))
+  engine <- core_engine(proximal_control(threads = 1L))
+  sums <- c(nrow(data), cpp_fingerprints(codes, engine))
   rlang::hash(
     c(sprintf("%.0f", sums), printable(c(names(data), unlist(labels, use.names = FALSE))))
   )
