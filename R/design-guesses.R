@@ -80,7 +80,7 @@ coded_events_warning <- function(outcome) {
     warning_record(
       "coded_events",
       paste0(
-        ticked(outcome$label), " is 1 or 2, and those count as amounts, so this is no ratio of ",
+        ticked(outcome$label), " is 1 or 2, and those count as amounts, so this is not a ratio of ",
         "risks or of rates of an event."
       ),
       "If they are codes, name the event, as in ", equals_code(outcome$label, 2), "."

@@ -74,7 +74,7 @@ survival_effect <- function(fit, scale, type, cause, level, times) {
   design <- fit$design
   if (scale == "ratio" && is.null(type)) {
     unasked <- warning_record(
-      "survival_ratio", "This is the ratio of the chances of having no event, and no risk ratio.",
+      "survival_ratio", "This is the ratio of the chances of having no event, not a risk ratio.",
       "For a risk ratio, give `type = \"incidence\"`",
       if (length(design$outcome$causes) > 1L) " and a `cause`",
       ". If the ratio of survival is meant, give `type = \"survival\"`."

@@ -80,6 +80,18 @@ test_that("objects saved by release 0.3.0 give what they gave then", {
   for (object in saved$objects) expect_output(print(object), "[0-9]")
 })
 
+test_that("a saved regression on person-time keeps the first stage that it was fitted with", {
+  source(test_path("fixtures", "format-3.R"), local = TRUE)
+  files <- c("release-0.3.0-rates.rds", "format-3.rds")
+  saved <- lapply(test_path("fixtures", files), readRDS)
+  for (one in saved) {
+    results <- quietly(format_3_results(one$objects, regression_data(200)))
+    expect_equal(results, one$results, tolerance = 1e-6)
+    for (object in one$objects) expect_output(print(object), "[0-9]")
+  }
+  expect_gt(abs(coef(saved[[1]]$objects$rates) - coef(saved[[2]]$objects$rates)), 1e-3)
+})
+
 test_that("a fit that was saved with no parent class gains it when opened", {
   skip_if_not_installed("survival")
   for (file in c("format-1.rds", "format-2.rds", "release-0.3.0.rds")) {
