@@ -40,17 +40,18 @@ read_controls <- function(design, given, name, source, env) {
   if (length(offset) == 0L) {
     return(list(values = values, offset = offset))
   }
-  if (anyNA(offset[[1L]])) {
-    fail("The offset ", ticked(set$offsets), " in `outcomes` has missing values.")
-  }
   check_offset(offset[[1L]], set$offsets)
-  counts <- Find(function(one) is.numeric(one) && !is.matrix(one) && !anyNA(one), values)
-  records <- offset_scale_warning(set$expressions[[set$offsets]], offset[[1L]], counts)
+  seen <- !is.na(offset[[1L]])
+  if (!all(seen)) values <- lapply(values, `is.na<-`, which(!seen))
+  counts <- Find(function(one) is.numeric(one) && !is.matrix(one) && !anyNA(one[seen]), values)
+  records <- if (any(seen)) {
+    offset_scale_warning(set$expressions[[set$offsets]], offset[[1L]][seen], counts[seen])
+  }
   list(values = values, offset = offset, records = records)
 }
 
-# Whether a design's own models can take an offset. The controls of any other fit of means get
-# their person-time as a second outcome, and are compared as rates.
+# Whether a design's own models can take an offset. The controls of any other fit of means are
+# compared as rates, by `estimate_expected()`.
 takes_offsets <- function(design) {
   identical(outcome_link(design), "log") || length(design$blocks$offsets) > 0L
 }

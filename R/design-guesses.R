@@ -18,18 +18,26 @@ guess_warnings <- function(design, raw, request) {
       treated_level_warning(treatment, raw[[treatment$label]])
     },
     offset_scale_warnings(design, offsets, if (whole) outcome$values),
-    labelled_numbers_warning(labelled)
+    doubled_offset_warning(design, offsets), labelled_numbers_warning(labelled),
+    if (whole && is.null(design[["stages"]])) cut_short_proxies_warning(design)
   )
 }
 
 absence_words <- paste(
-  "^(no|non|none|not|never)([^[:alpha:]]|$)", "^(control|placebo|sham|usual|healthy)",
-  "^(negative|absent|alive|living|surviv|censor)", "^un(treated|exposed|vaccinated)",
+  "^(n|no|non|none|not|never)([^[:alpha:]]|$)", "^(control|placebo|sham|usual|healthy)",
+  "^(negative|absent|alive|lived|living|surviv|censor|discharg|remission)",
+  "^un(treated|exposed|vaccinated)",
+  sep = "|"
+)
+
+presence_words <- paste(
+  "^(y|yes|case|cases|event|positive|present|treated|exposed|vaccinated|active)$",
+  "^(dead|death|died|deceased|relaps|recurr|progress|fail)",
   sep = "|"
 )
 
 # A variable's two `codes` in order, and the `words` for them, if the second alone reads as an
-# absence. The second is the one that counts as 1.
+# absence, or the first alone as an event. The second is the one that counts as 1.
 reversed_levels <- function(values) {
   if (is.null(attributes(values)) && !is.character(values) || !is_two_valued(unclass(values))) {
     return(NULL)
@@ -43,7 +51,10 @@ reversed_levels <- function(values) {
   }
   labels <- attr(values, "labels", exact = TRUE)
   words <- if (is.null(labels)) codes else names(labels)[match(codes, labels)]
-  if (identical(grepl(absence_words, printable(words), ignore.case = TRUE), c(FALSE, TRUE))) {
+  text <- tolower(printable(words))
+  absent <- grepl(absence_words, text) | text %in% outer(c("no", "non", "not"), text, paste0)
+  present <- grepl(presence_words, text)
+  if (length(text) == 2L && !absent[1L] && !present[2L] && (absent[2L] || present[1L])) {
     list(codes = codes, words = words)
   }
 }
@@ -113,10 +124,11 @@ offset_scale_warning <- function(written, values, response) {
 # Why the values of an offset's `expression` may be no natural logarithm, or `NULL`.
 unlogged_offset <- function(expression, values, response) {
   symbols <- printable(all.names(expression))
-  if (rlang::is_call(expression, c("log10", "log2")) || rlang::is_call(expression, "log", 2L)) {
+  based <- rlang::is_call(expression, "log", 2L) && is.numeric(expression[[3L]])
+  if (!"I" %in% symbols && (based || any(grepl("log_?(10|2)($|[^0-9])", symbols)))) {
     return("it has another base")
   }
-  logged <- grepl("(^|[^a-z])(log|ln)|(log|logit|^I)$", symbols) | grepl("Log|LOG|LN", symbols)
+  logged <- grepl("(^|[^a-z])(log(?!in)|ln)|(log|logit|^I)$|Log(?!in)|LOG|LN", symbols, perl = TRUE)
   if (any(logged) || min(values) < 0 || min(values) == max(values)) {
     return(NULL)
   }
@@ -127,6 +139,49 @@ unlogged_offset <- function(expression, values, response) {
   counts <- !is.null(response) && max(response) > 1 && min(values) > 0
   if (!counts || likelihood(log(values)) > likelihood(values)) {
     "it looks like the time or size itself"
+  }
+}
+
+# Several offsets are added up, which is wrong if they are the same time in other units.
+doubled_offset_warning <- function(design, at) {
+  if (length(at) < 2L) {
+    return(NULL)
+  }
+  related <- suppressWarnings(stats::cor(column_matrix(design, at))) > 0.99
+  twice <- rowSums(related, na.rm = TRUE) > 1L
+  if (any(twice)) {
+    warning_record(
+      "guessed_offset",
+      paste0(
+        "The offsets ", ticked(design$columns$term[at[twice]]), " were added up, but look like ",
+        "the same time twice."
+      ),
+      "Keep one. If their sum is meant, give it as a single `offset()`."
+    )
+  }
+}
+
+# A count that stops at death is changed by any treatment that changes survival, so it is no outcome
+# proxy. A valid one may predict survival too, so the growth must be steep.
+cut_short_proxies_warning <- function(design) {
+  labels <- without(column_variables(design, design$blocks$outcome_proxies), names(design$recipes))
+  time <- if (length(labels) > 0L) time_alive(design$outcome)
+  counts <- Filter(function(values) {
+    is.numeric(values) && !is.matrix(values) && is_count(values) && max(values) > 1
+  }, design$values[if (!is.null(time)) labels])
+  growing <- if (length(counts) > 0L) {
+    names(counts)[growth_with_time(design, counts, time)$low > steep_growth]
+  }
+  if (length(growing) > 0L) {
+    warning_record(
+      "guessed_offset",
+      paste0(
+        "The outcome proxy ", ticked(growing), " is greater in those who lived longer, as if it ",
+        "were counted during follow-up. A treatment that changes survival would then affect it."
+      ),
+      "Use a count from before treatment. If this is one, say so with `I(", label_code(growing[1L]),
+      ")`."
+    )
   }
 }
 

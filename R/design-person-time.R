@@ -116,3 +116,20 @@ growth_with_time <- function(design, variables, time) {
 
 # A growth above this is hard to explain unless the values were counted during follow-up.
 clear_growth <- 0.3
+
+steep_growth <- 0.5
+
+# Each row's time alive, or `NULL` if the outcome says nothing of it. With a binary outcome, those
+# who died are taken to have lived for half of the study. Its name shows which value is death, and
+# one that is `unnamed` may be death too.
+time_alive <- function(outcome, unnamed = FALSE) {
+  if (inherits(outcome, "censored_outcome")) {
+    return(outcome$values)
+  }
+  name <- paste(printable(c(outcome$label, outcome$event)), collapse = " ")
+  living <- grepl("alive|surviv|lived|living", name, ignore.case = TRUE)
+  fatal <- grepl("death|dead|died|dth|mortal|deceas", name, ignore.case = TRUE)
+  if ((living || fatal || unnamed) && all(outcome$values %in% 0:1)) {
+    if (living && !fatal) (1 + outcome$values) / 2 else 1 - outcome$values / 2
+  }
+}

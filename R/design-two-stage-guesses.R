@@ -18,7 +18,10 @@ guessed_outcome_warning <- function(design) {
       "For a ratio of its means, give `family = poisson`.",
       if (is.null(design$blocks$offsets)) " For a difference, give `family = gaussian`.",
       if (codes) {
-        paste0(" If they are codes, name the event, as in ", equals_code(outcome$label, 1), ".")
+        paste0(
+          " If they are codes, pick the one for the event. For the code ", counted(max(values)),
+          ", write ", equals_code(outcome$label, max(values)), "."
+        )
       }
     )
   }
@@ -40,10 +43,11 @@ proxy_guess_warnings <- function(design, proxies, stated) {
     if (length(offsets) > 0L) {
       c(
         offset_scale_warnings(design, offsets, if (length(logged) > 0L) logged[[1L]]$values),
-        if (length(logged) > 1L && length(others) > 0L) {
-          shared_offset_warning(design, others, offsets)
-        }
+        shared_offset_warning(design, others, offsets, alone = length(logged) == 1L)
       )
+    },
+    if (design$stages$link != "hazards" && is.null(design$blocks$offsets) && !stated) {
+      cut_short_proxies_warning(design)
     },
     lacking_offset_warning(design, proxies[!names(proxies) %in% names(doubts)], stated, offsets)
   )
@@ -70,11 +74,16 @@ family_code <- function(labels, family) {
 }
 
 # One offset goes to every count, and some may have been counted over another period. A proxy whose
-# family was guessed must show that it grows with the offset, and any other must not contradict it.
-shared_offset_warning <- function(design, proxies, offsets) {
+# family was guessed must show that it grows with the offset, unless it is `alone`. Any other must
+# not contradict that, but for a lone event, which may have ended the time.
+shared_offset_warning <- function(design, proxies, offsets, alone) {
+  proxies <- Filter(function(proxy) !alone || max(proxy$values) > 1, proxies)
+  if (length(proxies) == 0L) {
+    return(NULL)
+  }
   time <- relative_time(design, offsets)
   growth <- growth_with_time(design, lapply(proxies, `[[`, "values"), time)
-  guessed <- vapply(proxies, `[[`, NA, "guessed")
+  guessed <- vapply(proxies, `[[`, NA, "guessed") & !alone
   doubted <- proxies[ifelse(guessed, growth$low, growth$high) < clear_growth]
   if (length(doubted) > 0L && min(time) < max(time)) {
     warning_record(
@@ -83,9 +92,14 @@ shared_offset_warning <- function(design, proxies, offsets) {
         "Every count among the outcome proxies has ", ticked(design$columns$term[offsets]),
         ", but the data do not show that ", ticked(names(doubted)), " grows with it."
       ),
-      "For a measurement, give ", family_code(names(doubted), "gaussian"), ", and for a count ",
-      "over that time, put `poisson` there. For counts over different periods, give each as a ",
-      "rate, such as `I(visits / years)`, with that family and `offset(0)`."
+      if (any(guessed)) {
+        paste0(
+          "For a measurement, give ", family_code(names(doubted), "gaussian"), ", and for a count ",
+          "over that time, put `poisson` there. "
+        )
+      },
+      "For counts from before follow-up, give `offset(0)`. For counts over different periods, ",
+      "give that too, and each as a rate, such as `I(visits / years)`, with the family `poisson`."
     )
   }
 }
@@ -119,6 +133,28 @@ lacking_offset_warning <- function(design, proxies, stated, offsets) {
       if (rates) ticked(design$columns$term[design$blocks$offsets]) else "`offset(log(time))`",
       " to `outcome_proxies`, with ", family_code(names(doubted), "poisson"), ". If it was fixed ",
       "before, add `offset(0)`."
+    )
+  }
+}
+
+# In `a:sex`, a numeric `sex` gives one slope, where a factor would give an effect for each level.
+numeric_subgroup_warning <- function(design) {
+  variables <- design$columns$variable[design$blocks$treatment]
+  labels <- without(column_variables(design, design$blocks$treatment), c(
+    role_variables(design, "treatment"), if (any(lengths(variables) == 1L)) names(design$values)
+  ))
+  coded <- Filter(function(values) {
+    is.numeric(values) && !is.matrix(values) && length(unique(values)) <= 5L
+  }, design$values[labels])
+  if (length(coded) > 0L) {
+    warning_record(
+      "guessed_numbers",
+      paste0(
+        ticked(names(coded)), " is numeric, so the treatment's effect is taken to be in ",
+        "proportion to it, and 0 where it is 0."
+      ),
+      "For an effect at each of its values, write `factor(", label_code(names(coded)[1L]), ")` in ",
+      "the formula and the covariates."
     )
   }
 }

@@ -34,7 +34,7 @@ add_models.two_stage_method <- function(method, design, roles, settings) {
     second_stage_link(design, roles$family), added$stages, list(outcome_proxies = written)
   ))
   records <- c(
-    if (is.null(roles$family)) guessed_outcome_warning(design),
+    if (is.null(roles$family)) guessed_outcome_warning(design), numeric_subgroup_warning(design),
     proxy_guess_warnings(design, proxies, length(set$stated_offsets) > 0L)
   )
   list(design = with_person_time(design), records = records)

@@ -24,40 +24,68 @@ control_reading_warnings <- function(design, controls, values, offset, scale) {
     each(event_level_warning, names(values), values),
     if (scale == "ratio") each(coded_events_warning, amounts),
     if (is.null(offset) && is.null(inherited)) precluded_controls_warning(design, controls),
+    if (length(offset) > 0L) shared_time_warning(design, controls, offset),
     each(composite_control_warning, controls, list(design$outcome))
   )
 }
 
-# The dead have no further events. So a treatment that prevents deaths adds to any control that is
-# counted while people live, with no confounding at all.
-precluded_controls_warning <- function(design, controls) {
-  outcome <- design$outcome
-  censored <- inherits(outcome, "censored_outcome")
-  fatal <- grepl("death|dead|died|dth|mortal|deceas", printable(outcome$label), ignore.case = TRUE)
-  if (!censored && !(fatal && all(outcome$values %in% 0:1))) {
-    return(NULL)
-  }
-  # Without their times, those who died are taken to have lived for half of the study.
-  time <- if (censored) outcome$values else 1 - outcome$values / 2
-  counted <- Filter(function(control) control$kind == "events", controls)
-  events <- lapply(counted, function(control) {
+# The growth of each of some controls with a `time`, as `growth_with_time()` gives it.
+control_growths <- function(design, controls, time) {
+  growth_with_time(design, time = time, lapply(controls, function(control) {
     values <- control$outcome$values
     if (is.null(control$rows)) values else replace(rep(NA_real_, design$n), control$rows, values)
-  })
-  growing <- if (length(events) > 0L) {
-    names(events)[growth_with_time(design, events, time)$low > clear_growth]
+  }))
+}
+
+is_accumulated <- function(control) control$kind != "censored" && min(control$outcome$values) >= 0
+
+# The dead have no further events. So a treatment that prevents deaths adds to any control that is
+# counted while people live, with no confounding at all. Any binary outcome may be death.
+precluded_controls_warning <- function(design, controls) {
+  time <- time_alive(design$outcome, unnamed = TRUE)
+  controls <- Filter(is_accumulated, controls)
+  growing <- if (!is.null(time) && length(controls) > 0L) {
+    names(controls)[control_growths(design, controls, time)$low > clear_growth]
   }
-  if (length(growing) > 0L) {
+  if (length(growing) == 0L) {
+    return(NULL)
+  }
+  censored <- inherits(design$outcome, "censored_outcome")
+  rates <- is.null(design[["stages"]]) || takes_offsets(design)
+  remedy <- if (rates) "`~ falls + offset(log(years))`"
+  warning_record(
+    "precluded_control",
+    paste0(
+      "The control ", ticked(growing), " is greater in those who ",
+      if (censored) "were followed for longer" else "may have lived longer",
+      ". So an effect on the outcome can show there as bias, when there is none."
+    ),
+    if (rates) "Give its time at risk, as in " else "Use controls from before treatment",
+    enumerate(c(remedy, if (censored) "`~ Surv(time, injured)`"), last = "or"),
+    ". If the outcome cannot prevent it, add `offset(0)` to `outcomes`."
+  )
+}
+
+# One offset goes to every control, and some may not have been counted over that time. A single
+# event may have ended the time, and then need not grow with it.
+shared_time_warning <- function(design, controls, offset) {
+  alone <- length(controls) == 1L
+  controls <- Filter(function(control) {
+    is_accumulated(control) && (!alone || max(control$outcome$values) > 1)
+  }, controls)
+  time <- exp(offset[[1L]] - max(offset[[1L]], na.rm = TRUE))
+  flat <- if (length(controls) > 0L) {
+    names(controls)[control_growths(design, controls, time)$high < clear_growth]
+  }
+  if (length(flat) > 0L) {
     warning_record(
-      "precluded_control",
+      "guessed_offset",
       paste0(
-        "The control ", ticked(growing), " is more common in those who ",
-        if (censored) "were followed for longer" else "lived",
-        ". So an effect on the outcome can show there as bias, when there is none."
+        "Every control outcome has ", ticked(names(offset)), ", but ", ticked(flat),
+        " does not grow with it."
       ),
-      "Give its time at risk, as in `~ falls + offset(log(years))`",
-      if (censored) " or `~ Surv(time, injured)`", ". If it was fixed before treatment, add ",
-      "`offset(0)` to `outcomes`."
+      "Give controls that were not counted over that time in a separate call, with their own ",
+      "offset or `offset(0)`."
     )
   }
 }
@@ -158,9 +186,12 @@ near_copies <- function(design, controls, sets) {
 # outcome's own value before treatment may be close to it, and is a fair control.
 is_near_copy <- function(left, right, of_outcome) {
   both <- !is.na(left + right)
-  binary <- all(left[both] %in% 0:1) && all(right[both] %in% 0:1)
+  pair <- list(left[both], right[both])
+  binary <- any(vapply(pair, function(values) all(values %in% 0:1), NA))
+  # Whether an event ever happened is a copy of its count.
+  if (binary) pair <- lapply(pair, `>`, 0)
   limits <- if (of_outcome) c(0.999, 0.95) else c(0.9, 0.7)
-  isTRUE(abs(suppressWarnings(stats::cor(left[both], right[both]))) > limits[1L + binary])
+  isTRUE(abs(suppressWarnings(stats::cor(pair[[1L]], pair[[2L]]))) > limits[1L + binary])
 }
 
 near_copies_warning <- function(copies) {

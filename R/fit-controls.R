@@ -46,8 +46,8 @@ estimate_controls <- function(controls, ...) {
 # One group's estimates, on the controls' `design`. It has:
 # * the `labels` of those that can be estimated, their `rows`, and the `records` of any warnings;
 # * either each one's `effects`, or a `base` fit whose models serve for all their `outcomes`;
-# * for rates, the same for their `person_time`, whose log ratio each control's is to lose.
-estimate_control_group <- function(controls, fit, design, scale, person_time = NULL) {
+# * for rates, which have an `offset`, the same for their `expected` counts.
+estimate_control_group <- function(controls, fit, design, scale, offset = NULL) {
   rows <- controls[[1L]]$rows
   if (!is.null(rows)) design <- design_on_rows(design, rows)
   events <- arm_events(design, controls)
@@ -63,12 +63,13 @@ estimate_control_group <- function(controls, fit, design, scale, person_time = N
   counted <- vapply(controls, `[[`, "", "kind") == "events" & is.null(fit_report(fit)$scale)
   group$sparse <- names(controls)[counted & fewest[fewest > 0] < least_events]
   group$records <- c(one_arm, group$records)
-  time <- rows_of(person_time, rows)
-  if (length(time) > 0L && min(time) < max(time)) {
-    time <- list(time = new_control(time, "person-time"))
-    group$person_time <- estimate_in_place(time, fit, design, scale, group[["base"]])
-    group$records <- c(group$records, group$person_time$records)
-    if (length(group$person_time$labels) == 0L) group$labels <- NULL
+  offset <- rows_of(offset, rows)
+  if (length(offset) > 0L && min(offset) < max(offset) && length(group$labels) > 0L) {
+    group$expected <- estimate_expected(
+      controls[group$labels], offset, fit, design, scale, group[["base"]]
+    )
+    group$records <- c(group$records, group$expected$records)
+    if (length(group$expected$labels) == 0L) group$labels <- NULL
   }
   group
 }
@@ -198,10 +199,10 @@ joint_estimates <- function(k, fit, own, exposures, groups, scale) {
       influence[, at] <- 0
       influence[rows, at] <- found$influence
     }
-    if (!is.null(group[["person_time"]])) {
-      time <- group_effects(group$person_time, keys, scale)
-      estimate[at] <- estimate[at] - time$estimate
-      for (j in at) influence[rows, j] <- influence[rows, j] - c(time$influence)
+    if (!is.null(group[["expected"]])) {
+      expected <- expected_effects(group$expected, group$labels, keys)
+      estimate[at] <- estimate[at] - expected$estimate
+      influence[rows, at] <- influence[rows, at] - expected$influence
     }
   }
   list(estimate = stats::setNames(estimate, labels), vcov = design_vcov(design, influence))

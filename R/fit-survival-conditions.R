@@ -24,6 +24,17 @@ censoring_words <- paste(
 event_words <- "^dead|^death|^died|^deceased|^relaps|^recurr|^progress|^fail|^event$|^yes$"
 
 status_order_warning <- function(outcome) {
+  # CDISC's CNSR is 1 for a censored row, while many columns named like it are 1 for an event.
+  named <- "^(?:survival::)?Surv\\(.*, (?:event = )?(cnsr|cens|censor|censored|censoring|alive)\\)$"
+  label <- printable(outcome$label)
+  if (is.null(outcome[["causes"]]) && grepl(named, label, ignore.case = TRUE, perl = TRUE)) {
+    status <- sub(named, "\\1", label, ignore.case = TRUE, perl = TRUE)
+    return(warning_record(
+      "status_order",
+      paste0("The larger value of ", ticked(status), " counts as the event, despite its name."),
+      "Say which value is the event, as in `Surv(time, ", status, " == 0)`."
+    ))
+  }
   suspects <- grep(censoring_words, outcome[["causes"]], ignore.case = TRUE, value = TRUE)
   first <- grep(event_words, outcome[["censored_level"]], ignore.case = TRUE, value = TRUE)
   if (length(c(suspects, first)) > 0L) {

@@ -46,6 +46,13 @@ settle_roles.two_stage_method <- function(method, roles) {
     ))
   })
   right <- sets$right
+  first <- names(sets$treatment$expressions)
+  if (length(right$expressions) > 1L && first %in% names(sets$covariates$expressions)) {
+    fail(
+      ticked(first), " is a covariate, and also the first variable on the right of `formula`, ",
+      "which is the treatment. A variable can have only one role, so put the treatment first."
+    )
+  }
   treated <- vapply(right$terms, function(term) {
     any(unlist(catalogue$inputs[names(term)]) %in% roles$columns$treatment)
   }, NA)

@@ -76,7 +76,8 @@
 #'   rows at risk. The curve is `NA` from there. Use earlier `times`, or `pipw`.
 #' * `proxicausal_past_last_time`: One of `times` is after the last row's event. Check their units.
 #' * `proxicausal_status_order`: A level of the status counts as an event, but its name suggests
-#'   censoring, or the reverse. Only the first level means censored, so reorder the levels.
+#'   censoring, or the reverse. Only the first level means censored, so reorder the levels. For a
+#'   numeric status that is named like censoring, say which value is the event.
 #' * `proxicausal_outdated_fit`: Version 0.2.0 made this fit, and its curves are biased if censoring
 #'   is related to a covariate. It keeps its old numbers. Fit it again.
 #' * `proxicausal_censoring_model`: The Cox model of censoring has no finite solution, as when a
@@ -117,6 +118,8 @@
 #' * `proxicausal_precluded_control`: A control can happen only during follow-up, or counts the
 #'   outcome's own events. A real effect on the outcome then looks like bias. Give the control its
 #'   time at risk, as an offset or in `Surv()`, and count its own event alone.
+#' * `proxicausal_crude_rate`: A control's Poisson regression on the covariates has no solution, so
+#'   its rate is per plain person-time. Merge levels, or combine rare controls.
 #' * `proxicausal_inherited_offset`: The control outcomes were given the fit's offset. State theirs
 #'   in `outcomes`, or `offset(0)` for none.
 #'
@@ -129,12 +132,13 @@
 #' * `proxicausal_guessed_level`: The level that counts as the event, or as treated, is named like
 #'   its absence. Write `I(y == "case")`, or give `treated`.
 #' * `proxicausal_coded_events`: A ratio was taken of an outcome that is 1 or 2. Write `I(y == 2)`.
-#' * `proxicausal_guessed_numbers`: The codes of a labelled column were used as amounts. Write
-#'   `haven::as_factor(x)` or `as.numeric(x)`.
+#' * `proxicausal_guessed_numbers`: The codes of a labelled column, or of a regression's subgroups,
+#'   were used as amounts. Write `haven::as_factor(x)`, `factor(x)` or `as.numeric(x)`.
 #' * `proxicausal_offset_scale`: An offset does not seem to be a natural logarithm. Write
 #'   `offset(log(years))`, or `offset(I(x))` if it is one.
-#' * `proxicausal_guessed_offset`: An outcome proxy may lack the offset that it needs, or have one
-#'   that is not its own. Give its offset or `offset(0)`, and `proxy_family`.
+#' * `proxicausal_guessed_offset`: An outcome proxy may have been counted during follow-up, or a
+#'   variable may have an offset that is not its own, or the same one twice. The warning says which,
+#'   and what to write.
 #' * `proxicausal_survival_ratio`: A survival fit's ratio is of the chances of having no event. For
 #'   a risk ratio give `type = "incidence"`, and otherwise `type = "survival"`.
 #' * `proxicausal_other_vcov`: `tidy()` was given a `vcov` for a regression's ordinary estimate,

@@ -26,11 +26,14 @@
 #' * In a fit with the log link or an offset, the controls' offset replaces the fit's. If they are
 #'   given none, they have the fit's, with a warning.
 #' * In any other fit of means or curves, a control has a ratio of rates. An arm's rate is its mean
-#'   count over its mean person-time, each estimated as the outcome's mean is.
+#'   count over its mean expected count, each estimated as the outcome's mean is. The expected
+#'   counts come from a Poisson regression on the covariates. The standard error allows for that
+#'   regression if the fit is linear, with a binary treatment and no jackknife.
+#' * A row with a missing offset counts as missing for every control.
 #'
 #' The dead have no further events. So a treatment that prevents deaths seems to cause any event
 #' that is counted during follow-up, unless that has its time at risk as an offset or in `Surv()`.
-#' Even then, a treatment that changes who survives can move a control a little.
+#' Even then, it can move a control whose rate depends on a frailty that the covariates miss.
 #'
 #' @section Scales:
 #' Rare events should be compared as ratios: the joint test of their differences rejects too often.
@@ -100,8 +103,7 @@ negative_controls <- function(fit, outcomes = NULL, exposures = NULL, scale = NU
   }
   design <- fit$design
   if (!is.null(offset) && takes_offsets(design)) design <- with_control_offsets(design, offset)
-  person_time <- if (as_rates) exp(offset[[1L]] - max(offset[[1L]]))
-  groups <- estimate_controls(controls, fit, design, scale, person_time)
+  groups <- estimate_controls(controls, fit, design, scale, if (as_rates) offset[[1L]])
   estimated <- Filter(function(group) length(group$labels) > 0L, groups)
   sets <- control_sets(fit, scaled_effects(fit, scale), controls, estimated, exposures, scale)
   copies <- near_copies(design, controls, sets)
@@ -121,7 +123,10 @@ negative_controls <- function(fit, outcomes = NULL, exposures = NULL, scale = NU
 
 control_offset_note <- function(design, offset, as_rates) {
   if (as_rates) {
-    paste0("Each control outcome has a ratio of rates, per its ", printable(names(offset)), ".")
+    paste0(
+      "Each control outcome has a ratio of rates, with ", printable(names(offset)), ". If the ",
+      "treatment changes who survives, unmeasured frailty can move that ratio with no confounding."
+    )
   } else if (length(offset) > 0L) {
     paste0("Each control outcome has ", printable(names(offset)), ".")
   } else if (!is.null(offset) && !is.null(offset_text(design))) {

@@ -176,7 +176,8 @@ check_calibration <- function(controls, sets) {
     fail(
       "Calibration needs at least ", least_calibrating,
       " distinct control outcomes with estimates, and there ",
-      if (most == 1L) "is " else "are ", most, ". Use `method = \"subtract\"`."
+      if (most == 1L) "is " else "are ", most, ".",
+      if (most > 0L) " Use `method = \"subtract\"`."
     )
   }
 }

@@ -5,22 +5,24 @@
 #' These are all such choices. [proximal-warnings] gives the warnings' classes.
 #'
 #' @section Events and arms:
-#' * **An outcome with two levels**: the second is the event. There is a warning if only the second
-#'   is named like an absence, such as "control" or "alive". To settle it: `I(y == "case")`.
+#' * **An outcome with two levels**: the second is the event. There is a warning if their English
+#'   names suggest otherwise, as "case" and "control" do. To settle it: `I(y == "case")`.
 #' * **An outcome of 1 and 2**: amounts. There is a warning if a ratio or a log link is asked for.
 #'   To settle it: `I(y == 2)`.
 #' * **A `Surv()` status in numbers**: as `Surv()` reads it: 0 and 1, or 1 and 2, with the larger
-#'   for the event. Other values are an error. To settle it: `Surv(time, status == 1)`.
+#'   for the event. Other values are an error, and a name such as `CNSR` gives a warning. To
+#'   settle it: `Surv(time, status == 1)`.
 #' * **A `Surv()` status that is a factor**: the first level means censored. There is a warning if
 #'   the names suggest otherwise. To settle it: `relevel()`.
 #' * **The treated arm**: 1, `TRUE`, the larger number, the second level, or the later text. There
-#'   is a warning if only that one is named like an absence, such as "placebo". To settle it:
+#'   is a warning if the names suggest otherwise, as "drug" and "placebo" do. To settle it:
 #'   `treated`.
 #' * **A regression's treatment**: the first variable on the formula's right. The printout names it.
 #'   To settle it: put it first.
 #'
 #' @section Numbers and categories:
-#' * **A numeric column**: amounts, as in `lm()`. To settle it: `factor()`.
+#' * **A numeric column**: amounts, as in `lm()`. There is a warning if it has few values and
+#'   stands for a regression's subgroups, as in `y ~ a:sex`. To settle it: `factor()`.
 #' * **A labelled column from haven**: amounts. There is a warning if it has over two values, and
 #'   all have labels. To settle it: `haven::as_factor()` or `as.numeric()`.
 #' * **Text or a factor**: categories. If it looks like numbers that were misread, text is an error
@@ -47,15 +49,19 @@
 #' * **An offset's scale**: a natural logarithm. There is a warning if it has another base, or has
 #'   no `log` in it and looks like the time itself. To settle it: `offset(log(years))`, or
 #'   `offset(I(x))`.
-#' * **An offset in `outcome_proxies`**: it is every count's. There is a warning if there are
-#'   several, and one is not seen to grow with it. To settle it: `proxy_family`.
-#' * **An outcome proxy with no offset**: it was fixed before follow-up. There is a warning if it is
-#'   a count beside an outcome with an offset, or it grows with follow-up. To settle it: its offset,
-#'   or `offset(0)`.
+#' * **Several offsets**: they are added up. There is a warning if two look like the same time.
+#' * **An offset in `outcome_proxies`, or in the controls' `outcomes`**: it is every count's. There
+#'   is a warning if one is not seen to grow with it. To settle it: `proxy_family`, or a separate
+#'   call for those controls.
+#' * **An outcome proxy with no offset**: it was fixed before follow-up. In a regression there is a
+#'   warning if it is a count beside an outcome with an offset. In any fit of times, or of an
+#'   outcome that is named like death, there is one if a count grows with follow-up. To settle it:
+#'   the warning shows its offset, `offset(0)` or `I()`.
 #' * **A control outcome with no offset**: it has the fit's. There is a warning if the fit has one.
 #'   To settle it: its offset, or `offset(0)`.
-#' * **A control outcome beside deaths**: death cannot prevent it. There is a warning if it grows
-#'   with follow-up. To settle it: its offset, `Surv()`, or `offset(0)`.
+#' * **A control outcome beside a binary or censored outcome**: that outcome cannot prevent it.
+#'   There is a warning if it grows with follow-up, or is clearly less in those who had the outcome.
+#'   To settle it: its offset, `Surv()`, or `offset(0)`.
 #' * **Rows with an offset**: cells of a table, if the proxies take few values and most combinations
 #'   have equally many rows. A message says so, and estimators that weight the cells warn. To settle
 #'   it: fit the people's rows.

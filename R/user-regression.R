@@ -38,7 +38,7 @@
 #' @param formula A formula, `outcome ~ treatment`. The first variable on the right is the
 #'   treatment, which may be binary, a factor or numeric. Every term that uses it is estimated, as
 #'   in `a * sex` or `dose + I(dose^2)`. Other terms there count as covariates. With
-#'   `sex` among the covariates, `a:sex` gives an effect for each sex.
+#'   the factor `sex` among the covariates, `a:sex` gives an effect for each sex.
 #' @param data A data frame, or a design from the survey package (see [proximal-variances]). If it
 #'   is missing, columns come from the formula's environment.
 #' @param treatment_proxies A one-sided formula or a character vector: variables that reflect the

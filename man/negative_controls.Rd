@@ -71,12 +71,15 @@ controls from different periods in separate calls.
 \item In a fit with the log link or an offset, the controls' offset replaces the fit's. If they are
 given none, they have the fit's, with a warning.
 \item In any other fit of means or curves, a control has a ratio of rates. An arm's rate is its mean
-count over its mean person-time, each estimated as the outcome's mean is.
+count over its mean expected count, each estimated as the outcome's mean is. The expected
+counts come from a Poisson regression on the covariates. The standard error allows for that
+regression if the fit is linear, with a binary treatment and no jackknife.
+\item A row with a missing offset counts as missing for every control.
 }
 
 The dead have no further events. So a treatment that prevents deaths seems to cause any event
 that is counted during follow-up, unless that has its time at risk as an offset or in \code{Surv()}.
-Even then, a treatment that changes who survives can move a control a little.
+Even then, it can move a control whose rate depends on a frailty that the covariates miss.
 }
 
 \section{Scales}{

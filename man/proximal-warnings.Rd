@@ -92,7 +92,8 @@ checked. The model is wrong for the later times, so ask for the earlier ones alo
 rows at risk. The curve is \code{NA} from there. Use earlier \code{times}, or \code{pipw}.
 \item \code{proxicausal_past_last_time}: One of \code{times} is after the last row's event. Check their units.
 \item \code{proxicausal_status_order}: A level of the status counts as an event, but its name suggests
-censoring, or the reverse. Only the first level means censored, so reorder the levels.
+censoring, or the reverse. Only the first level means censored, so reorder the levels. For a
+numeric status that is named like censoring, say which value is the event.
 \item \code{proxicausal_outdated_fit}: Version 0.2.0 made this fit, and its curves are biased if censoring
 is related to a covariate. It keeps its old numbers. Fit it again.
 \item \code{proxicausal_censoring_model}: The Cox model of censoring has no finite solution, as when a
@@ -141,6 +142,8 @@ estimate and is in no test, but it shows bias by itself. Report its counts.
 \item \code{proxicausal_precluded_control}: A control can happen only during follow-up, or counts the
 outcome's own events. A real effect on the outcome then looks like bias. Give the control its
 time at risk, as an offset or in \code{Surv()}, and count its own event alone.
+\item \code{proxicausal_crude_rate}: A control's Poisson regression on the covariates has no solution, so
+its rate is per plain person-time. Merge levels, or combine rare controls.
 \item \code{proxicausal_inherited_offset}: The control outcomes were given the fit's offset. State theirs
 in \code{outcomes}, or \code{offset(0)} for none.
 }
@@ -157,12 +160,13 @@ a score or codes. Give \code{family} or \code{proxy_family}.
 \item \code{proxicausal_guessed_level}: The level that counts as the event, or as treated, is named like
 its absence. Write \code{I(y == "case")}, or give \code{treated}.
 \item \code{proxicausal_coded_events}: A ratio was taken of an outcome that is 1 or 2. Write \code{I(y == 2)}.
-\item \code{proxicausal_guessed_numbers}: The codes of a labelled column were used as amounts. Write
-\code{haven::as_factor(x)} or \code{as.numeric(x)}.
+\item \code{proxicausal_guessed_numbers}: The codes of a labelled column, or of a regression's subgroups,
+were used as amounts. Write \code{haven::as_factor(x)}, \code{factor(x)} or \code{as.numeric(x)}.
 \item \code{proxicausal_offset_scale}: An offset does not seem to be a natural logarithm. Write
 \code{offset(log(years))}, or \code{offset(I(x))} if it is one.
-\item \code{proxicausal_guessed_offset}: An outcome proxy may lack the offset that it needs, or have one
-that is not its own. Give its offset or \code{offset(0)}, and \code{proxy_family}.
+\item \code{proxicausal_guessed_offset}: An outcome proxy may have been counted during follow-up, or a
+variable may have an offset that is not its own, or the same one twice. The warning says which,
+and what to write.
 \item \code{proxicausal_survival_ratio}: A survival fit's ratio is of the chances of having no event. For
 a risk ratio give \code{type = "incidence"}, and otherwise \code{type = "survival"}.
 \item \code{proxicausal_other_vcov}: \code{tidy()} was given a \code{vcov} for a regression's ordinary estimate,

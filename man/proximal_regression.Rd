@@ -26,7 +26,7 @@ proximal_regression(
 \item{formula}{A formula, \code{outcome ~ treatment}. The first variable on the right is the
 treatment, which may be binary, a factor or numeric. Every term that uses it is estimated, as
 in \code{a * sex} or \code{dose + I(dose^2)}. Other terms there count as covariates. With
-\code{sex} among the covariates, \code{a:sex} gives an effect for each sex.}
+the factor \code{sex} among the covariates, \code{a:sex} gives an effect for each sex.}
 
 \item{data}{A data frame, or a design from the survey package (see \link{proximal-variances}). If it
 is missing, columns come from the formula's environment.}

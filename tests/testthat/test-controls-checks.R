@@ -38,7 +38,11 @@ test_that("a count with its own person-time has the ratio of the arms' adjusted 
       inverse <- (rows$a == arm) / if (arm == 1) chance else 1 - chance
       weighted.mean(fitted + inverse * (values - fitted), weights)
     }
-    diff(log(sapply(0:1, function(arm) arm_mean(rows$falls, arm) / arm_mean(rows$years, arm))))
+    rates <- glm(
+      falls ~ a + x + offset(log(years)), quasipoisson, rows, weights = weights, epsilon = 1e-14
+    )
+    expected <- predict(rates, transform(rows, a = 0), type = "response")
+    diff(log(sapply(0:1, function(arm) arm_mean(rows$falls, arm) / arm_mean(expected, arm))))
   }
   expect_close(
     c(log(found$estimate), found$std.error / found$estimate),
@@ -47,7 +51,9 @@ test_that("a count with its own person-time has the ratio of the arms' adjusted 
 })
 
 test_that("rates are those of separate fits, for every kind of fit and with missing counts", {
-  data <- transform(data[1:800, ], falls = replace(falls, 1:40, NA), dose = a + x)
+  data <- transform(data[1:800, ], falls = replace(falls, 1:40, NA))
+  rates <- glm(falls ~ a + x + offset(log(years)), poisson, data, epsilon = 1e-14)
+  data$expected <- predict(rates, transform(data, a = 0), type = "response")
   fitters <- list(
     function(formula, rows) proximal(formula, rows, ~z, ~w, ~x, estimand = "ATT"),
     function(formula, rows) adjusted(formula, rows, se_type = "HC3"),
@@ -58,8 +64,13 @@ test_that("rates are those of separate fits, for every kind of fit and with miss
       quietly(treatment_effect(fitter(formula, data[-(1:40), ]), "ratio"))$estimate
     }
     found <- tidy(quietly(negative_controls(fitter(died ~ a, data), per_year)))
-    expect_close(found$estimate[found$variable == "falls"], ratio(falls ~ a) / ratio(years ~ a))
+    expect_close(found$estimate[found$variable == "falls"], ratio(falls ~ a) / ratio(expected ~ a))
   }
+  untimed <- transform(data, years = replace(years, 1:40, NA), falls = replace(falls, 1:40, 0))
+  expect_equal(
+    tidy(negative_controls(adjusted(rows = untimed), per_year)),
+    tidy(negative_controls(adjusted(rows = data), per_year))
+  )
   expect_equal(
     tidy(negative_controls(curves, per_year))[2, estimate_names],
     tidy(negative_controls(adjusted(rows = mortal()), per_year))[2, estimate_names]
@@ -71,6 +82,29 @@ test_that("rates are those of separate fits, for every kind of fit and with miss
   expect_refusal(negative_controls(logistic, per_year), "log link")
 })
 
+test_that("a covariate that raises both death and a control's rate is no bias", {
+  withr::local_seed(1)
+  n <- 40000
+  rows <- data.frame(x = rnorm(n), a = rbinom(n, 1, 0.5))
+  death <- rexp(n, 0.5 * exp(0.7 * rows$x - rows$a))
+  rows <- transform(rows, years = pmin(death, 5), died = death < 5)
+  rows$falls <- rpois(n, 0.3 * rows$years * exp(0.7 * rows$x))
+  found <- tidy(negative_controls(adjusted(rows = rows), per_year))[2, ]
+  crude <- with(rows, tapply(falls, a, sum) / tapply(years, a, sum))
+  expect_lt(abs(found$statistic), 3)
+  expect_gt(crude[2] / crude[1], 1 + 5 * found$std.error)
+})
+
+test_that("an offset that a control does not grow with warns, and so does a rate with no model", {
+  expect_caution(
+    negative_controls(adjusted(), ~ falls + prior + I(50 + z) + offset(log(years))),
+    "guessed_offset", "`prior` and `I\\(50 \\+ z\\)` does not grow"
+  )
+  expect_silent(negative_controls(adjusted(), ~ injured + offset(log(until))))
+  data$x <- as.numeric(data$falls == 0 & data$z > 1)
+  expect_caution(negative_controls(adjusted(rows = data), per_year), "crude_rate")
+})
+
 test_that("death that precludes a control warns, and each remedy shows no bias", {
   for (fit in list(curves, adjusted())) {
     wrong <- expect_caution(negative_controls(fit, ~ injured + prior), "precluded_control", "d` is")
@@ -78,6 +112,11 @@ test_that("death that precludes a control warns, and each remedy shows no bias",
     expect_gt(expect_silent(negative_controls(fit, per_year))$test$p.value, 0.05)
     expect_silent(negative_controls(fit, ~prior))
     expect_silent(negative_controls(fit, ~ injured + offset(0)))
+  }
+  rows <- transform(data, y = died, alive = !died, cost = 10 + 100 * falls)
+  rows$vital <- factor(rows$died, labels = c("Alive", "Dead"))
+  for (formula in c(y ~ a, alive ~ a, vital ~ a)) {
+    expect_caution(negative_controls(adjusted(formula, rows), ~cost), "precluded_control")
   }
   expect_caution(negative_controls(curves, ~ Surv(until, first)), "precluded_control", "each of")
   expect_caution(

@@ -255,7 +255,7 @@ test_that("a variable that the fit uses is refused, with the reason", {
   expect_refusal(negative_controls(fit, ~control_identity), "negative ones")
   expect_refusal(negative_controls(fit, ~ Surv(time, cause == "other")), "cannot be a `Surv")
   causes <- ordinary(cause == "main" ~ a)
-  expect_s3_class(negative_controls(causes, ~ I(cause == "other")), "proximal_controls")
+  expect_caution(negative_controls(causes, ~ I(cause == "other")), "precluded_control")
   expect_refusal(proximal(y_log ~ a, data, outcome_proxies = ~w_log), "one kind.*negative_controls")
 })
 
@@ -304,7 +304,8 @@ test_that("controls have the fit's offset, with a warning, unless they are given
   }
   expect_match(printed(corrected_effect(controls)), "has no offset")
   expect_refusal(negative_controls(fit, ~ gappy + offset(people) + offset(0)), "one offset")
-  expect_refusal(negative_controls(fit, ~ control_log + offset(gappy)), "missing values")
+  untimed <- quietly(negative_controls(fit, ~ control_log + offset(log(people) + 0 * gappy)))
+  expect_identical(rows_for(untimed, "control_log")$rows, 550L)
 })
 
 test_that("a control with few events in an arm gets a warning, which its corrections repeat", {

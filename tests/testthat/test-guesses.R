@@ -44,7 +44,7 @@ test_that("a doubtful family warns, and one that is given or plain does not", {
   expect_caution(regress(w ~ a, ~sodium), "guessed_family", "list\\(sodium = gaussian\\)")
   causes <- transform(data, status = event * (1 + frail))
   expect_caution(
-    regress(status ~ a + offset(log(years)), rows = causes), "guessed_family", "I\\(status == 1\\)"
+    regress(status ~ a + offset(log(years)), rows = causes), "guessed_family", "I\\(status == 2\\)"
   )
   expect_silent(regress(sodium ~ a, ~before, family = gaussian))
   expect_silent(regress(y ~ a, ~sodium, proxy_family = gaussian))
@@ -66,6 +66,10 @@ test_that("an offset's owner is asked for, and the call that is shown gives the 
       "guessed_offset", "not show that `before` grows"
     )
   }
+  expect_caution(regress(rates, ~ before + offset(log(years))), "guessed_offset", "`before` grows")
+  expect_caution(
+    regress(y ~ a + offset(log(years)) + offset(log(365 * years))), "guessed_offset", "time twice"
+  )
   settled <- expect_silent(list(
     regress(rates, ~ visits + offset(log(years))), regress(rates, ~ before + offset(0)),
     regress(rates, ~ visits + scans + offset(log(years))), regress(rates, ~frail),
@@ -79,8 +83,31 @@ test_that("an offset's owner is asked for, and the call that is shown gives the 
   expect_silent(regress(Surv(years, event) ~ a, ~before))
 })
 
+test_that("a count that death cuts short is not quietly an outcome proxy", {
+  data <- withr::with_seed(2, {
+    data$time <- pmin(rexp(4000, 0.4), 3)
+    transform(data, died = time < 3, calls = rpois(4000, time * exp(0.5 * w)))
+  })
+  fitters <- list(
+    function(proxy) proximal_survival(Surv(time, died) ~ a, data, ~z, proxy, times = 2),
+    function(proxy) proximal(died ~ a, data, ~z, proxy, estimators = "por"),
+    function(proxy) regress(died ~ a, proxy, rows = data)
+  )
+  for (fitter in fitters) {
+    expect_caution(fitter(~calls), "guessed_offset", "`calls`.*I\\(calls\\)")
+    for (proxy in c(~before, ~ I(calls))) {
+      expect_false(has_condition(quietly(fitter(proxy)), "guessed_offset"))
+    }
+  }
+})
+
 test_that("an offset that is no natural logarithm warns, wherever it is given", {
   data <- transform(data, exposure = log(365 * years), log_days = log(365 * years))
+  data <- transform(data, login_years = years, log10_years = log10(years))
+  for (wrong in c(~ . + offset(login_years), ~ . + offset(log10_years - 3))) {
+    expect_caution(regress(update(event ~ a, wrong), rows = data), "offset_scale")
+  }
+  expect_silent(regress(y ~ a + offset(log(years, exp(1)))))
   for (wrong in c(~ . + offset(years), ~ . + offset(log10(years)), ~ . + offset(log(years, 2)))) {
     expect_caution(regress(update(y ~ a, wrong)), "offset_scale")
     expect_caution(regress(y ~ a, update(~visits, wrong)), "offset_scale")
@@ -124,6 +151,13 @@ test_that("a level that is named like an absence is not quietly the event or the
   data$arm <- ifelse(data$a == 1, "drug", "placebo")
   reversed <- expect_caution(regress(group ~ a, rows = data), "guessed_level", 'group == "case"')
   expect_same_fit(reversed, expect_silent(regress(I(group == "case") ~ a, rows = data)), -1)
+  for (levels in list(c("Died", "Lived"), c("AKI", "NoAKI"), c("Y", "N"), c("Relapse", "Other"))) {
+    expect_identical(reversed_levels(factor(levels, levels))$codes, levels)
+    expect_null(reversed_levels(factor(levels, rev(levels))))
+  }
+  data$CNSR <- 1 - data$event
+  expect_caution(regress(Surv(years, CNSR) ~ a, rows = data), "status_order", "CNSR == 0")
+  expect_silent(regress(Surv(years, CNSR == 0) ~ a, rows = data))
   expect_silent(regress(relevel(group, "control") ~ a, rows = data))
   expect_caution(negative_controls(adjusted(frail ~ a, data), ~group), "guessed_level")
   expect_caution(suppressMessages(adjusted(y ~ arm, data)), "guessed_level", 'treated = "drug"')

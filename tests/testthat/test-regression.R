@@ -210,7 +210,9 @@ test_that("first stages are weighted by person-time for events, and not for coun
 
 test_that("an effect for each subgroup needs the subgroup only among the covariates", {
   data <- transform(data, arm = factor(a, labels = c("no", "yes")), male = as.numeric(sex == "m"))
-  for (term in c("arm:sex", "arm + arm:sex", "arm:male", "a:sex")) {
+  expect_caution(logistic(data, formula = y_logit ~ a:male + male), "guessed_numbers", "factor")
+  expect_refusal(logistic(data, formula = y_logit ~ x:a), "put the treatment first")
+  for (term in c("arm:sex", "arm + arm:sex", "arm + arm:male", "a:sex")) {
     group <- if (grepl("sex", term)) "sex" else "male"
     fit <- proximal_regression(
       reformulate(term, "y_identity"), data, ~z, ~w_identity, c("x", group)
