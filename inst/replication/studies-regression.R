@@ -47,6 +47,15 @@ competing_causes <- function(shift, n = 2000) {
   cbind(data, time = pmin(apply(waits, 1, min), 2), cause = max.col(-cbind(waits, 2), "first"))
 }
 
+# About 70% have the event, and the frail have it sooner, so they give less person-time.
+ended_by_event <- function(binary_proxy, n = 2000) {
+  data <- regression_base(n, 0)
+  data$w <- if (binary_proxy) rbinom(n, 1, plogis(data$u - 1)) else data$u + rnorm(n)
+  wait <- rexp(n, 0.3 * exp(0.3 * data$a + 0.7 * data$u + 0.3 * data$x))
+  end <- runif(n, 2, 6)
+  cbind(data, years = pmin(wait, end), y = as.numeric(wait <= end))
+}
+
 regression_rows <- function(data, ..., formula = y ~ a, z = ~z, w = ~w) {
   warned <- warns(
     fit <- proximal_regression(formula, data, z, w, ~x, ...), "proxicausal_weak_proxies"
@@ -109,5 +118,11 @@ topics$regression <- c(
   },
   "Weak proxies" = function() {
     regression_rows(transform(with_counts(regression_base(2000, 0)), z = 0.06 * u + rnorm(2000)))
+  },
+  "A common event ends follow-up, continuous proxy" = function() {
+    regression_rows(ended_by_event(FALSE), formula = y ~ a + offset(log(years)), family = poisson)
+  },
+  "A common event ends follow-up, binary proxy" = function() {
+    regression_rows(ended_by_event(TRUE), formula = y ~ a + offset(log(years)), family = poisson)
   }
 )
