@@ -117,3 +117,52 @@ test_that("efficient instruments lower the variance and keep the coverage", {
   expect_lt(table$sd[2], 0.7 * table$sd[1])
   expect_rate(study(name), 0.95, 0.87, table = table)
 })
+
+test_that("two-stage regression covers, where ordinary regression does not", {
+  skip_on_cran()
+  withr::local_seed(1)
+  name <- "A common event ends follow-up, continuous proxy"
+  table <- run_study(name, 50)
+  fits <- match(c("two-stage", "ordinary"), table$quantity)
+  expect_identical(abs(table$bias[fits]) > 3.5 * table$bias_se[fits], c(FALSE, TRUE))
+  expect_rate(study(name), 0.95, 0.87, fits[1], table)
+})
+
+rate_of <- function(table, quantity) table$rate[[match(quantity, table$quantity)]]
+
+test_that("the joint test of negative controls has its size", {
+  skip_on_cran()
+  withr::local_seed(1)
+  name <- "5 controls, no bias"
+  table <- run_study(name, 50)
+  expect_rate(study(name), 0.05, 0.13, table$quantity == "joint test", table)
+})
+
+test_that("biased controls are detected, and the calibrated interval covers", {
+  skip_on_cran()
+  withr::local_seed(1)
+  name <- "5 controls, biases of 0.2, spread 0.3"
+  table <- run_study(name, 50)
+  expect_gt(rate_of(table, "joint test"), 0.6)
+  expect_lt(rate_of(table, "uncorrected"), 0.7)
+  expect_rate(study(name), 0.95, 0.87, table$quantity == "calibrated", table)
+})
+
+test_that("the test of agreement has its size", {
+  skip_on_cran()
+  withr::local_seed(1)
+  name <- "No fault, 300 rows"
+  table <- run_study(name, 50)
+  expect_rate(study(name), 0.05, 0.13, table$quantity == "the test", table)
+})
+
+test_that("an invalid proxy is detected, and a short interval that allows for it covers", {
+  skip_on_cran()
+  withr::local_seed(1)
+  name <- "Treatment affects w1"
+  table <- run_study(name, 50)
+  expect_gt(rate_of(table, "the test"), 0.9)
+  expect_lt(rate_of(table, "the fit's interval"), 0.3)
+  expect_gt(rate_of(table, "that is under twice as long"), 0.9)
+  expect_rate(study(name), 0.95, 0.87, table$quantity == "allowing for invalid", table)
+})
