@@ -64,3 +64,27 @@ topics$controls <- local({
     "30 controls, no bias, 5% treated" = function() controls_rows(30, 0, 0, odds = -3.1)
   )
 })
+
+# Falls are counted until death, or for five years. The treatment halves the hazard of death, does
+# nothing to anyone's rate of falls, and is not confounded. A frailty with a mean of 1 and a
+# variance of a half multiplies the rate of falls, and the hazard too if it is `shared`.
+follow_up_rows <- function(shared, n = 5000) {
+  x <- runif(n, -1, 1)
+  a <- rbinom(n, 1, plogis(x - 0.5))
+  frailty <- rgamma(n, 2, 2)
+  years <- pmin(5, rexp(n, 0.1 * 0.5^a * if (shared) frailty else 1))
+  falls <- rpois(n, 0.3 * years * frailty * exp(0.4 * x))
+  data <- data.frame(died = as.numeric(years < 5), a, x, years, falls)
+  fit <- proximal(died ~ a, data, covariates = ~x, estimators = "aipw")
+  tested <- function(quantity, outcomes) {
+    controls <- negative_controls(fit, outcomes)
+    error <- log(tidy(controls)$estimate[2])
+    data.frame(quantity, measure = "rejects", error, hit = controls$test$p.value < 0.05)
+  }
+  rbind(tested("with the offset", ~ falls + offset(log(years))), tested("without", ~falls))
+}
+
+topics$control_rates <- list(
+  "Death is unrelated to the rate of falls" = function() follow_up_rows(FALSE),
+  "A frailty raises both" = function() follow_up_rows(TRUE)
+)
