@@ -66,14 +66,16 @@ topics$controls <- local({
 })
 
 # Falls are counted until death, or for five years. The treatment halves the hazard of death, does
-# nothing to anyone's rate of falls, and is not confounded. A frailty with a mean of 1 and a
-# variance of a half multiplies the rate of falls, and the hazard too if it is `shared`.
+# nothing to anyone's rate of falls, and is not confounded. That rate is multiplied by a measured
+# covariate, and by an unmeasured frailty with a mean of 1 and a variance of a half. The one that is
+# `shared` multiplies the hazard too.
 follow_up_rows <- function(shared, n = 5000) {
   x <- runif(n, -1, 1)
   a <- rbinom(n, 1, plogis(x - 0.5))
   frailty <- rgamma(n, 2, 2)
-  years <- pmin(5, rexp(n, 0.1 * 0.5^a * if (shared) frailty else 1))
-  falls <- rpois(n, 0.3 * years * frailty * exp(0.4 * x))
+  hazard <- 0.1 * 0.5^a * switch(shared, none = 1, covariate = exp(1.2 * x), frailty = frailty)
+  years <- pmin(5, rexp(n, hazard))
+  falls <- rpois(n, 0.3 * years * frailty * exp(1.2 * x))
   data <- data.frame(died = as.numeric(years < 5), a, x, years, falls)
   fit <- proximal(died ~ a, data, covariates = ~x, estimators = "aipw")
   tested <- function(quantity, outcomes) {
@@ -85,6 +87,7 @@ follow_up_rows <- function(shared, n = 5000) {
 }
 
 topics$control_rates <- list(
-  "Death is unrelated to the rate of falls" = function() follow_up_rows(FALSE),
-  "A frailty raises both" = function() follow_up_rows(TRUE)
+  "Death is unrelated to the rate of falls" = function() follow_up_rows("none"),
+  "A covariate raises both" = function() follow_up_rows("covariate"),
+  "An unmeasured frailty raises both" = function() follow_up_rows("frailty")
 )

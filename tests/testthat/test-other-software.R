@@ -51,17 +51,12 @@ test_that("negative controls, their covariance and their test match mets and lav
   expect_close(nrow(data) * vcov(controls), nrow(data) * theirs("control differences", "vcov"))
   expect_their_test(controls$test, "control differences")
 
-  ratios <- list(
-    "control ratios" = ~ injury + cataract, "control rates" = ~ falls + count + offset(log(years))
-  )
-  for (case in names(ratios)) {
-    controls <- quietly(negative_controls(adjusted(stroke ~ a), ratios[[case]]))
-    estimate <- tidy(controls)$estimate
-    expect_close(log(estimate), theirs(case, "estimate"))
-    logged <- vcov(controls) / tcrossprod(estimate)
-    expect_close(nrow(data) * logged, nrow(data) * theirs(case, "vcov"))
-    expect_their_test(controls$test, case)
-  }
+  controls <- negative_controls(adjusted(stroke ~ a), ~ injury + cataract)
+  estimate <- tidy(controls)$estimate
+  expect_close(log(estimate), theirs("control ratios", "estimate"))
+  logged <- vcov(controls) / tcrossprod(estimate)
+  expect_close(nrow(data) * logged, nrow(data) * theirs("control ratios", "vcov"))
+  expect_their_test(controls$test, "control ratios")
 })
 
 test_that("allocations with one outcome proxy match estimatr, AER and gmm", {

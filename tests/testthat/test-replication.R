@@ -129,6 +129,14 @@ test_that("two-stage regression covers, where ordinary regression does not", {
   expect_rate(study(name), 0.95, 0.87, fits[1], table)
 })
 
+test_that("a logistic two-stage regression covers", {
+  skip_on_cran()
+  withr::local_seed(1)
+  name <- "Binary outcome and proxy"
+  table <- run_study(name, 50)
+  expect_rate(study(name), 0.95, 0.87, table$quantity == "two-stage", table)
+})
+
 rate_of <- function(table, quantity) table$rate[[match(quantity, table$quantity)]]
 
 test_that("the joint test of negative controls has its size", {
