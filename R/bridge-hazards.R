@@ -18,12 +18,14 @@ fit_hazards <- function(steps, columns) {
   scale <- vapply(seq_along(centre), function(j) stats::sd(columns[, j]), 0)
   columns <- unit_columns(columns)
   weights <- steps$weights
+  refresh_bar()
   at_risk <- drop(sums_at_risk(steps$sets, weights))
   means <- sums_at_risk(steps$sets, weights * columns) / at_risk
   inverse <- pseudo_inverse(
     crossprod(sqrt(weights * steps$time) * columns) -
       crossprod(sqrt(steps$lengths * at_risk) * means)
   )
+  refresh_bar()
   if (attr(inverse, "rank") < ncol(columns)) {
     return(NULL)
   }
@@ -42,6 +44,7 @@ fit_hazards <- function(steps, columns) {
 # combines the columns, and each row's `influence`. A row's `exposure` is the weighted integral of
 # its distance in that direction from the mean of the rows at risk.
 hazards_changes <- function(model, gradient) {
+  refresh_bar()
   steps <- model$steps
   direction <- drop(model$inverse %*% gradient)
   own <- drop(model$columns %*% direction)

@@ -10,6 +10,19 @@ opening_rows <- function(data, frame) {
   if (length(unique(text)) >= 20L) rlang::hash(text)
 }
 
+# Sums that show a part's rows whatever their order, or `NULL` if the outcome and the other numbers
+# are so plain that another part could have the same sums by chance.
+row_totals <- function(frame, outcome) {
+  numbers <- Filter(function(values) is.numeric(values) && !is.object(values), frame$values)
+  varied <- vapply(numbers, function(values) length(unique(utils::head(values, 50L))) >= 20L, NA)
+  outcome <- unclass(frame$values[[outcome]])
+  if (any(varied) && !is.character(outcome) && min(outcome) < max(outcome)) {
+    outcome <- as.double(outcome)
+    totals <- vapply(numbers, function(values) sum(abs(values * outcome)), 0)
+    rlang::hash(c(length(outcome), sprintf("%.10g", totals)))
+  }
+}
+
 # Only files are compared. Rows that the user's own code gives may be repeated on purpose.
 check_no_copies <- function(inventory, partitions) {
   paths <- item_paths(partitions$items)
@@ -22,10 +35,14 @@ check_no_copies <- function(inventory, partitions) {
     marks[j] <- rlang::hash(list(marks[[j]], bytes, partitions$keys[[files[j]]]))
   }
   second <- anyDuplicated(marks)
+  if (second == 0L) {
+    marks <- lapply(inventory[files], `[[`, "totals")
+    second <- anyDuplicated(marks, incomparables = list(NULL))
+  }
   if (second > 0L) {
     fail(
       "Parts ", quoted(partitions$labels[files[c(match(marks[second], marks), second)]]),
-      " start with the same rows, which would count twice. If one is a copy or an older version, ",
+      " hold the same rows, which would count twice. If one is a copy or an older version, ",
       "leave it out. If the rows do occur twice, join the two files."
     )
   }

@@ -132,6 +132,7 @@ count_part <- function(data, request, computations, count) {
       list(values = frame$extras[[name]][rows], label = roles$sampling[[name]]$label)
     }),
     weight = sum(as.double(frame$extras$weights)), opening = opening_rows(data, frame),
+    totals = row_totals(frame, names(roles$sets$outcome$expressions)),
     cluster_range = if (is.numeric(cluster)) range(cluster)
   )
 }

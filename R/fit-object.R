@@ -7,6 +7,7 @@ fit_classes <- c("proximal", "proximal_dose", "proximal_survival", "proximal_reg
 # Complete a fit for the user, and raise its conditions.
 finish_fit <- function(fit, input, request, class, origin) {
   check_folds_used(fit)
+  fit <- revise(fit, conditions = c(fit$conditions, saved_tables_warning(fit$design)))
   signal_conditions(fit$conditions)
   origin$saved <- saved_arguments(referenced_objects(origin), request$call, fit$design)
   fit <- revise(

@@ -6,6 +6,7 @@
 # * `missing`: the arguments that a function passed on, but was not given itself.
 # * `inlined`: the arguments that the call had as objects, as from `do.call()`.
 # * `count`: the rows of the data frame, used or not.
+# * `columns`: a hash of each of its columns' names, which `update()` must not take for constants.
 saved_arguments <- function(origin, call, design) {
   given <- origin$arguments
   columns <- names(origin$data)
@@ -25,8 +26,40 @@ saved_arguments <- function(origin, call, design) {
   }
   list(
     values = values, sampling = sampling, missing = without(names(origin$homes), names(given)),
-    inlined = without(names(call)[vapply(call, has_objects, NA)], ""), count = nrow(origin$data)
+    inlined = without(names(call)[vapply(call, has_objects, NA)], ""), count = nrow(origin$data),
+    columns = name_hashes(columns)
   )
+}
+
+name_hashes <- function(names) vapply(printable(names), rlang::hash, "", USE.NAMES = FALSE)
+
+# A term's own function may need a whole table, which is then saved with the fit.
+saved_tables_warning <- function(design) {
+  tables <- unique(unlist(lapply(design$recipes, function(recipe) {
+    names(Filter(holds_table, as.list(recipe$env, all.names = TRUE)))
+  })))
+  if (length(tables) > 0L) {
+    warning_record(
+      "saved_table",
+      paste0("A term needs ", ticked(tables), ", which brings a whole table into the fit."),
+      "Saving the fit saves that too. Before you share it, make the term a column of `data`."
+    )
+  }
+}
+
+holds_table <- function(object, seen = list()) {
+  if (is.data.frame(object)) {
+    return(nrow(object) >= 30L && length(object) > 2L)
+  }
+  if (rlang::is_closure(object)) object <- environment(object)
+  if (is.environment(object)) {
+    if (nzchar(environmentName(object)) || any(vapply(seen, identical, NA, object))) {
+      return(FALSE)
+    }
+    seen <- c(seen, object)
+    object <- as.list(object, all.names = TRUE)
+  }
+  is.list(object) && any(vapply(unclass(object), holds_table, NA, seen))
 }
 
 formulas_in <- function(values) {

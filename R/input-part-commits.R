@@ -81,7 +81,7 @@ table_at <- function(folder) {
   versions <- list.files(file.path(folder, "metadata"), "^v?[0-9].*\\.metadata\\.json(\\.gz)?$")
   kinds <- c(
     names(logs)[file.exists(file.path(folder, logs))], if (length(versions) > 0L) "an Iceberg",
-    if (grepl("^(base|(delete_)?delta_[0-9]{7,})_[0-9]{7}(_v?[0-9]+)?$", basename(folder))) {
+    if (grepl("^(base|(delete_)?delta_[0-9]{7,})_0[0-9]{6}(_v?[0-9]+)?$", basename(folder))) {
       "a transactional Hive"
     }
   )
@@ -152,7 +152,7 @@ check_markers <- function(paths, labels) {
 # patterns are for Hive, Databricks and Hudi, and their groups are what the attempts share.
 check_attempts <- function(names, labels) {
   patterns <- c(
-    "^(00[0-9]{4})_[0-9]{1,4}((?:_copy_[0-9]+)?)$",
+    "^(00[0-9]{4})_(?:0|[1-9][0-9]{0,3})((?:_copy_[0-9]+)?)$",
     "^(part-[0-9]+-tid-[0-9]+-[[:xdigit:]-]{36})-[0-9]+(?:-[0-9]+)?([-.]c[0-9]{3}.*)$",
     "^([[:xdigit:]-]{36}-[0-9]+)_[0-9]+-[0-9]+-[0-9]+_[0-9]{14,17}(\\.parquet)$"
   )

@@ -34,7 +34,7 @@ is_note <- function(names) {
   grepl(paste0(
     "^(readme|licen[cs]e|notice|copying|changelog|citation|authors|makefile|version|notes|",
     "(md5|sha[0-9]*)sums|success|thumbs\\.db|desktop\\.ini)($|[._-])|manifest$|\\$folder\\$$|",
-    "\\.(md|pdf|html?|docx?|log|ya?ml|r|rmd|py|sql|sh|crc|md5|sha[0-9]*)$|:zone\\.identifier$"
+    "\\.(md|pdf|html?|docx?|log|ya?ml|r|rmd|py|sql|sh|crc|dvc|md5|sha[0-9]*)$|:zone\\.identifier$"
   ), names, ignore.case = TRUE)
 }
 

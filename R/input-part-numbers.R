@@ -114,7 +114,13 @@ copy_with_mark <- function(file, copy, name) {
   count <- length(text)
   count <- if (count < 128L) count else c(count %% 128L + 128L, count %/% 128L)
   at <- grepRaw(c(as.raw(c(0x18, count)), text), footer, fixed = TRUE)
-  if (length(at) == 1L) footer <- append(footer[-at], as.raw(c(5, 12, 36, 8, 8)), at - 1L)
+  # DuckDB marks an unsigned column with the value 14, in the two bytes after its name.
+  mark <- at[1L] + 1L + length(count) + length(text) + 0:1
+  if (length(at) == 1L && identical(footer[mark], as.raw(c(0x25, 28)))) {
+    footer[mark[2L]] <- as.raw(36)
+  } else if (length(at) == 1L) {
+    footer <- append(footer[-at], as.raw(c(5, 12, 36, 8, 8)), at - 1L)
+  }
   if (!file.copy(file, copy, copy.mode = FALSE)) stop("there is no room for a temporary copy.")
   output <- file(copy, "ab")
   on.exit(close(output), add = TRUE)

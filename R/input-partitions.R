@@ -15,7 +15,7 @@
 #' column that is all missing in a part may have any type there. A cluster must lie within one part.
 #' A part that cannot be read, gives a warning as it is read, lacks a column, has one of another
 #' type, or changes between passes is an error that names it. So is a file that is given twice,
-#' under any spelling, or that starts with the same rows as another, as a copy does. No part is ever
+#' under any spelling, or that has or starts with the same rows as another. No part is ever
 #' skipped.
 #'
 #' @section Terms, weights, cluster and subset:

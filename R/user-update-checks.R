@@ -6,7 +6,9 @@ check_same_arguments <- function(fit, refit, kept) {
   new <- origin_of(refit)$arguments
   columns <- names(origin_of(refit)$data)
   meaning <- function(value) {
-    if (is.list(value)) {
+    if (inherits(value, "family")) {
+      value$family
+    } else if (is.list(value)) {
       lapply(value, meaning)
     } else if (inherits(value, "formula")) {
       constants <- readable_objects(without(all.vars(value), columns), environment(value))

@@ -11,7 +11,9 @@ with_saved_rows <- function(fit, call, kept, typed, caller, evaluate) {
     return(list(call = call))
   }
   given <- "data" %in% without(names(call), kept)
-  source <- saved_source(fit, call, given, typed, caller)
+  changed <- without(union(names(call), names(fit$call)), c(kept, left_missing(fit), ""))
+  same_rows <- !any(changed %in% c(formula_arguments, quoted_arguments, "na.action"))
+  source <- saved_source(fit, call, given, typed, caller, same_rows)
   if (source$own || evaluate && !is.null(call$data)) call$data <- source$data
   if (!given) call <- with_fitted_covariates(fit, call, source$own && "covariates" %in% kept)
   names <- stats::setNames(nm = without(lost, "data"))
@@ -41,12 +43,15 @@ with_fitted_covariates <- function(fit, call, own) {
 
 # The `data` to fit, which were `given`, found by name or are the fit's `own` columns. Unless they
 # are in parts they have a data `frame`, and the fitted `rows` of that if it does not `differ`.
-saved_source <- function(fit, call, given, typed, caller) {
+saved_source <- function(fit, call, given, typed, caller, same_rows) {
   columns <- raw_columns(fit$design)
   data <- if (given) eval(call$data, caller) else named_data(call$data, names(columns), caller)
   unnamed <- !given && (is.null(call$data) || is.null(data))
-  own <- unnamed && has_enough_columns(fit, typed, caller)
-  if (own) data <- structure(columns, class = "data.frame", row.names = fit$design$row_names)
+  own <- unnamed && has_enough_columns(fit, typed, caller, same_rows)
+  if (own) {
+    data <- structure(columns, class = "data.frame", row.names = fit$design$row_names)
+    fit$origin$saved$count <- nrow(data)
+  }
   if (is.null(data)) {
     fail(
       "A saved fit keeps only the rows and columns that it used, and its data were not found. ",
@@ -85,17 +90,28 @@ named_data <- function(code, labels, caller) {
   if (inherits(data, kinds)) data
 }
 
-# Whether a fit holds every row of its data, and every column that may be among some `typed` names.
-has_enough_columns <- function(fit, typed, caller) {
+# Whether a fit holds every row that an update needs, and every column that may be among some
+# `typed` names. With the `same_rows` it needs none that were dropped, unless a term read those.
+has_enough_columns <- function(fit, typed, caller, same_rows) {
   design <- fit$design
-  whole <- holds_rows(design) && is.null(fit$na.action) && is.null(fit$call$subset) &&
-    design$sampling$type != "survey" && all(design$sampling$labels$time == "row order")
   columns <- raw_columns(design)
+  row_wise <- function(recipe, label) {
+    is_row_wise(recipe, label, columns, frame_values(design, label)[[1L]])
+  }
+  whole <- holds_rows(design) && is.null(fit$call$subset) &&
+    design$sampling$type != "survey" && all(design$sampling$labels$time == "row order")
+  if (whole && !is.null(fit$na.action)) {
+    whole <- same_rows && design$sampling$type != "HAC" &&
+      all(unlist(Map(row_wise, design$recipes, names(design$recipes))))
+  }
   others <- without(typed, c(".", names(columns)))
   constants <- Filter(function(object) {
     !is.function(object) && NROW(object) != design$n
   }, readable_objects(others, caller))
-  whole && all(lengths(columns) > 0L) && all(others %in% names(constants))
+  # An older fit does not know which other columns its data had.
+  known <- fit$origin$saved[["columns"]] %||% if (!is.null(fit$call$data)) name_hashes(others)
+  whole && all(lengths(columns) > 0L) && all(others %in% names(constants)) &&
+    !any(name_hashes(others) %in% known)
 }
 
 # The place in a data frame of each fitted row, or `NULL` if it is not the one that was fitted.

@@ -31,7 +31,7 @@ with_bar <- function(count, label, run) {
   run(function(amount = 1) refresh_bar(amount * outermost))
 }
 
-# The core calls this too, twice a second, during a long pass. A forked worker must not draw.
+# Long steps call this too, and the core does twice a second. A forked worker must not draw.
 refresh_bar <- function(amount = 0) {
   if (!is.null(progress$bar) && !parallelly::isForkedChild()) {
     cli::cli_progress_update(amount, id = progress$bar)

@@ -20,8 +20,13 @@ Functions that need posterior draws, such as \code{bayestestR::hdi()}, refuse a 
 \code{mice::D1()} and \code{mice::D2()} compare two lists of nested \code{\link[=proximal_regression]{proximal_regression()}} fits, such as
 those with and without an interaction. Give the larger model first.
 
-With normal intervals a fit has infinite degrees of freedom, which \code{D1()} cannot take. So mice is
-told that they are a billion, which gives the large-sample test. \code{mice::D3()} and
+With normal intervals a fit has infinite degrees of freedom, which \code{D1()} cannot take, so mice is
+told that they are a billion. As for \code{lm()}, its p-value is right only if the number of terms
+tested, times the imputations less one, is above 4. So test one term with at least six
+imputations, or read its row of \code{mice::pool()}. Compare \code{a * sex} with \code{a + sex}, and not \code{a:sex}
+with \code{a}, because mice tests that the terms which only the larger has are 0.
+
+\code{mice::D3()} and
 \code{mice::pool.r.squared()} need a likelihood and an R-squared, which a fit does not have.
 }
 

@@ -180,6 +180,8 @@ which may be the two-stage estimate's. Give \code{cluster} or \code{se_type} whe
 \item \code{proxicausal_suspect_factor}: A factor's levels are nearly all numbers, as when one stray cell
 made a numeric column text. It was used as categories. Correct the cells, or write \code{factor(x)}
 in the formula if categories are meant.
+\item \code{proxicausal_saved_table}: A term needs a whole data frame, as when your function reads one, so
+saving the fit saves that too. Make the term a column of \code{data}.
 \item \code{proxicausal_two_roles}: A regression's \code{weights} or \code{cluster} is also its outcome, its
 treatment or a proxy. Other fits refuse that. If it is meant, copy the column.
 \item \code{proxicausal_rounded_integers}: A 64-bit integer was rounded to a double, was matched with one,

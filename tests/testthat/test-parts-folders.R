@@ -105,13 +105,16 @@ test_that("unfinished writes and repeated attempts are refused", {
   for (names in list(c("000003_0", "000003_1"), attempts)) {
     expect_refused_as_list(folder_with(files_at(names, halves)), "*", "attempts at one task")
   }
+  months <- files_at(c("base_2020001/002019_01", "base_2020001/002019_02"), halves)
+  expect_same_fit(fit_of(partitions(folder_with(months, "a.parquet.dvc" = "md5"))), fit_of(data))
   appended <- folder_with(files_at(c("000000_0", "000000_0_copy_1"), halves))
   expect_same_fit(fit_of(partitions(appended)), fit_of(data))
 })
 
 test_that("files that repeat the rows of others are refused", {
-  for (more in list(list("old/000000_0" = 1:150), list("all.parquet" = 1:300))) {
-    expect_refusal(fit_of(partitions(folder_with(halves, more))), "000000_0.*same rows")
+  again <- list("old/000000_0" = 1:150, all.parquet = 1:300, sorted.parquet = 150:1)
+  for (j in seq_along(again)) {
+    expect_refusal(fit_of(partitions(folder_with(halves, again[j]))), "000000_0.*same rows")
   }
   small <- list(a.parquet = 1:295, b.parquet = 296:300)
   root <- folder_with(small, list("b (1).parquet" = 296:300))

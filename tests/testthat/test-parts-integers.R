@@ -38,6 +38,18 @@ test_that("INT64 is exact without the mark that Spark and Arrow leave out", {
   expect_caution(fit_of(partitions(1, function(j) some(file)), cluster = v), "rounded_integers")
 })
 
+test_that("UINT64 is an exact cluster with only the older mark, as DuckDB writes it", {
+  file <- file_with(start + data$id, "INT64")
+  bytes <- readBin(file, "raw", file.size(file))
+  at <- grepRaw(as.raw(c(0x18, 1, 0x76)), bytes, fixed = TRUE, all = TRUE)
+  at <- at[bytes[at - 1] != 0x19][1]
+  size <- length(bytes) - 7:4
+  bytes[size] <- writeBin(readBin(bytes[size], 0L, endian = "little") + 2L, raw(), 4, "little")
+  writeBin(append(bytes, as.raw(c(0x25, 28)), at + 2), file)
+  expect_identical(utils::tail(nanoparquet::read_parquet_schema(file)$converted_type, 1), "UINT_64")
+  expect_same_fit(fit_of(partitions(file), cluster = v), fit_of(data, cluster = id))
+})
+
 test_that("unsigned integers are exact or refused", {
   file <- as_unsigned(file_with(data$age - 65L, "INT_32"), 32)
   for (read in list(NULL, nanoparquet::read_parquet)) {

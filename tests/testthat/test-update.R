@@ -206,3 +206,26 @@ test_that("a saved fit keeps a column that was not in its data", {
   expect_same_fit(update(saved, data = data), direct(~x))
   expect_warning(update(saved, data = transform(data, y = -y)), "found `score` by name")
 })
+
+test_that("a saved fit takes no constant for a column that it left behind", {
+  saved <- reread(do.call(proximal, list(y ~ a, data, ~z1, ~w1, ~x)))
+  wt <- power <- 2
+  expect_refusal(update(saved, covariates = ~ I(x^wt)), "Give `data`")
+  expect_same_fit(update(saved, covariates = ~ I(x^power)), direct(~ I(x^2)))
+})
+
+test_that("a saved fit that dropped rows is updated on the same rows, and asks for any others", {
+  gappy <- transform(data, x = replace(x, 1:9, NA))
+  made <- function(terms) reread(quietly(do.call(proximal, list(y ~ a, gappy, ~z1, ~w1, terms))))
+  refit <- update(made(~ log(x + 9)), se_type = "HC3")
+  expect_same_fit(refit, proximal(y ~ a, data[-(1:9), ], ~z1, ~w1, ~ log(x + 9), se_type = "HC3"))
+  for (fit in list(made(~x), refit)) expect_refusal(update(fit, covariates = NULL), "Give `data`")
+  expect_refusal(update(made(~ x + I(wt > median(wt))), se_type = "HC3"), "Give `data`")
+})
+
+test_that("a term that brings a whole table into the fit says so", {
+  centred <- function(values) values - with(data, mean(x))
+  expect_caution(proximal(y ~ a, data, ~z1, ~w1, ~ centred(x)), "saved_table", "`centred`")
+  centred <- function(values) values - mean(data$x)
+  expect_silent(proximal(y ~ a, data, ~z1, ~w1, ~ centred(x)))
+})
