@@ -39,22 +39,18 @@ presence_words <- paste(
 # A variable's two `codes` in order, and the `words` for them, if the second alone reads as an
 # absence, or the first alone as an event. The second is the one that counts as 1.
 reversed_levels <- function(values) {
-  if (is.null(attributes(values)) && !is.character(values) || !is_two_valued(unclass(values))) {
+  plain <- is.null(attributes(values)) & !is.character(values)
+  if (plain || !is_two_valued(unclass(values))) {
     return(NULL)
   }
-  codes <- if (is.factor(values)) {
-    levels(droplevels(values))
-  } else if (is.character(unlabelled(values))) {
-    sorted_labels(unlabelled(values))
-  } else {
-    sort(unique(unlabelled(values)))
-  }
+  codes <- unlabelled(values)
+  codes <- if (is.character(codes)) sorted_labels(codes) else as.vector(sort(unique(codes)))
   labels <- attr(values, "labels", exact = TRUE)
   words <- if (is.null(labels)) codes else names(labels)[match(codes, labels)]
   text <- tolower(printable(words))
   absent <- grepl(absence_words, text) | text %in% outer(c("no", "non", "not"), text, paste0)
   present <- grepl(presence_words, text)
-  if (length(text) == 2L && !absent[1L] && !present[2L] && (absent[2L] || present[1L])) {
+  if (isTRUE(!absent[1L] & !present[2L] & (absent[2L] | present[1L]))) {
     list(codes = codes, words = words)
   }
 }
@@ -125,18 +121,18 @@ offset_scale_warning <- function(written, values, response) {
 unlogged_offset <- function(expression, values, response) {
   symbols <- printable(all.names(expression))
   based <- rlang::is_call(expression, "log", 2L) && is.numeric(expression[[3L]])
-  if (!"I" %in% symbols && (based || any(grepl("log_?(10|2)($|[^0-9])", symbols)))) {
+  if (!"I" %in% symbols && any(based, grepl("log_?(10|2)($|[^0-9])", symbols))) {
     return("it has another base")
   }
   logged <- grepl("(^|[^a-z])(log(?!in)|ln)|(log|logit|^I)$|Log(?!in)|LOG|LN", symbols, perl = TRUE)
-  if (any(logged) || min(values) < 0 || min(values) == max(values)) {
+  if (any(logged, min(values) < 0, min(values) == max(values))) {
     return(NULL)
   }
   # Poisson's log likelihood, with a rate that is the same in every row.
   likelihood <- function(offset) {
     sum(response * offset) - sum(response) * (max(offset) + log(sum(exp(offset - max(offset)))))
   }
-  counts <- !is.null(response) && max(response) > 1 && min(values) > 0
+  counts <- any(response > 1) & min(values) > 0
   if (!counts || likelihood(log(values)) > likelihood(values)) {
     "it looks like the time or size itself"
   }

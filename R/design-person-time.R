@@ -129,7 +129,7 @@ time_alive <- function(outcome, unnamed = FALSE) {
   name <- paste(printable(c(outcome$label, outcome$event)), collapse = " ")
   living <- grepl("alive|surviv|lived|living", name, ignore.case = TRUE)
   fatal <- grepl("death|dead|died|dth|mortal|deceas", name, ignore.case = TRUE)
-  if ((living || fatal || unnamed) && all(outcome$values %in% 0:1)) {
+  if (any(living, fatal, unnamed) && all(outcome$values %in% 0:1)) {
     if (living && !fatal) (1 + outcome$values) / 2 else 1 - outcome$values / 2
   }
 }

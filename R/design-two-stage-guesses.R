@@ -109,8 +109,8 @@ shared_offset_warning <- function(design, proxies, offsets, alone) {
 # doubt. Otherwise a proxy must be seen to grow with the follow-up.
 lacking_offset_warning <- function(design, proxies, stated, offsets) {
   link <- design$stages$link
-  rates <- link == "log" && length(design$blocks$offsets) > 0L
-  if (!rates && link != "hazards" || stated && length(offsets) == 0L) {
+  rates <- link == "log" & length(design$blocks$offsets) > 0L
+  if (any(!rates & link != "hazards", stated & length(offsets) == 0L)) {
     return(NULL)
   }
   time <- if (rates) relative_time(design, design$blocks$offsets) else design$outcome$values

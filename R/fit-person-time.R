@@ -6,15 +6,17 @@ person_time_warnings <- function(fit) {
   # An outcome of 0 and 1 suggests that the offset is follow-up which the event ends. Weights adjust
   # for it as for a covariate, which it then is not.
   ended <- length(design$blocks$offsets) > 0L && all(design$outcome$values %in% 0:1)
-  if (!tabulated && !ended) {
+  if (!any(tabulated, ended)) {
     return(NULL)
   }
   weighted <- among(fit$settings$estimators, c("pdr", "pipw", "aipw"))
   kinds <- fit_kinds(fit)
-  unweighted <- c(
-    if (!is.null(fit$proxies)) advise(kinds, "single_bridge", "`estimators = \"por\"`"),
-    if (!is.null(fit$proxies) && holds_rows(design)) "two-stage regression (`?proximal_regression`)"
-  )
+  unweighted <- if (!is.null(fit$proxies)) {
+    c(
+      advise(kinds, "single_bridge", "`estimators = \"por\"`"),
+      if (holds_rows(design)) "two-stage regression (`?proximal_regression`)"
+    )
+  }
   remedy <- function(other) paste0("Use ", enumerate(c(unweighted, other), last = "or"), ".")
   c(
     if (tabulated) {

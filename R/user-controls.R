@@ -167,7 +167,7 @@ control_scale <- function(fit, scale, as_rates) {
   if (!is.null(own) && !identical(scale %||% own, own)) {
     fail("This regression's `scale` is \"", own, "\". For another, fit it with another `family`.")
   }
-  if (as_rates && (identical(scale, "difference") || min(fit$design$outcome$values) < 0)) {
+  if (as_rates && any(scale == "difference", min(fit$design$outcome$values) < 0)) {
     fail(
       "An offset in `outcomes` gives a ratio of rates, and this outcome is compared by its ",
       "difference. For a difference, give each row's own rate, as in `~ I(falls / years)`."

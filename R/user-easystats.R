@@ -16,7 +16,7 @@
 #' `mice::D1()` and `mice::D2()` compare two lists of nested [proximal_regression()] fits, such as
 #' those with and without an interaction. Give the larger model first.
 #'
-#' With normal intervals a fit has infinite degrees of freedom, which `D1()` cannot take, so mice is
+#' With normal intervals a fit has infinite degrees of freedom, which `D1()` cannot take, so it is
 #' told that they are a billion. As for `lm()`, its p-value is right only if the number of terms
 #' tested, times the imputations less one, is above 4. So test one term with at least six
 #' imputations, or read its row of `mice::pool()`. Compare `a * sex` with `a + sex`, and not `a:sex`

@@ -124,7 +124,7 @@ tidy.proximal_fit <- function(x, conf.int = TRUE, conf.level = NULL, component =
   }
   estimates <- estimates_of(x, component)
   if (!is.null(vcov)) estimates <- with_vcov(estimates, vcov, component)
-  if (!missing(exponentiate) && isFALSE(exponentiate) && isTRUE(list(...)[["parametric"]])) {
+  if (all(!missing(exponentiate), isFALSE(exponentiate), isTRUE(list(...)[["parametric"]]))) {
     estimates <- estimates_to_pool(estimates, parent.frame())
   }
   level <- check_level(conf.level %||% estimates$level, "conf.level")

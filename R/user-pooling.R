@@ -50,7 +50,13 @@ check_pooled_alike <- function(terms, first) {
 }
 
 # `mice::D1()` divides the degrees of freedom by themselves, which for infinite ones gives a p-value
-# of NaN. So a `caller` in mice gets a number that is as good as infinite.
+# of NaN. So a `caller` in mice gets a number that is as good as infinite, while that test runs. No
+# argument tells it from pooling, which must keep `Inf`.
 df_for <- function(df, caller) {
-  if (is.infinite(df) && environmentName(topenv(caller)) == "mice") 1e9 else df
+  if (is.finite(df) || environmentName(topenv(caller)) != "mice") {
+    return(df)
+  }
+  tests <- list(mice::D1, utils::getS3method("anova", "mira"))
+  is_test <- function(frame) any(vapply(tests, identical, NA, sys.function(frame)))
+  if (is.null(Find(is_test, seq_len(sys.nframe())))) df else 1e9
 }

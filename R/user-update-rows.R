@@ -98,8 +98,10 @@ has_enough_columns <- function(fit, typed, caller, same_rows) {
   row_wise <- function(recipe, label) {
     is_row_wise(recipe, label, columns, frame_values(design, label)[[1L]])
   }
-  whole <- holds_rows(design) && is.null(fit$call$subset) &&
-    design$sampling$type != "survey" && all(design$sampling$labels$time == "row order")
+  whole <- all(
+    holds_rows(design), is.null(fit$call$subset), design$sampling$type != "survey",
+    design$sampling$labels$time == "row order"
+  )
   if (whole && !is.null(fit$na.action)) {
     whole <- same_rows && design$sampling$type != "HAC" &&
       all(unlist(Map(row_wise, design$recipes, names(design$recipes))))
@@ -110,8 +112,7 @@ has_enough_columns <- function(fit, typed, caller, same_rows) {
   }, readable_objects(others, caller))
   # An older fit does not know which other columns its data had.
   known <- fit$origin$saved[["columns"]] %||% if (!is.null(fit$call$data)) name_hashes(others)
-  whole && all(lengths(columns) > 0L) && all(others %in% names(constants)) &&
-    !any(name_hashes(others) %in% known)
+  all(whole, lengths(columns) > 0L, others %in% names(constants), !name_hashes(others) %in% known)
 }
 
 # The place in a data frame of each fitted row, or `NULL` if it is not the one that was fitted.

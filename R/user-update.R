@@ -65,7 +65,7 @@ update.proximal_fit <- function(object, formula., ..., evaluate = TRUE) { # noli
   rewritten <- c(found$rebuilt, if ("data" %in% found$rebuilt) "covariates")
   check_same_arguments(fit, refit, without(kept, c("data", rewritten)))
   # The rows that the fit dropped are still missing, and a later update may need them.
-  if ("data" %in% found$rebuilt && !is.null(fit$na.action)) refit$na.action <- fit$na.action
+  if ("data" %in% found$rebuilt) refit["na.action"] <- list(fit$na.action %||% refit$na.action)
   # The data that were given to a saved fit went into the call as an object.
   if (!is.null(changes$data) && !has_objects(changes$data)) {
     refit$call$data <- without_source(changes$data)

@@ -20,7 +20,7 @@ Functions that need posterior draws, such as \code{bayestestR::hdi()}, refuse a 
 \code{mice::D1()} and \code{mice::D2()} compare two lists of nested \code{\link[=proximal_regression]{proximal_regression()}} fits, such as
 those with and without an interaction. Give the larger model first.
 
-With normal intervals a fit has infinite degrees of freedom, which \code{D1()} cannot take, so mice is
+With normal intervals a fit has infinite degrees of freedom, which \code{D1()} cannot take, so it is
 told that they are a billion. As for \code{lm()}, its p-value is right only if the number of terms
 tested, times the imputations less one, is above 4. So test one term with at least six
 imputations, or read its row of \code{mice::pool()}. Compare \code{a * sex} with \code{a + sex}, and not \code{a:sex}

@@ -1,5 +1,6 @@
 leveled <- function(data, count) {
-  transform(data, z1 = cut(rank(z1), count[1L]), w1 = cut(rank(w1), count[2L]))
+  data[c("z1", "w1")] <- Map(cut, lapply(data[c("z1", "w1")], rank), count)
+  data
 }
 
 test_that("products have one covariance, from all pairs or from the rows", {

@@ -19,7 +19,7 @@ use_calls <- alist(
   anderson_rubin = confint(fit, "por", method = "ar"), proximal_boot = proximal_boot(fit, 2),
   negative_controls = negative_controls(fit, ~w2, scale = "difference"),
   control_exposures = negative_controls(fit, exposures = ~z2, scale = "difference"),
-  sandwich = sandwich::sandwich(fit), robust_vcov = sandwich::vcovHC(fit)
+  sandwich = sandwich::sandwich(fit), robust_vcov = sandwich::vcovHC(fit, "HC0")
 )
 
 standard_methods <- alist(
@@ -34,7 +34,7 @@ other_calls <- alist(
   tidy(fit, component = "outcome_bridge"), predict(fit, type = "treatment_bridge"),
   plot(fit, type = "weights"), sandwich::estfun(fit), sandwich::bread(fit),
   sandwich::vcovCL(fit), sandwich::vcovOPG(fit),
-  sandwich::vcovHC(fit, "HC0"), sandwich::vcovHC(fit, "HC1"), sandwich::vcovBS(fit, R = 2),
+  sandwich::vcovHC(fit), sandwich::vcovHC(fit, "HC1"), sandwich::vcovBS(fit, R = 2),
   sandwich::NeweyWest(fit), sandwich::vcovHAC(fit), lmtest::coeftest(fit), lmtest::coefci(fit)
 )
 
