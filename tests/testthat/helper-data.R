@@ -1,7 +1,8 @@
 replication <- new.env(parent = environment())
 local({
   directory <- system.file("replication", package = "proxicausal")
-  for (script in c("designs.R", "studies.R", list.files(directory, "^studies-.*\\.R$"))) {
+  first <- c("designs.R", "studies.R", "hardships-designs.R", "hardships-cells.R")
+  for (script in union(first, list.files(directory, "^(studies|hardships)-.*\\.R$"))) {
     sys.source(file.path(directory, script), replication)
   }
 })

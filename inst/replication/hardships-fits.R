@@ -1,0 +1,116 @@
+# The harness's analyses of the fits' own intervals.
+
+with_outcome <- function(draw) {
+  function(study) {
+    study$data$y <- draw(study$data, study)
+    study
+  }
+}
+
+with_measurement <- with_outcome(function(data, study) {
+  study$effect * data$a + data$u + data$x + study$noise()
+})
+
+# Treatment has no effect on the events, which share a cluster's noise.
+event_index <- function(data, study) 0.5 * data$u + 0.3 * data$x + 0.2 * tanh(study$noise())
+
+with_events <- with_outcome(function(data, study) {
+  rbinom(nrow(data), 1, plogis(qlogis(study$risk) + event_index(data, study)))
+})
+
+with_counts <- with_outcome(function(data, study) {
+  rpois(nrow(data), study$risk * exp(0.3 * data$a + event_index(data, study)))
+})
+
+with_times <- function(study) {
+  data <- study$data
+  event <- rexp(nrow(data), study$risk * exp(event_index(data, study)))
+  censoring <- runif(nrow(data), 0, 3)
+  study$data[c("time", "status")] <- list(pmin(event, censoring), event <= censoring)
+  study
+}
+
+with_dose <- function(study) {
+  data <- study$data
+  study$data$dose <- 0.4 * data$u + 0.3 * data$x + rnorm(nrow(data))
+  study$data$y <- study$data$dose + data$u + data$x + study$noise()
+  study
+}
+
+# A third of the untreated become a level of their own, which has no effect.
+with_levels <- function(study) {
+  study <- with_measurement(study)
+  other <- rbinom(nrow(study$data), 1, 1 / 3)
+  study$data$level <- factor(ifelse(study$data$a == 1, 2, other), 0:2, c("p", "q", "treated"))
+  study
+}
+
+proximal_estimators <- c("pdr", "por", "pipw")
+
+effects_analysis <- function(prepare, truth, scale = "difference", ..., skip = NULL) {
+  analysis(prepare, skip = skip, function(study) {
+    fit <- fit_study(study, proximal, y ~ a, estimators = proximal_estimators, ...)
+    table <- treatment_effect(fit, scale)
+    judged_intervals(table$estimator, table, truth)
+  })
+}
+
+regression_analysis <- function(prepare, formula, truth, family = NULL, skip = NULL) {
+  analysis(prepare, skip = skip, function(study) {
+    fit <- fit_study(study, proximal_regression, formula, family = family)
+    judged_intervals("two_stage", tidy(fit), truth)
+  })
+}
+
+# The hardships that change only a measured outcome, or only the events.
+of_measurements <- c("An effect that varies", "Costs as the outcome")
+of_events <- "A rare outcome and few treated"
+survival_time <- survival::Surv(time, status) ~ a
+
+analyses <- c(analyses, list(
+  "ATE" = effects_analysis(with_measurement, 1, skip = of_events),
+  "ATT" = effects_analysis(
+    with_measurement, 1,
+    estimand = "ATT", skip = c(of_events, "An effect that varies")
+  ),
+  "Risk difference" = effects_analysis(with_events, 0, skip = of_measurements),
+  "Risk ratio" = effects_analysis(with_events, 1, "ratio", skip = of_measurements),
+  # Here the confounder is measured, and there are no proxies to be hard.
+  "Ordinary adjustment" = analysis(
+    function(study) {
+      study[c("treatment_proxies", "outcome_proxies")] <- list(NULL)
+      study$covariates <- c(study$covariates, "u")
+      if (study$risk < 0.1) with_events(replace(study, "effect", 0)) else with_measurement(study)
+    },
+    function(study) {
+      fit <- fit_study(study, proximal, y ~ a, estimators = "aipw")
+      judged_intervals("aipw", tidy(fit), max(study$effect) != 0)
+    },
+    only = c(
+      "Normal proxies", "100 clusters", "Rare diagnoses", "Few treated", of_events,
+      of_measurements, "15 unequal clusters", "Skewed weights"
+    )
+  ),
+  "Dose" = analysis(with_dose, skip = c(of_events, "Few treated", of_measurements[1]), function(study) {
+    table <- tidy(fit_study(study, proximal_dose, y ~ dose), component = "slope")
+    judged_intervals(table$term, table, 1)
+  }),
+  "Levels" = analysis(with_levels, skip = of_events, function(study) {
+    table <- treatment_effect(fit_study(study, proximal_dose, y ~ level))
+    table <- table[table$dose == "treated", ]
+    judged_intervals(table$estimator, table, 1)
+  }),
+  "Survival" = analysis(with_times, skip = of_measurements, function(study) {
+    table <- tidy(fit_study(
+      study, proximal_survival, survival_time,
+      times = 1, estimators = proximal_estimators
+    ))
+    judged_intervals(table$estimator, table, 0)
+  }),
+  "Linear regression" = regression_analysis(
+    with_measurement, y ~ a, 1, gaussian, c(of_events, "An effect that varies")
+  ),
+  "Poisson regression" = regression_analysis(with_counts, y ~ a, 0.3, poisson, of_measurements),
+  "Logistic regression" = regression_analysis(with_events, y ~ a, 0, binomial, of_measurements),
+  "Additive hazards" = regression_analysis(with_times, survival_time, 0, skip = of_measurements)
+))

@@ -1,0 +1,43 @@
+# The harness: every interval and test that the package prints, on data with each hardship of real
+# studies. hardships-designs.R has the data, hardships-cells.R the method, and each other
+# hardships-*.R some analyses.
+#
+#   Rscript inst/replication/hardships.R [pattern] [samples] [workers]
+#
+# The pattern picks cells by "hardship: analysis". A run with the default number of samples writes
+# its cells to results/hardships.csv and results/advice.csv, and any other only prints them. Each
+# sample has its own seed, so a cell comes out the same whichever others are run.
+
+library(proxicausal)
+here <- dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)))
+given <- commandArgs(trailingOnly = TRUE)
+stored_samples <- 500
+arguments <- replace(c(".", stored_samples, 2), seq_along(given), given)
+samples <- as.integer(arguments[2])
+scripts <- list.files(here, "^hardships-.*\\.R$")
+for (script in unique(c("hardships-designs.R", "hardships-cells.R", scripts))) {
+  source(file.path(here, script))
+}
+options(proxicausal.threads = 1, width = 200)
+if (future::supportsMulticore()) future::plan("multicore", workers = as.integer(arguments[3]))
+
+cells <- all_cells()
+picked <- cells[grepl(arguments[1], paste0(cells$hardship, ": ", cells$analysis)), ]
+if (nrow(picked) == 0) stop("No cell matches the pattern.")
+found <- future.apply::future_Map(
+  run_cell, picked$hardship, picked$analysis, samples,
+  future.seed = NULL, future.globals = FALSE, future.chunk.size = 1
+)
+
+for (name in c("hardships", "advice")) {
+  table <- do.call(rbind, unname(lapply(found, `[[`, name)))
+  if (!is.null(table)) print(table, digits = 2, row.names = FALSE)
+  if (samples != stored_samples) next
+  file <- file.path(here, "results", paste0(name, ".csv"))
+  key <- function(rows) paste(rows$hardship, rows$analysis)
+  if (file.exists(file)) {
+    earlier <- read.csv(file)
+    table <- rbind(table, earlier[key(earlier) %in% setdiff(key(cells), key(picked)), ])
+  }
+  write.csv(table[order(match(key(table), key(cells))), ], file, row.names = FALSE)
+}
