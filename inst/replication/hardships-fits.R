@@ -1,24 +1,24 @@
 # The harness's analyses of the fits' own intervals.
 
-with_outcome <- function(draw) {
+drawing_outcome <- function(draw) {
   function(study) {
     study$data$y <- draw(study$data, study)
     study
   }
 }
 
-with_measurement <- with_outcome(function(data, study) {
+with_measurement <- drawing_outcome(function(data, study) {
   study$effect * data$a + data$u + data$x + study$noise()
 })
 
 # Treatment has no effect on the events, which share a cluster's noise.
 event_index <- function(data, study) 0.5 * data$u + 0.3 * data$x + 0.2 * tanh(study$noise())
 
-with_events <- with_outcome(function(data, study) {
+with_binary_outcome <- drawing_outcome(function(data, study) {
   rbinom(nrow(data), 1, plogis(qlogis(study$risk) + event_index(data, study)))
 })
 
-with_counts <- with_outcome(function(data, study) {
+with_count_outcome <- drawing_outcome(function(data, study) {
   rpois(nrow(data), study$risk * exp(0.3 * data$a + event_index(data, study)))
 })
 
@@ -73,14 +73,14 @@ analyses <- c(analyses, list(
     with_measurement, 1,
     estimand = "ATT", skip = c(of_events, "An effect that varies")
   ),
-  "Risk difference" = effects_analysis(with_events, 0, skip = of_measurements),
-  "Risk ratio" = effects_analysis(with_events, 1, "ratio", skip = of_measurements),
+  "Risk difference" = effects_analysis(with_binary_outcome, 0, skip = of_measurements),
+  "Risk ratio" = effects_analysis(with_binary_outcome, 1, "ratio", skip = of_measurements),
   # Here the confounder is measured, and there are no proxies to be hard.
   "Ordinary adjustment" = analysis(
     function(study) {
       study[c("treatment_proxies", "outcome_proxies")] <- list(NULL)
       study$covariates <- c(study$covariates, "u")
-      if (study$risk < 0.1) with_events(replace(study, "effect", 0)) else with_measurement(study)
+      if (study$risk < 0.1) with_binary_outcome(replace(study, "effect", 0)) else with_measurement(study)
     },
     function(study) {
       fit <- fit_study(study, proximal, y ~ a, estimators = "aipw")
@@ -110,7 +110,7 @@ analyses <- c(analyses, list(
   "Linear regression" = regression_analysis(
     with_measurement, y ~ a, 1, gaussian, c(of_events, "An effect that varies")
   ),
-  "Poisson regression" = regression_analysis(with_counts, y ~ a, 0.3, poisson, of_measurements),
-  "Logistic regression" = regression_analysis(with_events, y ~ a, 0, binomial, of_measurements),
+  "Poisson regression" = regression_analysis(with_count_outcome, y ~ a, 0.3, poisson, of_measurements),
+  "Logistic regression" = regression_analysis(with_binary_outcome, y ~ a, 0, binomial, of_measurements),
   "Additive hazards" = regression_analysis(with_times, survival_time, 0, skip = of_measurements)
 ))
