@@ -166,7 +166,7 @@ weights_curve <- function(start, column, weighted) {
     function(value) {
       found <- solve_at(value)
       # Where a few rows carry the weights, a search from zero may end somewhere else.
-      if (isTRUE(all(found$effective > 0.02 * first$effective))) found
+      if (isTRUE(all(found$effective > pmin(0.02 * first$effective, 500)))) found
     }
   }
 }
