@@ -18,7 +18,7 @@ reference:
   - title: Fit
     contents: [proximal, proximal_dose, proximal_survival, proximal_regression, update.proximal_fit]
   - title: Describe the models and the data
-    contents: [bridge_model, proximal-variances, hac, partitions, proximal_control]
+    contents: [bridge_model, normal_scores, proximal-variances, hac, partitions, proximal_control]
   - title: Read a fit
     contents: [proximal-methods, proximal-other-packages, predict.proximal_fit, proximal_boot]
   - title: Further effects

@@ -17,15 +17,27 @@ fit_models.parametric_method <- function(method, setup, names) {
   design <- setup$design
   side_by_side(design, stats::setNames(nm = names), function(name) {
     plan <- model_plan(design, name, setup$blocks)
-    parametric_bridge(name, side_by_side(design, seq_len(max(1L, length(plan$arms))), function(j) {
-      equation <- fit_equation(setup, plan, plan$arms[j], setup$guess[[name]]$equations[[j]])
-      if (plan$efficient && equation$status == "root") {
-        refit <- if (gives_weights(equation)) with_efficient_weights else with_efficient_instruments
-        equation <- refit(setup, equation)
-      }
-      equation
-    }))
+    bridge <- fit_plan(setup, plan)
+    if (plan$kind == "outcome" || !is.null(plan$target) || has_values(bridge)) {
+      return(bridge)
+    }
+    without_rare_levels(bridge, setup, function(setup, changes) {
+      fit_plan(setup, revise(plan, merging = changes))
+    })
   })
+}
+
+fit_plan <- function(setup, plan) {
+  guesses <- setup$guess[[plan$name]]$equations
+  equations <- side_by_side(setup$design, seq_len(max(1L, length(plan$arms))), function(j) {
+    equation <- fit_equation(setup, plan, plan$arms[j], guesses[[j]])
+    if (plan$efficient && equation$status == "root") {
+      refit <- if (gives_weights(equation)) with_efficient_weights else with_efficient_instruments
+      equation <- refit(setup, equation)
+    }
+    equation
+  })
+  parametric_bridge(plan$name, equations)
 }
 
 #' @export

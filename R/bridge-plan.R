@@ -1,13 +1,14 @@
 # Which columns a model takes. `groups` are the proxies to reduce, and `arms` those to fit one by
 # one, or NULL to pool them. `weighting` multiplies each row's equations, and the `offsets` have a
-# coefficient of 1. `response` is a column to fit in place of the outcome.
+# coefficient of 1. `response` is a column to fit in place of the outcome. `merging` has the changes
+# that merging some rare levels makes to the columns.
 new_plan <- function(name, kind, link, model, instruments = model, groups = list(), arms = NULL,
                      target = NULL, efficient = FALSE, weighting = NULL, offsets = NULL,
-                     response = NULL) {
+                     response = NULL, merging = NULL) {
   list(
     name = name, kind = kind, link = link, model = model, instruments = instruments,
     groups = groups, arms = arms, target = target, efficient = efficient, weighting = weighting,
-    offsets = offsets, response = response
+    offsets = offsets, response = response, merging = merging
   )
 }
 

@@ -14,7 +14,7 @@ predict_bridge.parametric_bridge <- function(bridge, design, newdata) {
   if (new$design$n == 0L) {
     return(values)
   }
-  values[new$complete] <- bridge_values(bridge, new$design)
+  values[new$complete] <- bridge_values(bridge, without_corrections(new$design))
   unknown <- Reduce(`|`, lapply(bridge$equations, inestimable_rows, design, new$design, dropped))
   if (any(unknown)) {
     caution(

@@ -46,7 +46,7 @@ link_precision <- function(link, mean) if (link == "log") 1 / mean
 
 # Replace groups of proxy columns by their leading variates. Each of `groups` has its `columns`,
 # and the `role` whose coefficients apply.
-reduce_proxies <- function(equation, groups, proxies) {
+reduce_proxies <- function(equation, groups, proxies, store) {
   groups <- groups[lengths(lapply(groups, `[[`, "columns")) > proxies$rank]
   if (length(groups) == 0L) {
     return(equation)
@@ -60,6 +60,16 @@ reduce_proxies <- function(equation, groups, proxies) {
     mix[at, at[leading]] <- canonical[[group$role]][, leading] * equation$scale[at]
     keep[at[-leading]] <- FALSE
   }
+  equation <- with_outputs(equation, mix, keep)
+  for (group in groups[!is.null(canonical[["corrections"]])]) {
+    variates <- match(group$columns[leading], equation$outputs)
+    equation <- with_corrections(equation, store, canonical$corrections[[group$role]], variates)
+  }
+  equation
+}
+
+# The equation with the columns of a `mix` that are to `keep`.
+with_outputs <- function(equation, mix, keep) {
   revise(
     equation,
     mix = mix[, keep, drop = FALSE], sizes = kept_sizes(equation$sizes, keep),

@@ -14,13 +14,15 @@ new_setup <- function(design, store, grams = list(), blocks = design$blocks, pro
 
 fit_equation <- function(setup, plan, arm = NULL, guess = NULL) {
   design <- setup$design
-  equation <- reduce_proxies(plan_equation(setup, plan, arm), plan$groups, setup$proxies)
+  equation <- plan_equation(setup, plan, arm)
+  equation <- reduce_proxies(equation, plan$groups, setup$proxies, setup$store)
   equation <- standard_references(design, equation)
+  if (!is.null(plan$merging)) equation <- merge_levels(equation, plan$merging)
   if (gives_weights(equation) && is.null(equation$target) && length(design$gaps) > 0L) {
     return(equation)
   }
   check_equation_size(design, equation)
-  stored <- stored_rows(setup, equation)
+  stored <- if (is.null(plan$merging)) stored_rows(setup, equation)
   gram <- if (is.null(stored)) equation_gram(equation, design) else mixed_gram(stored, equation)
   screened <- screen_basis(
     equation, gram, equation$sizes, function(mixed) equation_gram(mixed, design)

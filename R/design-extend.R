@@ -51,6 +51,7 @@ design_on_rows <- function(design, rows) {
     proxy <- design$stages$proxies[[j]]
     design$stages$proxies[[j]] <- revise(proxy, censored = outcome_on_rows(proxy$censored, rows))
   }
+  if (!is.null(design[["folds"]])) design$folds <- design$folds[rows]
   revise(
     design,
     n = sum(rows), row_names = design$row_names[rows], values = take(design$values),

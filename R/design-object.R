@@ -2,7 +2,7 @@
 new_design <- function(n, row_names, outcome, treatment, sampling, control, target,
                        values, raw, inputs, recipes, roles, columns = intercept_column(),
                        blocks = list(), bridges = list(), views = NULL, gaps = NULL,
-                       comparator = NULL, parts = NULL, stages = NULL) {
+                       comparator = NULL, parts = NULL, stages = NULL, folds = NULL) {
   list(
     kind = new_kind("design_in_memory"),
     n = n, row_names = row_names, outcome = outcome, treatment = treatment, sampling = sampling,
@@ -24,7 +24,9 @@ new_design <- function(n, row_names, outcome, treatment, sampling, control, targ
     # For data in parts, how to read them and what has been summed.
     parts = parts,
     # For a two-stage regression, `new_stages()`.
-    stages = stages
+    stages = stages,
+    # Each row's fold, if the proxies' directions are cross-fitted.
+    folds = folds
   )
 }
 

@@ -6,6 +6,9 @@ design_gram.design_in_parts <- function(design, basis, arm = NULL, excluded = NU
   sum_parts(design, part_gram, basis, arm, excluded, view) / design$parts$rows
 }
 
+#' @export
+over_rows.design_in_parts <- function(design, task, ...) sum_parts(design, task, ...)
+
 part_gram <- function(design, ...) design$n * design_gram(design, ...)
 
 #' @export
@@ -142,6 +145,12 @@ part_sandwich <- function(design, influence) {
 # The covariance, from the sum of `part_sandwich()` over the parts.
 summed_vcov <- function(sampling, cross) {
   if (sampling$type == "HC3") cross else cross / (1 - 1 / sampling$units)
+}
+
+# A small matrix whose cross-product is that covariance.
+summed_influence <- function(sampling, cross) {
+  spectrum <- eigen(summed_vcov(sampling, cross), symmetric = TRUE)
+  sqrt(pmax(spectrum$values, 0)) * t(spectrum$vectors)
 }
 
 # Exact quantiles in two passes: one finds their bins, and the other the values in those.

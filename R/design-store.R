@@ -92,3 +92,9 @@ side_by_side <- function(design, items, job) UseMethod("side_by_side", design$ki
 
 #' @export
 side_by_side.design_in_memory <- function(design, items, job) lapply(items, job)
+
+# The result of `task(design, ...)`, which must be numbers that add up over the rows.
+over_rows <- function(design, task, ...) UseMethod("over_rows", design$kind)
+
+#' @export
+over_rows.design_in_memory <- function(design, task, ...) task(design, ...)

@@ -188,14 +188,21 @@ mean_influence <- function(columns, totals) {
   list(influence = influence, saturated = saturated)
 }
 
-# The `estimate` and `influence` of some means, or of their differences from others.
+# The `estimate` and `influence` of some means, or of their differences from others, and any
+# `unseen` changes to those.
 contrast_means <- function(means, plus, minus = NULL) {
   influence <- means$influence
-  if (is.null(minus)) {
-    return(list(estimate = means$estimate[plus], influence = influence[, plus, drop = FALSE]))
+  found <- if (is.null(minus)) {
+    list(estimate = means$estimate[plus], influence = influence[, plus, drop = FALSE])
+  } else {
+    list(
+      estimate = means$estimate[plus] - means$estimate[minus],
+      influence = if (!is.null(influence)) in_core(cpp_column_differences(influence, plus, minus))
+    )
   }
-  list(
-    estimate = means$estimate[plus] - means$estimate[minus],
-    influence = if (!is.null(influence)) in_core(cpp_column_differences(influence, plus, minus))
-  )
+  unseen <- means[["unseen"]]
+  if (!is.null(unseen)) {
+    found$unseen <- unseen[, plus, drop = FALSE] - if (is.null(minus)) 0 else unseen[, minus]
+  }
+  found
 }

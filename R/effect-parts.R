@@ -9,8 +9,7 @@ reduce_means.design_in_parts <- function(design, models, queries, variance) {
   # The fit will need these summaries, as it keeps no rows. Asking for them now saves a pass.
   look_up(design, part_summaries, models, summary_basis(design))
   changes <- sum_parts(design, part_influence, models, queries, totals)
-  spectrum <- eigen(summed_vcov(design$sampling, changes$cross), symmetric = TRUE)
-  root <- sqrt(pmax(spectrum$values, 0)) * t(spectrum$vectors)
+  root <- summed_influence(design$sampling, changes$cross)
   new_means(totals$sums, totals$standing, root, changes$saturated)
 }
 

@@ -64,11 +64,6 @@ whole_curves <- function(linear, censoring, curve, times) {
   matrix(values, length(times))
 }
 
-# The covariance of some curves that were `found`.
-curves_vcov <- function(design, found) {
-  design_vcov(design, found$influence) + crossprod(found$unseen)
-}
-
 # Until an arm has an event, or once it has no survivor, no row's influence shows that its curve is
 # uncertain. It then gets the variance that one more event would give. This is the size of that
 # event, with a row for each arm and a column for each estimate.

@@ -9,6 +9,7 @@ fit_conditions <- function(fit, influence) {
   c(
     dropped_columns_messages(fit, equations), overlap_warning(fit, equations),
     if (unsolved) convergence_warnings(fit, equations), weak_proxies_warning(fit),
+    many_proxies_warning(fit), rare_levels_message(fit),
     if (unsolved) no_root_warning(fit), extreme_weights_warning(fit, c("pdr", "pipw")),
     extreme_weights_warning(fit, "aipw"), leverage_message(fit), small_sample_warning(fit),
     if (is_flexible(fit)) absorbed_units_warning(fit$design, fit$models),
@@ -38,6 +39,61 @@ dropped_columns_messages <- function(fit, equations) {
     ))
   }
   records
+}
+
+rare_levels_message <- function(fit) {
+  levels <- lapply(fit$models, left_out_levels)
+  models <- names(levels)[lengths(levels) > 0L]
+  if (length(models) > 0L) {
+    levels <- unique(unlist(levels))
+    message_record(
+      "rare_levels", "Left out of the ", enumerate(model_noun(models)), ", for too few rows in an ",
+      "arm: ", enumerate(levels, 20L), ". Only a model of the outcome adjusts for ",
+      if (length(levels) > 1L) "them." else "it."
+    )
+  }
+}
+
+# For a fit whose directions overfit, and are not cross-fitted.
+many_proxies_warning <- function(fit) {
+  design <- fit$design
+  applies <- !is.null(fit$proxies) && is.null(design[["folds"]]) && any(has_default_model(design))
+  if (applies && overfits(fit$proxies)) {
+    warning_record(
+      "many_proxies",
+      paste0(
+        "The ", counted(sum(fit$proxies$canonical$widths), "proxy column"), " are too many for ",
+        "these rows, which biases the estimates toward ordinary adjustment."
+      ),
+      "Add up each side's proxies into one score, if they point the same way, or keep the few best. ",
+      "Only linear bridges on a data frame, with ten clusters if it has any, cross-fit them instead."
+    )
+  }
+}
+
+# What a fit says of an arm whose variance allows for unseen events.
+rare_outcome_records <- function(fit) {
+  unseen <- fit$means[["unseen"]]
+  if (is.null(unseen)) {
+    return(NULL)
+  }
+  arms <- which(rowSums(unseen) > 0)
+  arm <- arms[which.min(fit$means$events[arms])]
+  events <- fit$means$events[arm]
+  counted_events <- paste0(
+    "The rows", count_text(fit$design$treatment, arm), " have ",
+    if (events == 0) "no event" else counted(events, "event"), " in ",
+    ticked(fit$design$outcome$label),
+    if (events >= ample_events) ", which their weights make count as under ten"
+  )
+  allowance <- "standard errors of means and differences allow for two more."
+  if (events >= least_events) {
+    return(message_record("few_events", counted_events, ", so the ", allowance))
+  }
+  warning_record(
+    "few_events", paste0(counted_events, ", so every interval is rough."),
+    "The ", allowance, " Report the counts."
+  )
 }
 
 # The effective size in each arm of the weights of the first of some estimators, or `NULL`.

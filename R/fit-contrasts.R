@@ -3,12 +3,21 @@
 # The findings of a fit whose leading contrasts are of plain means.
 contrast_fitted_means <- function(contrasts, design, models, variance) {
   queries <- view_queries(design, unique(contrasts$keys$estimator))
-  means_findings(contrasts, design, models, estimate_means(design, models, queries, variance))
+  found <- side_by_side(design, 1:2, function(job) {
+    if (job == 1L) {
+      estimate_means(design, models, queries, variance)
+    } else if (variance && !is.null(design$treatment$arm)) {
+      rare_events(design)
+    }
+  })
+  means <- with_unseen_events(found[[1L]], found[[2L]])
+  if (!is.null(means[["unseen"]])) means$events <- found[[2L]]$events
+  means_findings(contrasts, design, models, means)
 }
 
 means_findings <- function(contrasts, design, models, means) {
   found <- contrast_of(means, contrasts)
-  new_findings(design, models, means, found$estimate, found$influence)
+  new_findings(design, models, means, found$estimate, found$influence, unseen = found$unseen)
 }
 
 # The `estimate` of some contrasts, and each row's `influence` on it.
@@ -33,7 +42,7 @@ reported_estimates <- function(fit, which = "leading", report = fit_report(fit))
   if (!identical(contrasts, report$leading)) {
     found <- contrast_of(fit$means, contrasts)
     estimate <- stats::setNames(found$estimate, contrasts$term)
-    vcov <- design_vcov(design, found$influence)
+    vcov <- found_vcov(design, found)
   }
   new_estimates(
     estimate, vcov,

@@ -1,7 +1,8 @@
 # Fit the models of a design, and estimate each mean. This is all that a refit repeats. It raises
 # errors, but only records its warnings, and those only with a `variance`. `guess` has earlier
-# models to start from.
-estimate_design <- function(design, settings, variance = TRUE, guess = NULL) {
+# models to start from. The user's `own` fit also decides whether to cross-fit, which its refits
+# follow, and is tested for faults of form.
+estimate_design <- function(design, settings, variance = TRUE, guess = NULL, own = FALSE) {
   UseMethod("estimate_design", design$kind)
 }
 
@@ -9,14 +10,14 @@ estimate_design <- function(design, settings, variance = TRUE, guess = NULL) {
 estimate_with_clock <- function(design, settings) {
   large <- design$n * length(design$columns$key) > 1e6 || length(design$outcome[["times"]]) > 100L
   if (large && holds_rows(design) && !inherits(settings$method, "flexible_method")) {
-    with_clock("Fitting", estimate_design(design, settings))
+    with_clock("Fitting", estimate_design(design, settings, own = TRUE))
   } else {
-    estimate_design(design, settings)
+    estimate_design(design, settings, own = TRUE)
   }
 }
 
 #' @export
-estimate_design.default <- function(design, settings, variance = TRUE, guess = NULL) {
+estimate_design.default <- function(design, settings, variance = TRUE, guess = NULL, own = FALSE) {
   design <- with_workspace(revise(design, control = settings$control))
   report <- design_report(design, settings$estimators)
   in_core({
@@ -28,17 +29,28 @@ estimate_design.default <- function(design, settings, variance = TRUE, guess = N
     setup <- new_setup(
       design, store, grams, screened$blocks, proxies, variance || report$needs_jacobian, guess
     )
+    setup <- cross_fitted(setup, settings, own)
+    design <- setup$design
     models <- fit_models(settings$method, setup, names)
     models <- c(models, derived_models(design$treatment, setup, models))
-    found <- report$estimate(design, models, variance)
+    # In parts, the tests of form then take no passes of their own.
+    results <- side_by_side(design, 1:2, function(job) {
+      if (job == 1L) report$estimate(design, models, variance) else if (own) form_warnings(setup, settings, models)
+    })
+    found <- results[[1L]]
   })
-  fit <- new_fit(found, report$leading$term, settings, screened$blocks, screened$dropped, proxies)
-  revise(fit, conditions = if (variance) {
-    c(
-      outcome_copy_warning(design, store, fit$blocks), found$conditions,
-      fit_conditions(fit, found$influence)
-    )
-  })
+  fit <- new_fit(
+    found, report$leading$term, settings, screened$blocks, screened$dropped, setup$proxies
+  )
+  if (!variance) {
+    return(fit)
+  }
+  conditions <- c(
+    outcome_copy_warning(design, setup$store, fit$blocks), found$conditions,
+    fit_conditions(fit, found$influence)
+  )
+  if (own) conditions <- prioritised(c(conditions, results[[2L]], rare_outcome_records(fit)))
+  revise(fit, conditions = conditions)
 }
 
 # The cross-product of every column and the outcome, in each of some arms.
@@ -69,8 +81,7 @@ read_proxies <- function(design, store, screened, settings, grams) {
 # `blocks` are the columns that screening kept, and `dropped` labels the others. `coefficients` and
 # `vcov` are those of the estimates that the fit leads with. `finish_fit()` fills in the rest.
 new_fit <- function(found, terms, settings, blocks, dropped, proxies) {
-  vcov <- if (!is.null(found$influence)) design_vcov(found$design, found$influence)
-  if (!is.null(found$unseen)) vcov <- vcov + crossprod(found$unseen)
+  vcov <- if (!is.null(found$influence)) found_vcov(found$design, found)
   if (!is.null(vcov)) dimnames(vcov) <- list(terms, terms)
   list(
     design = without_workspace(found$design), settings = settings, blocks = blocks,

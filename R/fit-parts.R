@@ -1,10 +1,11 @@
 # A fit of data in parts, which keeps sums and no rows.
 
 #' @export
-estimate_design.design_in_parts <- function(design, settings, variance = TRUE, guess = NULL) {
+estimate_design.design_in_parts <- function(design, settings, variance = TRUE, guess = NULL,
+                                            own = FALSE) {
   design <- in_passes(design, function() with_totals(design))
   in_passes(design, function() {
-    fit <- estimate_design.default(design, settings)
+    fit <- estimate_design.default(design, settings, own = own)
     fit$design$parts$summaries <- sum_parts(
       design, part_summaries, fit$models, summary_basis(design)
     )

@@ -144,7 +144,7 @@ moved_estimate_warning <- function(linear, censoring) {
       revise(linear, design = own$design), own$model, curve, signs, time, FALSE
     )$estimate
   }, numeric(length(found$estimate) / length(earlier)))
-  moves <- abs(c(t(alone)) - found$estimate) / sqrt(diag(curves_vcov(linear$design, found)))
+  moves <- abs(c(t(alone)) - found$estimate) / sqrt(diag(found_vcov(linear$design, found)))
   worst <- which.max(moves)
   if (isTRUE(moves[worst] > 0.5)) {
     warning_record(

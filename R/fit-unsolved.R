@@ -15,6 +15,8 @@ overlap_warning <- function(fit, equations) {
   gaps <- if (is.null(design$target)) {
     if (is_flexible(fit)) missing_levels(design, numeric = TRUE) else design$gaps
   }
+  # Weights that left out some rare levels have met every gap.
+  if (length(unlist(lapply(fit$models, left_out_levels))) > 0L) gaps <- NULL
   if (length(separated) + length(unidentified) + length(gaps) == 0L) {
     return(NULL)
   }
@@ -123,7 +125,8 @@ no_root_remedies <- function(fit) {
   proxies <- design$values[role_variables(design, c("treatment_proxies", "outcome_proxies"))]
   discrete <- vapply(proxies, is_discrete, NA)
   c(
-    if (any(discrete)) "the identity link (`treatment_bridge = bridge_model(link = \"identity\")`)",
+    # With the arms pooled, the identity link can be wildly unstable.
+    if (any(discrete)) "`treatment_bridge = bridge_model(link = \"identity\", by_arm = TRUE)`",
     if (can_lower_rank(fit)) "a lower `rank`", "other proxies", "`por`, which needs no weights"
   )
 }

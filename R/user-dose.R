@@ -89,7 +89,8 @@ proximal_dose <- function(formula, data, treatment_proxies, outcome_proxies, cov
   design <- revise(design, bridges = design$bridges[fitted])
   design <- complete_design(design$treatment, design, at = at, degree = degree)
   origin <- new_origin(request, environment(), parent.frame())
-  fit <- finish_fit(estimate_design(design, settings), input, request, "proximal_dose", origin)
+  fit <- estimate_with_clock(design, settings)
+  fit <- finish_fit(fit, input, request, "proximal_dose", origin)
   check_risks(fit, fit$coefficients, estimates_of(fit)$keys$estimator)
   fit
 }

@@ -21,7 +21,7 @@ counterfactual_means <- function(fit, level = 0.95) {
   keys <- list(estimator = rep(estimators, each = 2L), arm = rep(0:1, length(estimators)))
   check_risks(fit, fit$means$estimate, keys$estimator)
   estimates_table(fit_estimates(
-    fit, fit$means$estimate, standard_errors(design, fit$means$influence), keys,
+    fit, fit$means$estimate, found_errors(design, fit$means), keys,
     paste0("Counterfactual means of ", outcome_text(design), population_text(fit)),
     arms_text(design),
     tested = FALSE, level = level
@@ -156,7 +156,7 @@ compare_means <- function(fit, compared, scale, means, rows) {
     link_means(means, scale, labels), offsets + compared$views, offsets + compared$reference
   )
   list(
-    estimate = found$estimate, std_error = standard_errors(design, found$influence),
+    estimate = found$estimate, std_error = found_errors(design, found),
     small = means[["small"]]
   )
 }

@@ -126,7 +126,7 @@ banded_curves <- function(fit, curve, signs, level, transform = NULL) {
     found <- estimate_curves(linear, censoring, curve, groups[[curves$group[j]]])
     means <- transform(found)
     means$unseen <- transform(revise(found, influence = found$unseen))$influence
-    c(means["estimate"], band_errors(design, curves_vcov(design, means), count, level, normals))
+    c(means["estimate"], band_errors(design, found_vcov(design, means), count, level, normals))
   }))
 }
 

@@ -116,7 +116,7 @@ drawn_bands <- function(linear, censoring, curve, band_times, times, level) {
   curves <- whole_curves(linear, censoring, curve, times)
   do.call(rbind, lapply(1:2, function(arm) {
     found <- estimate_curves(linear, censoring, curve, both_arms[arm], band_times)
-    band <- band_errors(design, curves_vcov(design, found), length(band_times), level)
+    band <- band_errors(design, found_vcov(design, found), length(band_times), level)
     # Between the band's times the variance moves where the curve jumps, and most at large jumps.
     moved <- cumsum(diff(c(eventless_curve(curve, 0), curves[, arm]))^2)
     variances <- interpolated(moved[match(band_times, times)], band$std_error^2, moved)

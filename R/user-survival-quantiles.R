@@ -113,7 +113,7 @@ invert_curve <- function(linear, censoring, arm, steps, probs, level) {
   at <- steps$values[pmax(1L, pmin(reached(probs), open))]
   times <- sort(unique(at))
   found <- estimate_curves(linear, censoring, read_curve(design$outcome), both_arms[arm], times)
-  errors <- sqrt(diag(curves_vcov(design, found)))[match(at, times)]
+  errors <- sqrt(diag(found_vcov(design, found)))[match(at, times)]
   critical <- stats::qt((1 + level) / 2, design$sampling$df)
   # Woodruff: the density is the width of the curve's 95% interval over that of its inverse.
   low <- pmax(probs - stats::qnorm(0.975) * errors, 0)

@@ -73,6 +73,14 @@ advices <- list(
   "a lower rank" = advice("`rank = ", function(study, text) {
     with_option(rank = as.integer(sub(".*?`rank = ([0-9]+).*", "\\1", text, perl = TRUE)))(study)
   }),
+  "one score" = advice("into one score", function(study, text) {
+    for (role in c("treatment_proxies", "outcome_proxies")) {
+      score <- paste0(role, "_score")
+      study$data[[score]] <- rowSums(study$data[study[[role]]])
+      study[[role]] <- score
+    }
+    study
+  }),
   "the identity link" = advice(
     "link = \"identity\"",
     with_option(treatment_bridge = bridge_model(link = "identity", by_arm = TRUE))
