@@ -112,7 +112,18 @@ add_corrections <- function(setup, design, pairs) {
     design <- added$design
     at[[role]] <- added$at
   }
-  list(design = design, at = at)
+  list(design = with_dose_products(design, unlist(at, use.names = FALSE)), at = at)
+}
+
+# A dose's weights take each variate times each power of the dose, and so each correction too.
+with_dose_products <- function(design, at) {
+  products <- design$treatment$polynomial$products
+  if (is.null(products)) {
+    return(design)
+  }
+  added <- add_dose_products(design, at)
+  added$design$treatment$polynomial$products <- unique(rbind(products, added$products))
+  added$design
 }
 
 # For each fold and side, how the other folds' directions differ from those of all the rows, for

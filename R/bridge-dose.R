@@ -7,7 +7,9 @@ weights_plan.dose_treatment <- function(treatment, design, blocks) {
   block <- function(role) products[match(blocks[[role]], products[, 1L]), , drop = FALSE]
   shared <- c(1L, treatment$polynomial$powers, block("covariates"), block("offsets"))
   groups <- lapply(c("treatment_proxies", "outcome_proxies"), function(role) {
-    lapply(seq_len(ncol(products)), function(j) list(role = role, columns = block(role)[, j]))
+    lapply(seq_len(ncol(products)), function(j) {
+      list(role = role, columns = block(role)[, j], products = products[, c(1L, j)])
+    })
   })
   new_plan(
     "treatment_bridge", "dose", design$bridges$treatment_bridge$link,

@@ -45,7 +45,8 @@ outcome_precision <- function(setup, plan) {
 link_precision <- function(link, mean) if (link == "log") 1 / mean
 
 # Replace groups of proxy columns by their leading variates. Each of `groups` has its `columns`,
-# and the `role` whose coefficients apply.
+# and the `role` whose coefficients apply. If they are the proxies times a dose's power, `products`
+# pairs each column with its own.
 reduce_proxies <- function(equation, groups, proxies, store) {
   groups <- groups[lengths(lapply(groups, `[[`, "columns")) > proxies$rank]
   if (length(groups) == 0L) {
@@ -63,7 +64,10 @@ reduce_proxies <- function(equation, groups, proxies, store) {
   equation <- with_outputs(equation, mix, keep)
   for (group in groups[!is.null(canonical[["corrections"]])]) {
     variates <- match(group$columns[leading], equation$outputs)
-    equation <- with_corrections(equation, store, canonical$corrections[[group$role]], variates)
+    at <- canonical$corrections[[group$role]]
+    products <- group[["products"]]
+    if (!is.null(products)) at <- products[match(at, products[, 1L]), 2L]
+    equation <- with_corrections(equation, store, at, variates)
   }
   equation
 }

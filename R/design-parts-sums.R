@@ -92,6 +92,7 @@ part_counts <- function(design) {
   }
   list(
     rows = if (is.null(arm)) design$n else tabulate(arm, length(arms)), clusters = max(0L, cluster),
+    weights = if (!is.null(design$sampling$weights)) weight_sums(design),
     totals = if (!is.null(cluster)) vapply(c(0L, arms), totals, numeric(2L))
   )
 }

@@ -36,7 +36,8 @@ complete_design.dose_treatment <- function(treatment, design, at = NULL, degree 
   blocks <- revise(design$blocks, treatment = added$at[seq_len(degree)])
   design <- revise(added$design, blocks = blocks)
   if (!is.null(design$bridges$treatment_bridge)) {
-    added <- add_dose_products(design)
+    base <- unlist(design$blocks[names(design$blocks) != "treatment"], use.names = FALSE)
+    added <- add_dose_products(design, base)
     design <- added$design
     polynomial$products <- added$products
   }
@@ -108,9 +109,8 @@ dose_powers <- function(polynomial, values) {
   lapply(polynomial$variables, function(j) ((values - polynomial$centre) / polynomial$scale)^j)
 }
 
-# The products of every proxy and covariate column with each power up to the degree.
-add_dose_products <- function(design) {
-  base <- unlist(design$blocks[names(design$blocks) != "treatment"], use.names = FALSE)
+# The products of some `base` columns with each power up to the degree.
+add_dose_products <- function(design, base) {
   if (length(base) * (length(design$blocks$treatment) + 1L) > most_columns) {
     fail("The design would have over ", counted(most_columns, "column"), ". Lower `degree`.")
   }

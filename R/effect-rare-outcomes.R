@@ -7,17 +7,21 @@ added_events <- 2
 
 # The rows that differ from the outcome's least value, or from its greatest, count as events if they
 # are under a fifth of their arm. So it does not matter how an event is coded, or if it has a size.
-# The result has each arm's number of `events`, which is `Inf` if they are not rare, the `rows` and
+# The result is `NULL` if no arm's are so rare. It has each arm's number of `events`, or `Inf`, the `rows` and
 # their `effective` number, and the typical `size` of an event.
 rare_events <- function(design, rows = NULL) {
-  sums <- over_rows(design, event_sums, range(design$outcome$values), rows)
-  end <- max.col(-sums$events, "first")
+  outcome <- design$outcome$values
+  sums <- over_rows(design, event_sums, c(min(outcome), max(outcome)), rows)
+  if (all(sums$events >= 0.2 * sums$rows)) {
+    return(NULL)
+  }
+  end <- 1L + (sums$events[, 2L] < sums$events[, 1L])
   events <- sums$events[cbind(seq_along(end), end)]
   # An arm with no event takes their size from the others.
   sizes <- sqrt(sums$squares / pmax(colSums(sums$events), 1))
   list(
     events = ifelse(events < 0.2 * sums$rows, events, Inf), rows = sums$rows, size = sizes[end],
-    effective = sums$weights[, 1L]^2 / sums$weights[, 2L]
+    effective = effective_rows(design, NULL, rows %||% TRUE)
   )
 }
 
@@ -26,21 +30,17 @@ event_sums <- function(design, ends, rows) {
   arm <- rows_of(design$treatment$arm, rows)
   arms <- length(design$treatment$arms)
   counts <- tabulate(arm, arms)
-  weights <- rows_of(design$sampling$weights, rows)
-  by_arm <- function(own) c(sum(weights[arm == own]), sum(weights[arm == own]^2))
+  at_end <- function(end) tabulate(arm[outcome == end], arms)
   list(
-    rows = counts, squares = c(crossprod(outcome - ends[1L]), crossprod(outcome - ends[2L])),
-    events = counts - cbind(
-      tabulate(arm[outcome == ends[1L]], arms), tabulate(arm[outcome == ends[2L]], arms)
-    ),
-    weights = if (is.null(weights)) cbind(counts, counts) else t(vapply(seq_len(arms), by_arm, ends))
+    rows = counts, events = counts - cbind(at_end(ends[1L]), at_end(ends[2L])),
+    squares = c(crossprod(outcome - ends[1L]), crossprod(outcome - ends[2L]))
   )
 }
 
 # Some means, in order of estimator and then of arm, with the changes that `unseen` events would make
 # to them: a row for each arm. They are left as they are if no arm needs any.
 with_unseen_events <- function(means, rare) {
-  if (all(is.infinite(rare$events))) {
+  if (is.null(rare)) {
     return(means)
   }
   arm <- rep_len(seq_along(rare$events), length(means$estimate))

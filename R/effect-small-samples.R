@@ -19,17 +19,29 @@ least_sizes <- function(sampling) {
 
 kish_size <- function(weights) sum(weights)^2 / sum(weights^2)
 
+# The sums of the weights of some `rows` and of their squares, with a row for each arm.
+weight_sums <- function(design, rows = TRUE) {
+  weights <- row_weights(design) * rows
+  arm <- design$treatment$arm
+  t(vapply(seq_along(design$treatment$counts), function(own) {
+    if (!is.null(arm)) weights <- weights[arm == own]
+    c(sum(weights), sum(weights^2))
+  }, numeric(2L)))
+}
+
 # The effective size of each arm of some `rows`, under the most uneven weights of any estimator.
 effective_rows <- function(design, means, rows = TRUE) {
   treatment <- design$treatment
   sizes <- treatment$counts
-  if (is.null(treatment$arm)) {
-    plain <- isTRUE(rows) && is.null(design$sampling$weights)
-    return(if (plain) sizes else kish_size(row_weights(design) * rows))
+  # Data in parts keep their sums.
+  sums <- if (!holds_rows(design)) {
+    design$sampling$detail[["weights"]]
+  } else if (!isTRUE(rows) || !is.null(design$sampling$weights)) {
+    weight_sums(design, rows)
   }
-  if (!isTRUE(rows) || !is.null(design$sampling$weights)) {
-    weights <- row_weights(design) * rows
-    sizes <- vapply(seq_along(sizes), function(arm) kish_size(weights[treatment$arm == arm]), 0)
+  if (!is.null(sums)) sizes <- sums[, 1L]^2 / sums[, 2L]
+  if (is.null(treatment$arm)) {
+    return(sizes)
   }
   weighted <- means$effective_size
   owner <- rep_len(seq_along(sizes), length(weighted))

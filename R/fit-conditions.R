@@ -111,22 +111,28 @@ effective_sizes <- function(fit, estimators = c("pdr", "pipw")) {
   kish_size(row_weights(design) * regression$equations[[1L]]$precision)
 }
 
+# However uneven the weights, an effective size of this many rows is enough for an interval.
+ample_rows <- 1000
+
 extreme_weights_warning <- function(fit, estimators) {
   design <- fit$design
   effective <- effective_sizes(fit, estimators)
   rows <- design$treatment$counts
+  sampled <- is.null(effective) && !any(fit$settings$estimators %in% c("pdr", "pipw", "aipw")) &&
+    !identical(estimators, "aipw") && design$sampling$type == "HC0"
+  if (sampled) effective <- effective_rows(design, NULL)
   share <- effective / rows
   # The target arm of an ATT or ATC is not reweighted.
-  share[design$target] <- NA
-  worst <- which.min(share)
+  if (!sampled) share[design$target] <- NA
+  worst <- which.min(replace(share, effective >= ample_rows, NA))
   if (length(worst) == 0L || share[worst] >= 0.2) {
     return(NULL)
   }
   warning_record(
     "extreme_weights",
     paste0(
-      "The weights", if (identical(estimators, "aipw")) " of `aipw`", " are extreme: the ",
-      counted(rows[worst], "row"), count_text(design$treatment, worst),
+      "The ", if (sampled) "sampling ", "weights", if (identical(estimators, "aipw")) " of `aipw`",
+      " are extreme: the ", counted(rows[worst], "row"), count_text(design$treatment, worst),
       " have an effective sample size of ", counted(effective[worst]), "."
     ),
     "Intervals that use them may be too narrow. ",
@@ -138,11 +144,12 @@ extreme_weights_remedy <- function(fit) {
   if (is_flexible(fit)) {
     return("Try stronger proxies, or a `subset` in which both arms are common.")
   }
-  variance <- switch(fit$design$sampling$type,
-    HC0 = "Try `se_type = \"HC3\"`.",
-    HC3 = advise(fit_kinds(fit), "proximal_boot", "Check them against `proximal_boot()`.")
-  )
-  paste(c(variance, advise_flexible(fit, "For steadier weights,")), collapse = " ")
+  kinds <- fit_kinds(fit)
+  variance <- if (fit$design$sampling$type == "HC0") advise(kinds, "jackknife", "Try `se_type = \"HC3\"`.")
+  steadier <- if (any(fit$settings$estimators %in% c("pdr", "pipw", "aipw"))) {
+    advise_flexible(fit, "For steadier weights,")
+  }
+  paste(c(variance, steadier), collapse = " ")
 }
 
 # For a result that rests on the treatment bridge alone.

@@ -35,7 +35,7 @@ estimate_design.default <- function(design, settings, variance = TRUE, guess = N
     models <- c(models, derived_models(design$treatment, setup, models))
     # In parts, the tests of form then take no passes of their own.
     results <- side_by_side(design, 1:2, function(job) {
-      if (job == 1L) report$estimate(design, models, variance) else if (own) form_warnings(setup, settings, models)
+      if (job == 1L) report$estimate(design, models, variance) else if (own) form_warning(setup, settings, models)
     })
     found <- results[[1L]]
   })

@@ -1,31 +1,59 @@
 # Finding the proxies that are skewed, and saying so. Only sums and extremes are used, so data in
 # parts give the same answers.
 
-# A proxy with more skewness or kurtosis than this is far from normal.
-shape_limits <- c(skewness = 0.5, kurtosis = 6)
+# A proxy is looked at if one of its ends is this many times further from its mean than the other.
+lopsided <- 1.4
 
-# For each proxy that `normal_scores()` could change: its column `at`, its `role` and `label`, and its
-# standardised `ends`. It is a `suspect` if those are lopsided or far out, which spares most
-# symmetric proxies any more work.
+# A skewed proxy is named if the test finds a bend, or if its long tail carries the weights. A mild
+# skew often comes from the confounder itself and does no harm, so it needs stronger evidence. That of
+# a first stage is never enough.
+skew_warning <- function(setup, models) {
+  design <- setup$design
+  shapes <- proxy_shapes(setup)
+  if (length(shapes) == 0L) {
+    return(NULL)
+  }
+  weights <- models$treatment_bridge
+  found <- side_by_side(design, 1:2, function(job) {
+    if (job == 1L) {
+      return(over_rows(design, shape_sums, shapes, if (!is.null(weights) && has_values(weights)) weights))
+    }
+    # In memory the test waits until it is known to be needed. In parts it shares the passes.
+    if (!holds_rows(design)) bend_p_value(setup, models, shapes)
+  })
+  sums <- found[[1L]]
+  # A kurtosis of 6 counts as a skewness of 0.5.
+  skew <- pmax(abs(sums["cubes", ]) / sums["rows", ], (sums["fourths", ] / sums["rows", ] - 3) / 6)
+  level <- if (max(skew) > 1) 0.05 else if (max(skew) > 0.5 && has_linear_stages(design)) 0.001 else 0
+  carried <- any(skew > 1 & sums["tail", ] > 0.25 * sums["weights", ])
+  if (carried || (level > 0 && isTRUE((found[[2L]] %||% bend_p_value(setup, models, shapes)) < level))) {
+    curved_bridge_warning(design, shapes[skew > 0.5])
+  }
+}
+
+# The proxies that may be skewed, and that `normal_scores()` could change. Each has its column `at`,
+# its `role` and `label`, its `centre` and `scale`, and its standardised `ends`. Looking at the ends
+# first spares most symmetric proxies any more work.
 proxy_shapes <- function(setup) {
   design <- setup$design
   store <- setup$store
   # A proxy that has a link of its own is not taken to be linear.
-  linked <- Filter(function(proxy) proxy$link != "identity", design[["stages"]]$proxies)
+  linked <- unlist(lapply(design[["stages"]]$proxies, function(proxy) {
+    if (proxy$link != "identity") proxy$measure
+  }))
   shapes <- list()
   for (role in proxy_roles) {
-    for (at in without(setup$blocks[[role]], vapply(linked, `[[`, 0L, "measure"))) {
+    for (at in without(setup$blocks[[role]], linked)) {
       variable <- design$columns$variable[[at]]
-      values <- design$values[[variable[1L]]]
-      if (length(variable) > 1L || !is.numeric(values) || is.matrix(values)) next
+      values <- if (length(variable) == 1L) design$values[[variable]]
+      if (!is.numeric(values) || is.matrix(values)) next
       ends <- (c(min(values), max(values)) - store$centre[at]) / store$scale[at]
-      reach <- max(abs(ends))
       label <- names(design$values)[variable]
-      suspect <- (reach > 1.4 * min(abs(ends)) || reach > 6) && can_be_scored(design, label, role)
-      shapes <- c(shapes, list(list(
+      if (max(abs(ends)) < min(6, lopsided * abs(ends)) || !can_be_scored(design, label, role)) next
+      shapes[[length(shapes) + 1L]] <- list(
         at = at, role = role, label = label, centre = store$centre[at], scale = store$scale[at],
-        ends = ends, suspect = suspect
-      )))
+        ends = ends
+      )
     }
   }
   shapes
@@ -39,54 +67,33 @@ can_be_scored <- function(design, label, role) {
     !"normal_scores" %in% all.names(design$recipes[[label]]$written)
 }
 
-# The treatment proxies of a `basis`, as `values` in which each suspect is roughly its normal scores,
-# and the `powers`: the total weight, and the sums of each suspect's third and fourth powers.
-straightened_proxies <- function(design, basis, shapes) {
-  values <- basis_matrix(design, core_basis(design, basis), seq_along(basis$columns))
-  weights <- row_weights(design)
-  powers <- matrix(0, 3L, length(shapes))
-  for (j in which(vapply(shapes, `[[`, NA, "suspect"))) {
-    shape <- shapes[[j]]
-    own <- (design$values[[shape$label]] - shape$centre) / shape$scale
-    weighted <- weights * own * own
-    powers[, j] <- c(sum(weights), crossprod(weighted, own), crossprod(weighted * own, own))
-    position <- match(shape$at, basis$columns)
-    if (!is.na(position)) values[, position] <- straightened(own, shape$ends)
-  }
-  list(values = values, powers = powers)
+# A column for each shape, with the weighted sums of its powers. For a treatment proxy it also has
+# those of the squares of a `bridge`'s weights, in all rows and in those beyond 3 standard deviations.
+shape_sums <- function(design, shapes, bridge) {
+  weights <- design$sampling$weights %||% 1
+  weighted <- vapply(shapes, `[[`, "", "role") == "treatment_proxies" & !is.null(bridge)
+  squares <- if (any(weighted)) weights * bridge_values(bridge, design)^2
+  mapply(function(shape, weighted) {
+    values <- (design$values[[shape$label]] - shape$centre) / shape$scale
+    cubes <- weights * values * values * values
+    c(
+      rows = sum(weights) * design$n / length(weights), cubes = sum(cubes),
+      fourths = crossprod(cubes, values), weights = if (weighted) sum(squares) else 0,
+      tail = if (weighted) sum(squares[abs(values) > 3]) else 0
+    )
+  }, shapes, weighted)
 }
 
-# Standardised values with one long tail, as the logarithm that puts their mean midway between their
-# `ends`. Two long tails are both pulled in. Ranks would need a sort of all the rows.
-straightened <- function(values, ends) {
-  near <- min(abs(ends))
-  far <- max(abs(ends))
-  if (far < 1.4 * near) {
-    return(asinh(2 * values) / 1.5)
-  }
-  side <- sign(sum(ends))
-  start <- near^2 / (far - near)
-  side * 3 * log1p(side * values / (near + start)) / log1p(near / start)
-}
-
-# The labels of the proxies that are far from normal, named by their roles.
-skewed_proxies <- function(shapes, powers) {
-  skewed <- which(
-    abs(powers[2L, ]) > shape_limits[["skewness"]] * powers[1L, ] |
-      powers[3L, ] > shape_limits[["kurtosis"]] * powers[1L, ]
-  )
-  stats::setNames(vapply(shapes[skewed], `[[`, "", "label"), vapply(shapes[skewed], `[[`, "", "role"))
-}
-
-curved_bridge_warning <- function(design, settings, skewed) {
+curved_bridge_warning <- function(design, shapes) {
+  skewed <- vapply(shapes, `[[`, "", "label")
+  names(skewed) <- vapply(shapes, `[[`, "", "role")
   several <- length(skewed) > 1L
   warning_record(
     "curved_bridge",
     paste0(
       "The ", if (several) "proxies " else "proxy ", ticked(skewed, 6L),
-      if (several) " are" else " is", " skewed, and the ",
-      if (is.null(design[["stages"]])) "bridge" else "regression", " is not straight in ",
-      if (several) "them" else "it", ", so estimates may be biased."
+      if (several) " are" else " is", " skewed, which bends ",
+      if (is.null(design[["stages"]])) "a bridge" else "the regression", ", so estimates may be biased."
     ),
     if (holds_rows(design)) {
       scores_advice(design, skewed)
