@@ -22,20 +22,6 @@ can_cross_fit <- function(design, settings) {
     max(fold_units(design$sampling, design$n) %||% design$n) >= direction_folds
 }
 
-# The setup with cross-fitted directions if it needs them. Only the user's `own` fit draws folds, so
-# its refits are made in the same way.
-cross_fitted <- function(setup, settings, own) {
-  design <- setup$design
-  if (is.null(setup$proxies) || !any(has_default_model(design))) {
-    return(setup)
-  }
-  if (own && overfits(setup$proxies) && can_cross_fit(design, settings)) {
-    setup$design$folds <- draw_direction_folds(setup)
-  }
-  spare <- any(lengths(setup$blocks[proxy_roles]) > setup$proxies$rank)
-  if (spare && !is.null(setup$design[["folds"]])) with_cross_fitting(setup) else setup
-}
-
 # Each row's fold, which is that of its cluster. The units are put in an order that depends on their
 # values alone, and dealt in a fixed random order. So neither the order of the rows nor the user's
 # random numbers matter.

@@ -181,7 +181,8 @@ witness_rows <- function(frame, roles) {
     if (length(cell) > 1L && any(lengths(codes[labels]) > 0L)) which(!duplicated(cell))
   })
   outcome <- values[[names(roles$sets$outcome$expressions)]]
-  ranged <- c(values[c(treatment, names(frame$recipes))], lapply(unique(arm), function(one) {
+  proxies <- unlist(lapply(roles$sets[c("treatment_proxies", "outcome_proxies")], term_variables))
+  ranged <- c(values[c(treatment, proxies, names(frame$recipes))], lapply(unique(arm), function(one) {
     if (is.numeric(outcome)) replace(outcome, arm != one, NA)
   }))
   extremes <- lapply(

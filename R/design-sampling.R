@@ -62,6 +62,16 @@ jackknife_of <- function(sampling) if (sampling$type == "HC3") list(cluster = sa
 
 row_weights <- function(design) design$sampling$weights %||% rep(1, design$n)
 
+# The sums of the weights of some `rows` and of their squares, with a row for each arm.
+weight_sums <- function(design, rows = TRUE) {
+  weights <- row_weights(design) * rows
+  arm <- design$treatment$arm
+  t(vapply(seq_along(design$treatment$counts), function(own) {
+    if (!is.null(arm)) weights <- weights[arm == own]
+    c(sum(weights), sum(weights^2))
+  }, numeric(2L)))
+}
+
 design_vcov <- function(design, influence) {
   in_core(sampling_vcov(design$sampling, as.matrix(influence), design_engine(design)))
 }

@@ -98,3 +98,10 @@ over_rows <- function(design, task, ...) UseMethod("over_rows", design$kind)
 
 #' @export
 over_rows.design_in_memory <- function(design, task, ...) task(design, ...)
+
+# The cross-product of every column and the outcome, in each of some arms.
+arm_grams <- function(design, store, arms) {
+  side_by_side(design, seq_len(max(0L, arms)), function(arm) {
+    if (arm %in% arms) design_gram(design, stored_basis(store, seq_along(store$scale)), arm)
+  })
+}

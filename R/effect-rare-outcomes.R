@@ -1,8 +1,9 @@
 # The variance of a mean that rests on few events. The sandwich sees only the events that happened,
 # so an arm that by chance had fewer gets both too low a mean and too small a standard error.
 
-# An arm with fewer events than this, allowing for its weights, gets the variance of two more.
-ample_events <- 10
+# Below this many events in an arm, a normal interval is only rough. A mean's variance then gains what
+# two more would add.
+least_events <- 5L
 added_events <- 2
 
 # The rows that differ from the outcome's least value, or from its greatest, count as events if they
@@ -45,7 +46,8 @@ with_unseen_events <- function(means, rare) {
   }
   arm <- rep_len(seq_along(rare$events), length(means$estimate))
   effective <- pmin(rare$effective[arm], means$effective_size, na.rm = TRUE)
-  few <- which(rare$events[arm] * effective / rare$rows[arm] < ample_events)
+  # Weights that are more uneven than this have a warning of their own.
+  few <- which(rare$events[arm] * pmax(effective / rare$rows[arm], 1 / 3) < least_events)
   if (length(few) > 0L) {
     means$unseen <- matrix(0, length(rare$events), length(arm))
     means$unseen[cbind(arm, seq_along(arm))[few, , drop = FALSE]] <-

@@ -19,16 +19,6 @@ least_sizes <- function(sampling) {
 
 kish_size <- function(weights) sum(weights)^2 / sum(weights^2)
 
-# The sums of the weights of some `rows` and of their squares, with a row for each arm.
-weight_sums <- function(design, rows = TRUE) {
-  weights <- row_weights(design) * rows
-  arm <- design$treatment$arm
-  t(vapply(seq_along(design$treatment$counts), function(own) {
-    if (!is.null(arm)) weights <- weights[arm == own]
-    c(sum(weights), sum(weights^2))
-  }, numeric(2L)))
-}
-
 # The effective size of each arm of some `rows`, under the most uneven weights of any estimator.
 effective_rows <- function(design, means, rows = TRUE) {
   treatment <- design$treatment

@@ -72,7 +72,7 @@ many_proxies_warning <- function(fit) {
 }
 
 # What a fit says of an arm whose variance allows for unseen events.
-rare_outcome_records <- function(fit) {
+rare_outcome_warning <- function(fit) {
   unseen <- fit$means[["unseen"]]
   if (is.null(unseen)) {
     return(NULL)
@@ -80,19 +80,16 @@ rare_outcome_records <- function(fit) {
   arms <- which(rowSums(unseen) > 0)
   arm <- arms[which.min(fit$means$events[arms])]
   events <- fit$means$events[arm]
-  counted_events <- paste0(
-    "The rows", count_text(fit$design$treatment, arm), " have ",
-    if (events == 0) "no event" else counted(events, "event"), " in ",
-    ticked(fit$design$outcome$label),
-    if (events >= ample_events) ", which their weights make count as under ten"
-  )
-  allowance <- "standard errors of means and differences allow for two more."
-  if (events >= least_events) {
-    return(message_record("few_events", counted_events, ", so the ", allowance))
-  }
   warning_record(
-    "few_events", paste0(counted_events, ", so every interval is rough."),
-    "The ", allowance, " Report the counts."
+    "few_events",
+    paste0(
+      "The rows", count_text(fit$design$treatment, arm), " have ",
+      if (events == 0) "no event" else counted(events, "event"), " in ",
+      ticked(fit$design$outcome$label),
+      if (events >= least_events) ", which under their weights count as fewer than five",
+      ", so every interval is rough."
+    ),
+    "The standard errors of means and differences allow for two more events. Report the counts."
   )
 }
 

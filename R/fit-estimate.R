@@ -49,15 +49,8 @@ estimate_design.default <- function(design, settings, variance = TRUE, guess = N
     outcome_copy_warning(design, setup$store, fit$blocks), found$conditions,
     fit_conditions(fit, found$influence)
   )
-  if (own) conditions <- prioritised(c(conditions, results[[2L]], rare_outcome_records(fit)))
+  if (own) conditions <- prioritised(c(conditions, results[[2L]], rare_outcome_warning(fit)))
   revise(fit, conditions = conditions)
-}
-
-# The cross-product of every column and the outcome, in each of some arms.
-arm_grams <- function(design, store, arms) {
-  side_by_side(design, seq_len(max(0L, arms)), function(arm) {
-    if (arm %in% arms) design_gram(design, stored_basis(store, seq_along(store$scale)), arm)
-  })
 }
 
 # The proxies' summary, or `NULL` without both kinds of proxy.
@@ -76,6 +69,20 @@ read_proxies <- function(design, store, screened, settings, grams) {
     refuse_singular(names(which(default_models))[1L])
   }
   proxies
+}
+
+# The setup with cross-fitted directions if it needs them. Only the user's `own` fit draws folds, so
+# its refits are made in the same way.
+cross_fitted <- function(setup, settings, own) {
+  design <- setup$design
+  if (is.null(setup$proxies) || !any(has_default_model(design))) {
+    return(setup)
+  }
+  if (own && overfits(setup$proxies) && can_cross_fit(design, settings)) {
+    setup$design$folds <- draw_direction_folds(setup)
+  }
+  spare <- any(lengths(setup$blocks[proxy_roles]) > setup$proxies$rank)
+  if (spare && !is.null(setup$design[["folds"]])) with_cross_fitting(setup) else setup
 }
 
 # `blocks` are the columns that screening kept, and `dropped` labels the others. `coefficients` and

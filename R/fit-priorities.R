@@ -19,8 +19,8 @@ symptoms <- lapply(list(
   small_sample = "small_sample"
 ), function(kinds) paste0("proxicausal_", kinds))
 
-# Messages keep their order and come first. A warning takes in the `brief` and the classes of each of
-# its symptoms, so a handler for either still sees it.
+# Messages keep their order and come first. A warning takes in the `brief`, any `detail` and the
+# classes of each of its symptoms, so a handler for either still sees it.
 prioritised <- function(records) {
   loud <- vapply(records, `[[`, "", "type") == "warning"
   if (sum(loud) < 2L) {
@@ -49,6 +49,6 @@ with_symptom <- function(cause, symptom) {
   brief <- paste(cause$brief, symptom$brief)
   revise(
     cause,
-    class = union(cause$class, symptom$class), brief = brief, text = paste0(brief, advice)
+    class = union(cause$class, symptom$class), brief = brief, text = paste(c(paste0(brief, advice), symptom$detail), collapse = " ")
   )
 }

@@ -160,9 +160,6 @@ moved_estimate_warning <- function(linear, censoring) {
   }
 }
 
-# Below this many events in an arm, the normal interval of a comparison is only rough.
-least_events <- 5L
-
 few_events_warning <- function(design, curve) {
   outcome <- design$outcome
   times <- outcome$times

@@ -101,7 +101,14 @@ no_root_warning <- function(fit) {
   consequences <- c(
     pdr = "`pdr` now rests on the outcome bridge alone", pipw = "`pipw` has no standard error"
   )
-  warning_record(
+  detail <- paste0(
+    "The closest balance was used (imbalance ", rounded(bridge_imbalance(list(equations = rootless))),
+    "), which leaves ", ticked(worst$unbalanced), " most unbalanced.",
+    if (any(vapply(rootless, `[[`, NA, "at_bound"))) {
+      " A standardised proxy coefficient reached its bound of 10."
+    }
+  )
+  record <- warning_record(
     "no_root",
     paste0(
       "The search found no root of the treatment bridge",
@@ -109,15 +116,10 @@ no_root_warning <- function(fit) {
       ": ",
       enumerate(consequences[names(consequences) %in% fit$settings$estimators]), "."
     ),
-    "The closest balance was used (imbalance ",
-    rounded(bridge_imbalance(list(equations = rootless))), "), which ",
-    "leaves ", ticked(worst$unbalanced), " most unbalanced. ",
-    if (any(vapply(rootless, `[[`, NA, "at_bound"))) {
-      "A standardised proxy coefficient reached its bound of 10. "
-    },
-    "Try ", enumerate(no_root_remedies(fit), last = "or"), ".", rank_check_advice(fit),
+    detail, " Try ", enumerate(no_root_remedies(fit), last = "or"), ".", rank_check_advice(fit),
     advise_flexible(fit, " For bridges that always have a solution,")
   )
+  lapply(record, c, detail = detail)
 }
 
 no_root_remedies <- function(fit) {
@@ -126,7 +128,12 @@ no_root_remedies <- function(fit) {
   discrete <- vapply(proxies, is_discrete, NA)
   c(
     # With the arms pooled, the identity link can be wildly unstable.
-    if (any(discrete)) "`treatment_bridge = bridge_model(link = \"identity\", by_arm = TRUE)`",
+    if (any(discrete) && design$bridges$treatment_bridge$link != "identity") {
+      paste(
+        "the identity link in each arm",
+        "(`treatment_bridge = bridge_model(link = \"identity\", by_arm = TRUE)`)"
+      )
+    },
     if (can_lower_rank(fit)) "a lower `rank`", "other proxies", "`por`, which needs no weights"
   )
 }

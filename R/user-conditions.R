@@ -4,6 +4,10 @@
 #' keeps its warnings, and `print()` repeats them. Most say that an estimate or its interval should
 #' not be taken at face value, so report those that you cannot cure.
 #'
+#' A fit's warnings come in order of importance: first a bias, then too narrow an interval. Where one
+#' fault causes another, as weak proxies cause extreme weights, they make one warning, which has both
+#' classes and the advice for the cause.
+#'
 #' [proxicausal-package] explains the words *bridge*, *root* and *rank*. Too low a `rank` is biased,
 #' so wherever one is advised below, check it with [proxy_agreement()].
 #'
@@ -13,12 +17,19 @@
 #'   have more proxies than confounders, lower `rank`, and check that with [proxy_agreement()].
 #'   Report `confint(fit, method = "ar")`, which stays valid, and look for better proxies.
 #'   [proxy_strength()] shows which are weak.
+#' * `proxicausal_curved_bridge`: A proxy is skewed, and a test finds that the bridge is not straight
+#'   in it, or its long tail carries the weights. Estimates may be biased, and no variance mends that.
+#'   Use [normal_scores()], as the warning shows.
+#' * `proxicausal_many_proxies`: There are so many proxy columns that their combination fits the
+#'   rows' noise, which biases estimates toward ordinary adjustment. Linear bridges on a data frame
+#'   avoid that by cross-fitting. For any other fit, add up each side into one score, or keep the best.
 #' * `proxicausal_no_root`: No weights of the treatment bridge's form balance the outcome proxies
 #'   between the arms, so the closest were used. `pdr` is then right only if the outcome bridge is,
 #'   and whatever rests on the weights alone has no standard error. For a numeric dose, `pipw` is
 #'   `NA`. Try a lower `rank`, other proxies, `flexible = TRUE`, or for categorical proxies
-#'   `treatment_bridge = bridge_model(link = "identity")`. Otherwise report `por`, and do not claim
-#'   double robustness. From [proximal_boot()], it counts the replicates in which this happened.
+#'   `treatment_bridge = bridge_model(link = "identity", by_arm = TRUE)`. Otherwise report `por`,
+#'   and do not claim double robustness.
+#'   From [proximal_boot()], it counts the replicates in which this happened.
 #' * `proxicausal_not_converged`: A model was not solved, and the estimators that need it are `NA`.
 #'   If it ran out of iterations, raise `max_iterations` in [proximal_control()]. Otherwise try the
 #'   identity link, a lower `rank` or fewer terms, or merge levels with few events.
@@ -27,19 +38,22 @@
 #'   that are too narrow. Report `pdr`, or use the default instruments.
 #' * `proxicausal_stiff_pipw`: The outcome bridge is curved in a numeric dose, but `pipw` is a
 #'   polynomial of the fit's `degree` and cannot follow that curve. Raise `degree`, or report `por`.
-#' * `proxicausal_varying_effect`: A flexible fit's Anderson-Rubin interval, which assumes a
-#'   constant effect, leaves out its estimate. The proxies are not weak, so report the fit's own
-#'   interval.
+#' * `proxicausal_varying_effect`: The effect varies with the chance of treatment, so the `por` of a
+#'   bridge that pools the arms is not the average effect. Use
+#'   `outcome_bridge = bridge_model(by_arm = TRUE)`. From a flexible fit's Anderson-Rubin interval,
+#'   which assumes a constant effect, it means that the interval leaves out the estimate. The proxies
+#'   are not weak, so report the fit's own interval.
 #' * `proxicausal_empty_set`: The Anderson-Rubin interval is `NA`, because the data reject every
 #'   value of the effect. The outcome bridge has the wrong form, or a treatment proxy is invalid.
 #'   Run [specification_tests()] and [proxy_agreement()].
 #'
 #' @section Too little information:
-#' * `proxicausal_no_overlap`: Some kind of person occurs in one arm only. Estimators that use
-#'   weights are `NA`, and `por` extrapolates. Merge levels, use `subset`, or ask for the ATT or ATC
+#' * `proxicausal_no_overlap`: Some kind of person occurs in one arm only, and is too common to be
+#'   left out of the weights. Estimators that use weights are `NA`, and `por` extrapolates.
+#'   Merge levels, use `subset`, or ask for the ATT or ATC
 #'   if the warning names it. For a subgroup that lacks an arm, merge it with another.
 #' * `proxicausal_extreme_weights`: A few rows carry an arm, whose effective sample size is under
-#'   20% of its rows, so intervals may be too narrow. Look at `plot(fit, "weights")`. Use
+#'   20% of its rows and under 1,000, so intervals may be too narrow. Look at `plot(fit, "weights")`. Use
 #'   `se_type = "HC3"` or `flexible = TRUE`, or a `subset` in which both treatments are common.
 #' * `proxicausal_small_sample`: There are too few clusters, too short a series, or too few rows in
 #'   an arm or a subgroup, for the intervals to cover as often as they claim. Use `se_type = "HC3"`,
@@ -48,10 +62,10 @@
 #'   also gives it when covariates single out clusters or periods that lie in one arm.
 #' * `proxicausal_few_clusters`: The same warning has this class too when there are under ten
 #'   clusters, or when a subgroup lies in a single cluster and has no standard error.
-#' * `proxicausal_few_events`: An arm has under five events, so a comparison of the arms may be too
-#'   precise. The events are a survival fit's by one of its `times`, a negative control's, or a
+#' * `proxicausal_few_events`: An arm has under five events, so a comparison of the arms is rough. The
+#'   events are a rare outcome's, a survival fit's by one of its `times`, a negative control's, or a
 #'   regression's, overall or in a subgroup. Report the counts, and for survival each arm's interval
-#'   from [survival_curves()].
+#'   from [survival_curves()]. For a rare outcome, see [proximal-variances].
 #' * `proxicausal_no_events`: The same warning has this class too if an arm of a survival fit has no
 #'   event by the last of `times`.
 #' * `proxicausal_few_lags`: Rows of a time series stay correlated for longer than the `lags` of

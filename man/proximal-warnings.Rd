@@ -10,6 +10,10 @@ keeps its warnings, and \code{print()} repeats them. Most say that an estimate o
 not be taken at face value, so report those that you cannot cure.
 }
 \details{
+A fit's warnings come in order of importance: first a bias, then too narrow an interval. Where one
+fault causes another, as weak proxies cause extreme weights, they make one warning, which has both
+classes and the advice for the cause.
+
 \link{proxicausal-package} explains the words \emph{bridge}, \emph{root} and \emph{rank}. Too low a \code{rank} is biased,
 so wherever one is advised below, check it with \code{\link[=proxy_agreement]{proxy_agreement()}}.
 }
@@ -21,12 +25,19 @@ they say little about the confounder. Estimates may be biased and intervals too 
 have more proxies than confounders, lower \code{rank}, and check that with \code{\link[=proxy_agreement]{proxy_agreement()}}.
 Report \code{confint(fit, method = "ar")}, which stays valid, and look for better proxies.
 \code{\link[=proxy_strength]{proxy_strength()}} shows which are weak.
+\item \code{proxicausal_curved_bridge}: A proxy is skewed, and a test finds that the bridge is not straight
+in it, or its long tail carries the weights. Estimates may be biased, and no variance mends that.
+Use \code{\link[=normal_scores]{normal_scores()}}, as the warning shows.
+\item \code{proxicausal_many_proxies}: There are so many proxy columns that their combination fits the
+rows' noise, which biases estimates toward ordinary adjustment. Linear bridges on a data frame
+avoid that by cross-fitting. For any other fit, add up each side into one score, or keep the best.
 \item \code{proxicausal_no_root}: No weights of the treatment bridge's form balance the outcome proxies
 between the arms, so the closest were used. \code{pdr} is then right only if the outcome bridge is,
 and whatever rests on the weights alone has no standard error. For a numeric dose, \code{pipw} is
 \code{NA}. Try a lower \code{rank}, other proxies, \code{flexible = TRUE}, or for categorical proxies
-\code{treatment_bridge = bridge_model(link = "identity")}. Otherwise report \code{por}, and do not claim
-double robustness. From \code{\link[=proximal_boot]{proximal_boot()}}, it counts the replicates in which this happened.
+\code{treatment_bridge = bridge_model(link = "identity", by_arm = TRUE)}. Otherwise report \code{por},
+and do not claim double robustness.
+From \code{\link[=proximal_boot]{proximal_boot()}}, it counts the replicates in which this happened.
 \item \code{proxicausal_not_converged}: A model was not solved, and the estimators that need it are \code{NA}.
 If it ran out of iterations, raise \code{max_iterations} in \code{\link[=proximal_control]{proximal_control()}}. Otherwise try the
 identity link, a lower \code{rank} or fewer terms, or merge levels with few events.
@@ -35,9 +46,11 @@ weights do not balance the arms. Results from them alone, such as \code{pipw}, c
 that are too narrow. Report \code{pdr}, or use the default instruments.
 \item \code{proxicausal_stiff_pipw}: The outcome bridge is curved in a numeric dose, but \code{pipw} is a
 polynomial of the fit's \code{degree} and cannot follow that curve. Raise \code{degree}, or report \code{por}.
-\item \code{proxicausal_varying_effect}: A flexible fit's Anderson-Rubin interval, which assumes a
-constant effect, leaves out its estimate. The proxies are not weak, so report the fit's own
-interval.
+\item \code{proxicausal_varying_effect}: The effect varies with the chance of treatment, so the \code{por} of a
+bridge that pools the arms is not the average effect. Use
+\code{outcome_bridge = bridge_model(by_arm = TRUE)}. From a flexible fit's Anderson-Rubin interval,
+which assumes a constant effect, it means that the interval leaves out the estimate. The proxies
+are not weak, so report the fit's own interval.
 \item \code{proxicausal_empty_set}: The Anderson-Rubin interval is \code{NA}, because the data reject every
 value of the effect. The outcome bridge has the wrong form, or a treatment proxy is invalid.
 Run \code{\link[=specification_tests]{specification_tests()}} and \code{\link[=proxy_agreement]{proxy_agreement()}}.
@@ -47,11 +60,12 @@ Run \code{\link[=specification_tests]{specification_tests()}} and \code{\link[=p
 \section{Too little information}{
 
 \itemize{
-\item \code{proxicausal_no_overlap}: Some kind of person occurs in one arm only. Estimators that use
-weights are \code{NA}, and \code{por} extrapolates. Merge levels, use \code{subset}, or ask for the ATT or ATC
+\item \code{proxicausal_no_overlap}: Some kind of person occurs in one arm only, and is too common to be
+left out of the weights. Estimators that use weights are \code{NA}, and \code{por} extrapolates.
+Merge levels, use \code{subset}, or ask for the ATT or ATC
 if the warning names it. For a subgroup that lacks an arm, merge it with another.
 \item \code{proxicausal_extreme_weights}: A few rows carry an arm, whose effective sample size is under
-20\% of its rows, so intervals may be too narrow. Look at \code{plot(fit, "weights")}. Use
+20\% of its rows and under 1,000, so intervals may be too narrow. Look at \code{plot(fit, "weights")}. Use
 \code{se_type = "HC3"} or \code{flexible = TRUE}, or a \code{subset} in which both treatments are common.
 \item \code{proxicausal_small_sample}: There are too few clusters, too short a series, or too few rows in
 an arm or a subgroup, for the intervals to cover as often as they claim. Use \code{se_type = "HC3"},
@@ -60,10 +74,10 @@ series, read the intervals as too narrow. \link{proximal-variances} gives the li
 also gives it when covariates single out clusters or periods that lie in one arm.
 \item \code{proxicausal_few_clusters}: The same warning has this class too when there are under ten
 clusters, or when a subgroup lies in a single cluster and has no standard error.
-\item \code{proxicausal_few_events}: An arm has under five events, so a comparison of the arms may be too
-precise. The events are a survival fit's by one of its \code{times}, a negative control's, or a
+\item \code{proxicausal_few_events}: An arm has under five events, so a comparison of the arms is rough. The
+events are a rare outcome's, a survival fit's by one of its \code{times}, a negative control's, or a
 regression's, overall or in a subgroup. Report the counts, and for survival each arm's interval
-from \code{\link[=survival_curves]{survival_curves()}}.
+from \code{\link[=survival_curves]{survival_curves()}}. For a rare outcome, see \link{proximal-variances}.
 \item \code{proxicausal_no_events}: The same warning has this class too if an arm of a survival fit has no
 event by the last of \code{times}.
 \item \code{proxicausal_few_lags}: Rows of a time series stay correlated for longer than the \code{lags} of

@@ -52,6 +52,11 @@ with_option <- function(...) {
   }
 }
 
+# One split into folds is five times as quick as the default, and no more accurate.
+made_flexible <- with_option(
+  flexible = TRUE, estimators = "pdr", control = proximal_control(repeats = 1)
+)
+
 # Each piece of advice that a warning gives: the `words` that it is known by, and how to `follow` it.
 # A `slow` one is tried alone in a tenth of the samples.
 advice <- function(words, follow, slow = FALSE) list(words = words, follow = follow, slow = slow)
@@ -85,10 +90,18 @@ advices <- list(
     "link = \"identity\"",
     with_option(treatment_bridge = bridge_model(link = "identity", by_arm = TRUE))
   ),
-  "flexible bridges" = advice(
-    "flexible = TRUE", with_option(flexible = TRUE, estimators = "pdr"),
-    slow = TRUE
-  )
+  "a subset" = advice("with `subset`", function(study, text) {
+    named <- Filter(function(term) grepl(paste0("`", term, "`"), text), study$covariates)
+    for (term in named) {
+      values <- study$data[[term]]
+      if (all(values %in% 0:1)) study$data <- study$data[values == 0, ]
+    }
+    study
+  }),
+  "each arm's interval" = advice("each arm's own interval", function(study, text) {
+    replace(study, "by_curves", TRUE)
+  }),
+  "flexible bridges" = advice("flexible = TRUE", made_flexible, slow = TRUE)
 )
 
 # An analysis's `results`, and the `classes` and `texts` of its warnings in order. A refusal counts
@@ -122,25 +135,21 @@ advice_in <- function(texts) {
 }
 
 # One sample: the `first` attempt, one after `each` piece of its advice alone, and the `last`, by a
-# reader who keeps taking the first piece that they have not yet taken.
+# reader who takes the first piece that changes anything, up to four times.
 run_sample <- function(hardship, analysis, with_slow) {
   study <- analysis$prepare(hardship$draw())
   first <- last <- attempt(analysis, study)
-  follow <- function(name, study, found) {
-    advices[[name]]$follow(study, paste(found$texts, collapse = " "))
+  followed <- function(study, found, slow = FALSE) {
+    given <- Filter(function(one) slow || !one$slow, advices[advice_in(found$texts)])
+    changed <- lapply(given, function(one) one$follow(study, paste(found$texts, collapse = " ")))
+    Filter(function(other) !identical(other, study), changed)
   }
-  quick <- names(Filter(function(one) !one$slow, advices))
-  given <- advice_in(first$texts)
-  each <- lapply(setNames(nm = given[with_slow | given %in% quick]), function(name) {
-    attempt(analysis, follow(name, study, first))
-  })
-  taken <- NULL
-  repeat {
-    name <- setdiff(intersect(advice_in(last$texts), quick), taken)[1]
-    if (is.na(name)) break
-    study <- follow(name, study, last)
-    last <- if (is.null(taken)) each[[name]] else attempt(analysis, study)
-    taken <- c(taken, name)
+  each <- lapply(followed(study, first, with_slow), attempt, analysis = analysis)
+  for (round in 1:4) {
+    changed <- followed(study, last)
+    if (length(changed) == 0) break
+    study <- changed[[1]]
+    last <- if (round == 1) each[[names(changed)[1]]] else attempt(analysis, study)
   }
   list(first = first, each = each, last = last)
 }
@@ -164,40 +173,68 @@ performance <- function(attempts, quantities, suffix = "") {
   setNames(lapply(found, signif, 3), paste0(names(found), suffix))
 }
 
-# Two tables for one cell. `hardships` has a row for each quantity, with the shares `warned` of
-# anything and `misled`: wrong, with no warning that names the hardship. Then come its performance as
-# first fitted, and after the advice. `advice` compares those for each piece alone, on the samples in
-# which it was given.
-run_cell <- function(hardship, analysis, samples) {
-  codes <- utf8ToInt(paste(hardship, analysis))
-  runs <- lapply(seq_len(samples), function(j) {
-    set.seed(sum(codes * seq_along(codes)) %% 1e5 * 1e4 + j)
-    run_sample(hardships[[hardship]], analyses[[analysis]], j %% 10 == 0)
-  })
+# A row for each quantity, with the shares `warned` of anything and `misled`: wrong, with no warning
+# that names the hardship. Then come its performance as first fitted, and after the advice.
+summarise_runs <- function(runs, named) {
   first <- lapply(runs, `[[`, "first")
-  quantity <- unique(unlist(lapply(first, function(one) rownames(one$results))))
-  if (is.null(quantity)) stop(hardship, ": ", analysis, " is always refused. ", first[[1]]$texts)
-  named <- vapply(first, function(one) any(unlist(one$classes) %in% hardships[[hardship]]$named), NA)
-  wrong <- gathered(first, quantity, "right") %in% 0
-  by_advice <- lapply(names(advices), function(advice) {
+  quantity <- unique(unlist(lapply(runs, function(run) rownames(run$last$results))))
+  if (is.null(quantity)) stop("Every sample was refused. ", first[[1]]$texts)
+  told <- vapply(first, function(one) any(unlist(one$classes) %in% named), NA)
+  wrong <- matrix(gathered(first, quantity, "right") %in% 0, length(runs))
+  data.frame(
+    quantity,
+    samples = length(runs), sound = is.null(named),
+    warned = signif(mean(lengths(lapply(first, `[[`, "texts")) > 0), 3),
+    misled = signif(colMeans(wrong & !told), 3), performance(first, quantity),
+    performance(lapply(runs, `[[`, "last"), quantity, "_after")
+  )
+}
+
+# The performance before and after each piece of advice alone, in the samples where it was given.
+summarise_advice <- function(runs, quantity) {
+  do.call(rbind, lapply(names(advices), function(advice) {
     given <- Filter(function(run) advice %in% names(run$each), runs)
-    if (length(given) == 0) {
-      return(NULL)
+    if (length(given) > 0) {
+      data.frame(
+        advice, quantity,
+        samples = length(given), performance(lapply(given, `[[`, "first"), quantity),
+        performance(lapply(given, function(run) run$each[[advice]]), quantity, "_after")
+      )
     }
-    data.frame(
-      hardship, analysis, advice, quantity,
-      samples = length(given), performance(lapply(given, `[[`, "first"), quantity),
-      performance(lapply(given, function(run) run$each[[advice]]), quantity, "_after")
-    )
-  })
+  }))
+}
+
+goals <- c(misled = 0.08, right_after = 0.9, warned = 0.1)
+
+# By how many of its standard errors each row of a summary meets each goal. Only a sound design has a
+# goal for its warnings.
+margins <- function(table) {
+  margin <- function(name, sign, count = table$samples) {
+    sign * (table[[name]] - goals[[name]]) / sqrt(goals[[name]] * (1 - goals[[name]]) / count)
+  }
+  cbind(
+    misled = margin("misled", -1),
+    right_after = margin("right_after", 1, table$samples * table$answered_after),
+    warned = ifelse(table$sound, margin("warned", -1), Inf)
+  )
+}
+
+# The two summaries of a cell. It gets more samples, a `batch` at a time up to the `most`, while any
+# figure is within 1.5 standard errors of its goal.
+run_cell <- function(hardship, analysis, batch, most = batch) {
+  codes <- utf8ToInt(paste(hardship, analysis))
+  runs <- list()
+  repeat {
+    runs <- c(runs, lapply(length(runs) + seq_len(batch), function(j) {
+      set.seed(sum(codes * seq_along(codes)) %% 1e5 * 1e4 + j)
+      run_sample(hardships[[hardship]], analyses[[analysis]], j %% 10 == 0)
+    }))
+    table <- summarise_runs(runs, hardships[[hardship]]$named)
+    if (length(runs) >= most || all(abs(margins(table)) > 1.5, na.rm = TRUE)) break
+  }
+  by_advice <- summarise_advice(runs, table$quantity)
   list(
-    hardships = data.frame(
-      hardship, analysis, quantity, samples,
-      sound = is.null(hardships[[hardship]]$named),
-      warned = mean(lengths(lapply(first, `[[`, "texts")) > 0),
-      misled = colMeans(matrix(wrong & !named, samples)), performance(first, quantity),
-      performance(lapply(runs, `[[`, "last"), quantity, "_after")
-    ),
-    advice = do.call(rbind, by_advice)
+    hardships = cbind(hardship, analysis, table),
+    advice = if (!is.null(by_advice)) cbind(hardship, analysis, by_advice)
   )
 }

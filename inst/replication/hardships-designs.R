@@ -6,9 +6,11 @@
 #   arguments of the fit. Advice changes these.
 # * `z()` and `w()` draw one more proxy of a confounder, and `noise()` draws an outcome's error.
 # * `risk` is that of a binary outcome in an average person, and `effect` is each row's own.
+# * `proxy_family` is for a regression, where the values would not settle it.
 new_study <- function(n = 2000, treated = 0, u = rnorm(n), x = rnorm(n), z = measured, w = z,
                       proxies = 1, noise = function() rnorm(n), risk = 0.3, odds = 0.8 * u + 0.3 * x,
-                      effect = 1, columns = NULL, covariates = "x", options = list()) {
+                      effect = 1, columns = NULL, covariates = "x", options = list(),
+                      proxy_family = NULL) {
   data <- list(u = u, x = x, a = rbinom(n, 1, plogis(treated + odds)))
   sides <- list(z = paste0("z", seq_len(proxies)), w = paste0("w", seq_len(proxies)))
   for (name in sides$z) data[[name]] <- z(u)
@@ -16,7 +18,7 @@ new_study <- function(n = 2000, treated = 0, u = rnorm(n), x = rnorm(n), z = mea
   list(
     data = list2DF(c(data, columns)), treatment_proxies = sides$z, outcome_proxies = sides$w,
     covariates = covariates, options = options, z = z, w = w, noise = noise, risk = risk,
-    effect = effect
+    effect = effect, proxy_family = proxy_family
   )
 }
 
@@ -58,7 +60,8 @@ too_little <- c("small_sample", "extreme_weights", "few_events")
 hardships <- list(
   "Normal proxies" = hardship(new_study),
   "A skewed covariate" = hardship(function() new_study(x = rexp(2000) - 1)),
-  "Five-point scales" = hardship(function() new_study(z = five_points)),
+  "A skewed confounder" = hardship(function() new_study(u = (rgamma(2000, 4) - 4) / 2)),
+  "Five-point scales" = hardship(function() new_study(z = five_points, proxy_family = gaussian)),
   "Binary proxies of a binary confounder" = hardship(function() {
     new_study(u = sample(c(-1, 1), 2000, TRUE), z = common_code)
   }),
@@ -71,9 +74,6 @@ hardships <- list(
   ),
   "Values with a detection limit" = hardship(function() new_study(z = detected), "curved_bridge"),
   "Counts of visits" = hardship(function() new_study(z = visits), "curved_bridge"),
-  "A skewed confounder" = hardship(
-    function() new_study(u = (rgamma(2000, 4) - 4) / 2), "curved_bridge"
-  ),
   "Forty sparse codes a side" = hardship(
     function() new_study(1500, z = sparse_code, proxies = 40, options = list(rank = 1)),
     c("many_proxies", "weak_proxies")
@@ -83,7 +83,7 @@ hardships <- list(
     diagnoses <- replicate(8, rbinom(2000, 1, 0.002), simplify = FALSE)
     names(diagnoses) <- paste0("diagnosis", 1:8)
     new_study(columns = diagnoses, covariates = c("x", names(diagnoses)))
-  }, "no_overlap"),
+  }, c("no_overlap", "separation")),
   "Few treated" = hardship(function() new_study(1000, -3.3), too_little),
   "A rare outcome and few treated" = hardship(
     function() new_study(3000, -2.5, risk = 0.007), too_little
@@ -100,5 +100,5 @@ hardships <- list(
     function() clustered_study(rep(c(40, 100, 260), 5)), too_little
   ),
   "Skewed weights" = hardship(function() weighted_study(exp(rnorm(2000, 0, 1.5))), too_little),
-  "One code a side" = hardship(function() new_study(z = common_code), "coarse_proxies")
+  "One code a side" = hardship(function() new_study(z = common_code), "no_root")
 )

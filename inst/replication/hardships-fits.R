@@ -24,7 +24,9 @@ with_count_outcome <- drawing_outcome(function(data, study) {
 
 with_times <- function(study) {
   data <- study$data
-  event <- rexp(nrow(data), study$risk * exp(event_index(data, study)))
+  rate <- study$risk * exp(event_index(data, study))
+  event <- rexp(nrow(data), rate)
+  study$survival <- mean(exp(-rate))
   censoring <- runif(nrow(data), 0, 3)
   study$data[c("time", "status")] <- list(pmin(event, censoring), event <= censoring)
   study
@@ -47,17 +49,16 @@ with_levels <- function(study) {
 
 proximal_estimators <- c("pdr", "por", "pipw")
 
-effects_analysis <- function(prepare, truth, scale = "difference", ..., skip = NULL) {
-  analysis(prepare, skip = skip, function(study) {
-    fit <- fit_study(study, proximal, y ~ a, estimators = proximal_estimators, ...)
-    table <- treatment_effect(fit, scale)
-    judged_intervals(table$estimator, table, truth)
+effects_analysis <- function(..., skip) {
+  analysis(with_measurement, skip = skip, function(study) {
+    table <- tidy(fit_study(study, proximal, y ~ a, estimators = proximal_estimators, ...))
+    judged_intervals(table$term, table, 1)
   })
 }
 
 regression_analysis <- function(prepare, formula, truth, family = NULL, skip = NULL) {
   analysis(prepare, skip = skip, function(study) {
-    fit <- fit_study(study, proximal_regression, formula, family = family)
+    fit <- fit_study(study, proximal_regression, formula, family = family, proxy_family = study$proxy_family)
     judged_intervals("two_stage", tidy(fit), truth)
   })
 }
@@ -68,13 +69,21 @@ of_events <- "A rare outcome and few treated"
 survival_time <- survival::Surv(time, status) ~ a
 
 analyses <- c(analyses, list(
-  "ATE" = effects_analysis(with_measurement, 1, skip = of_events),
-  "ATT" = effects_analysis(
-    with_measurement, 1,
-    estimand = "ATT", skip = c(of_events, "An effect that varies")
+  "ATE" = effects_analysis(skip = of_events),
+  "ATT" = effects_analysis(estimand = "ATT", skip = c(of_events, "An effect that varies")),
+  "Flexible bridges" = analysis(
+    function(study) made_flexible(with_measurement(study)),
+    function(study) judged_intervals("pdr", tidy(fit_study(study, proximal, y ~ a)), 1),
+    only = c("Normal proxies", "Skewed laboratory values", "Counts of visits", "Few treated")
   ),
-  "Risk difference" = effects_analysis(with_binary_outcome, 0, skip = of_measurements),
-  "Risk ratio" = effects_analysis(with_binary_outcome, 1, "ratio", skip = of_measurements),
+  "Binary outcome" = analysis(with_binary_outcome, skip = of_measurements, function(study) {
+    fit <- fit_study(study, proximal, y ~ a, estimators = proximal_estimators)
+    ratios <- treatment_effect(fit, "ratio")
+    rbind(
+      judged_intervals(ratios$estimator, tidy(fit), 0),
+      judged_intervals(paste(ratios$estimator, "ratio"), ratios, 1)
+    )
+  }),
   # Here the confounder is measured, and there are no proxies to be hard.
   "Ordinary adjustment" = analysis(
     function(study) {
@@ -101,11 +110,15 @@ analyses <- c(analyses, list(
     judged_intervals(table$estimator, table, 1)
   }),
   "Survival" = analysis(with_times, skip = of_measurements, function(study) {
-    table <- tidy(fit_study(
+    fit <- fit_study(
       study, proximal_survival, survival_time,
       times = 1, estimators = proximal_estimators
-    ))
-    judged_intervals(table$estimator, table, 0)
+    )
+    if (is.null(study$by_curves)) {
+      return(judged_intervals(proximal_estimators, tidy(fit), 0))
+    }
+    treated <- subset(survival_curves(fit), arm == 1)
+    judged_intervals(treated$estimator, treated, study$survival)
   }),
   "Linear regression" = regression_analysis(
     with_measurement, y ~ a, 1, gaussian, c(of_events, "An effect that varies")

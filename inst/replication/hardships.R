@@ -4,35 +4,35 @@
 #
 #   Rscript inst/replication/hardships.R [pattern] [samples] [workers]
 #
-# The pattern picks cells by "hardship: analysis". A run with the default number of samples writes
-# its cells to results/hardships.csv and results/advice.csv, and any other only prints them. Each
+# The pattern picks cells by "hardship: analysis". With `samples`, it only prints them. Without, each
+# gets from 200 to 1,200 samples, and is written to results/hardships.csv and results/advice.csv. Each
 # sample has its own seed, so a cell comes out the same whichever others are run.
 
 library(proxicausal)
 here <- dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)))
 given <- commandArgs(trailingOnly = TRUE)
-stored_samples <- 500
-arguments <- replace(c(".", stored_samples, 2), seq_along(given), given)
-samples <- as.integer(arguments[2])
+arguments <- replace(c(".", NA, 2), seq_along(given), given)
+stored <- arguments[2] %in% c(NA, "NA")
+samples <- if (stored) c(200, 1200) else rep(as.integer(arguments[2]), 2)
 scripts <- list.files(here, "^hardships-.*\\.R$")
 for (script in unique(c("hardships-designs.R", "hardships-cells.R", scripts))) {
   source(file.path(here, script))
 }
-options(proxicausal.threads = 1, width = 200)
+options(proxicausal.threads = 1, width = 250)
 if (future::supportsMulticore()) future::plan("multicore", workers = as.integer(arguments[3]))
 
 cells <- all_cells()
 picked <- cells[grepl(arguments[1], paste0(cells$hardship, ": ", cells$analysis)), ]
 if (nrow(picked) == 0) stop("No cell matches the pattern.")
 found <- future.apply::future_Map(
-  run_cell, picked$hardship, picked$analysis, samples,
+  run_cell, picked$hardship, picked$analysis, samples[1], samples[2],
   future.seed = NULL, future.globals = FALSE, future.chunk.size = 1
 )
 
 for (name in c("hardships", "advice")) {
   table <- do.call(rbind, unname(lapply(found, `[[`, name)))
   if (!is.null(table)) print(table, digits = 2, row.names = FALSE)
-  if (samples != stored_samples) next
+  if (!stored) next
   file <- file.path(here, "results", paste0(name, ".csv"))
   key <- function(rows) paste(rows$hardship, rows$analysis)
   if (file.exists(file)) {

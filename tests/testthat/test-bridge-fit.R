@@ -50,7 +50,9 @@ test_that("what rests on the weights alone warns and has no standard error", {
 
 test_that("a binary proxy with no root suggests the identity link, and reports the bound", {
   binary <- transform(rootless, z1 = factor(z1 > 0))
-  expect_caution(rootless_fit(binary), "no_root", "bound of 10.*identity link")
+  expect_caution(rootless_fit(binary), "no_root", "are weak.*bound of 10")
+  binary$z1 <- withr::with_seed(1, factor(binary$u + 2.5 * rnorm(600) > 0))
+  expect_caution(rootless_fit(binary), "no_root", "identity link.*by_arm = TRUE")
   fit <- quietly(
     rootless_fit(binary, treatment_bridge = bridge_model(link = "identity", by_arm = TRUE))
   )

@@ -8,7 +8,9 @@ refitted_violations <- function(fit_to, data, table) {
       data[[proxy]] <- data[[proxy]] - value * data$a
     }
     fit <- quietly(fit_to(data))
-    data.frame(tidy(fit)[c("estimate", "std.error")], note = refit_note(fit))
+    # A note names each symptom, which the user's own fit joins to its cause.
+    note <- refit_note(estimate_design(fit$design, fit$settings))
+    data.frame(tidy(fit)[c("estimate", "std.error")], note = note)
   }, cases$violation, cases$proxy, cases$value))
 }
 
