@@ -73,6 +73,7 @@ with_cross_fitting <- function(setup) {
   proxies$f_statistic <- min(strengths) * proxies$f_statistic /
     cragg_donald(proxies$canonical, proxies$rank)
   proxies[c("all_rows", "arms")] <- list(pairs[[1L]], pairs[-1L])
+  design$directions <- proxies
   revise(setup, design = design, store = store, grams = grams, proxies = proxies)
 }
 

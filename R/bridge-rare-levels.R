@@ -29,8 +29,11 @@ without_rare_levels <- function(bridge, setup, refit) {
 
 # For each discrete covariate, its `levels` and a matrix of their `rows`, with a column for each arm.
 covariate_counts <- function(design, blocks) {
-  levels <- lapply(Filter(is_discrete, design$values[column_variables(design, blocks$covariates)]), unique)
-  levels <- lapply(levels, sort)
+  labels <- c(column_variables(design, blocks$covariates), unlist(lapply(design$gaps, function(gap) {
+    names(gap$cell)
+  })))
+  discrete <- Filter(is_discrete, design$values[unique(labels)])
+  levels <- lapply(discrete, function(values) sort(unique(values)))
   if (length(levels) > 0L) {
     Map(list, levels = levels, rows = over_rows(design, count_levels, levels))
   }

@@ -2,7 +2,8 @@
 new_design <- function(n, row_names, outcome, treatment, sampling, control, target,
                        values, raw, inputs, recipes, roles, columns = intercept_column(),
                        blocks = list(), bridges = list(), views = NULL, gaps = NULL,
-                       comparator = NULL, parts = NULL, stages = NULL, folds = NULL) {
+                       comparator = NULL, parts = NULL, stages = NULL, folds = NULL,
+                       directions = NULL) {
   list(
     kind = new_kind("design_in_memory"),
     n = n, row_names = row_names, outcome = outcome, treatment = treatment, sampling = sampling,
@@ -25,8 +26,8 @@ new_design <- function(n, row_names, outcome, treatment, sampling, control, targ
     parts = parts,
     # For a two-stage regression, `new_stages()`.
     stages = stages,
-    # Each row's fold, if the proxies' directions are cross-fitted.
-    folds = folds
+    # If the proxies' directions are cross-fitted, each row's fold and the proxies' summary.
+    folds = folds, directions = directions
   )
 }
 

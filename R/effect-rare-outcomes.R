@@ -47,7 +47,7 @@ with_unseen_events <- function(means, rare) {
   arm <- rep_len(seq_along(rare$events), length(means$estimate))
   effective <- pmin(rare$effective[arm], means$effective_size, na.rm = TRUE)
   # Weights that are more uneven than this have a warning of their own.
-  few <- which(rare$events[arm] * pmax(effective / rare$rows[arm], 1 / 3) < least_events)
+  few <- which(round(rare$events[arm] * pmax(effective / rare$rows[arm], 1 / 3)) < least_events)
   if (length(few) > 0L) {
     means$unseen <- matrix(0, length(rare$events), length(arm))
     means$unseen[cbind(arm, seq_along(arm))[few, , drop = FALSE]] <-

@@ -76,7 +76,10 @@ model_fields <- function(fit) {
     "Treatment proxies" = terms("treatment_proxies", 6L),
     "Outcome proxies" = terms("outcome_proxies", 6L),
     Rank = if (rests_on_proxies(design) && any(widths > fit$proxies$rank)) {
-      paste0(fit$proxies$rank, if (identical(fit$settings$rank, "auto")) rank_test_text(design))
+      paste0(
+        fit$proxies$rank, if (identical(fit$settings$rank, "auto")) rank_test_text(design),
+        if (!is.null(design[["folds"]])) " (cross-fitted)"
+      )
     },
     Covariates = terms("covariates", 4L),
     Offset = offset_text(design),

@@ -81,6 +81,10 @@ cross_fitted <- function(setup, settings, own) {
   if (own && overfits(setup$proxies) && can_cross_fit(design, settings)) {
     setup$design$folds <- draw_direction_folds(setup)
   }
+  # Reweighted rows would add their own noise to the directions, so the bootstrap keeps the fit's.
+  if (!setup$variance && !is.null(design[["directions"]])) {
+    return(revise(setup, proxies = design$directions))
+  }
   spare <- any(lengths(setup$blocks[proxy_roles]) > setup$proxies$rank)
   if (spare && !is.null(setup$design[["folds"]])) with_cross_fitting(setup) else setup
 }

@@ -13,20 +13,20 @@ skew_warning <- function(setup, models) {
   if (length(shapes) == 0L) {
     return(NULL)
   }
-  weights <- models$treatment_bridge
-  found <- side_by_side(design, 1:2, function(job) {
-    if (job == 1L) {
-      return(over_rows(design, shape_sums, shapes, if (!is.null(weights) && has_values(weights)) weights))
-    }
-    # In memory the test waits until it is known to be needed. In parts it shares the passes.
-    if (!holds_rows(design)) bend_p_value(setup, models, shapes)
+  # Weak proxies make extreme weights by themselves.
+  weights <- if (setup$proxies$f_statistic >= weak_f) models$treatment_bridge
+  # In memory the test waits until it is known to be needed. In parts it shares the passes.
+  found <- side_by_side(design, seq_len(2L - holds_rows(design)), function(job) {
+    switch(job, over_rows(design, shape_sums, shapes, weights), bend_p_value(setup, models, shapes))
   })
   sums <- found[[1L]]
   # A kurtosis of 6 counts as a skewness of 0.5.
   skew <- pmax(abs(sums["cubes", ]) / sums["rows", ], (sums["fourths", ] / sums["rows", ] - 3) / 6)
-  level <- if (max(skew) > 1) 0.05 else if (max(skew) > 0.5 && has_linear_stages(design)) 0.001 else 0
-  carried <- any(skew > 1 & sums["tail", ] > 0.25 * sums["weights", ])
-  if (carried || (level > 0 && isTRUE((found[[2L]] %||% bend_p_value(setup, models, shapes)) < level))) {
+  level <- if (max(skew) > 1) 0.05 else 0.001 * (max(skew) > 0.5) * has_linear_stages(design)
+  bent <- function() {
+    isTRUE((if (holds_rows(design)) bend_p_value(setup, models, shapes) else found[[2L]]) < level)
+  }
+  if (any(skew > 1 & sums["tail", ] > 0.25 * sums["weights", ]) || (level > 0 && bent())) {
     curved_bridge_warning(design, shapes[skew > 0.5])
   }
 }
@@ -71,7 +71,8 @@ can_be_scored <- function(design, label, role) {
 # those of the squares of a `bridge`'s weights, in all rows and in those beyond 3 standard deviations.
 shape_sums <- function(design, shapes, bridge) {
   weights <- design$sampling$weights %||% 1
-  weighted <- vapply(shapes, `[[`, "", "role") == "treatment_proxies" & !is.null(bridge)
+  weighted <- vapply(shapes, `[[`, "", "role") == "treatment_proxies" &
+    (!is.null(bridge) && has_values(bridge))
   squares <- if (any(weighted)) weights * bridge_values(bridge, design)^2
   mapply(function(shape, weighted) {
     values <- (design$values[[shape$label]] - shape$centre) / shape$scale

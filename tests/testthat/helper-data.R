@@ -75,3 +75,29 @@ pool_quietly <- function(analyses) {
 }
 
 pooled_table <- function(analyses) summary(pool_quietly(analyses))
+
+# The data of one of the harness's hardships, with a measured outcome on which the effect is 1.
+hard_data <- function(name, seed = 1) {
+  withr::with_seed(seed, replication$with_measurement(replication$hardships[[name]]$draw())$data)
+}
+
+hard_fit <- function(data, ..., covariates = ~x, fitter = proximal, formula = y ~ a) {
+  columns <- names(if (is.data.frame(data)) data else data$read(1))
+  proxies <- function(letter) grep(paste0("^", letter, "[0-9]+$"), columns, value = TRUE)
+  fitter(formula, data, proxies("z"), proxies("w"), covariates, ...)
+}
+
+two_parts <- function(data, by = seq_len(nrow(data)) %% 2) {
+  pieces <- split(data, by)
+  partitions(1:2, function(j) pieces[[j]])
+}
+
+# The classes and the text of each warning that some code gives, in order.
+warnings_of <- function(code) {
+  found <- list()
+  withCallingHandlers(suppressMessages(code), warning = function(condition) {
+    found <<- c(found, list(list(class = class(condition), text = conditionMessage(condition))))
+    invokeRestart("muffleWarning")
+  })
+  found
+}

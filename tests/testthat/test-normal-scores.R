@@ -1,0 +1,47 @@
+test_that("normal scores are the quantiles of the mid-ranks, and missing values stay missing", {
+  withr::local_seed(1)
+  for (x in list(rlnorm(50), rpois(200, 2), c(3, NA, -Inf, 3, Inf, NaN, 0), 7, c(2, 2))) {
+    ranks <- rank(x, na.last = "keep")
+    expected <- qnorm(ranks / (sum(!is.na(x)) + 1))
+    scores <- normal_scores(x)
+    expect_equal(as.vector(scores), expected)
+    expect_equal(as.vector(normal_scores(x, attr(scores, "reference"))), expected)
+    expect_equal(as.vector(normal_scores(-x)), -expected)
+  }
+  grades <- ordered(c("mild", "severe", "none"), c("none", "mild", "severe"))
+  expect_equal(as.vector(normal_scores(grades)), qnorm(c(2, 3, 1) / 4))
+  expect_equal(as.vector(normal_scores(as.Date("2020-01-01") + 2:0)), qnorm(3:1 / 4))
+  expect_identical(printed(normal_scores(1:3)), printed(qnorm(1:3 / 4)))
+  expect_refusal(normal_scores(letters), "`letters` is not")
+  expect_refusal(normal_scores(factor(1:3)), "ordered levels")
+  expect_refusal(normal_scores(cbind(1:3, 1:3)), "one column")
+  expect_refusal(normal_scores(1:3, 1:3), "`reference` must be")
+})
+
+test_that("new values are interpolated, and held at the ends", {
+  reference <- attr(normal_scores(c(1, 2, 4)), "reference")
+  expect_equal(
+    as.vector(normal_scores(c(-5, 1.5, 3, 9, NA), reference)), qnorm(0.75) * c(-1, -0.5, 0.5, 1, NA)
+  )
+  data <- data.frame(x = c(1, 2, 4, 30), y = c(1, 3, 2, 5))
+  model <- lm(y ~ normal_scores(x), data)
+  expect_equal(predict(model, data[3:4, ]), fitted(model)[3:4])
+})
+
+test_that("a fit scores the rows that it uses, and remembers them", {
+  data <- hard_data("Skewed laboratory values")
+  data$x[1:50] <- NA
+  fit <- quietly(proximal(
+    y ~ a, data, ~ normal_scores(z1), ~ proxicausal::normal_scores(w1), ~x,
+    subset = u < 2
+  ))
+  used <- subset(data, !is.na(x) & u < 2)
+  scored <- used
+  scored[c("z1", "w1")] <- lapply(used[c("z1", "w1")], function(x) qnorm(rank(x) / (nrow(used) + 1)))
+  expect_same_fit(fit, quietly(hard_fit(scored)))
+  saved <- unserialize(serialize(fit, NULL))
+  expect_close(predict(saved, used[5:9, ]), predict(fit)[5:9])
+  expect_refusal(
+    proximal(y ~ a, two_parts(used), ~ normal_scores(z1), ~w1), "normal_scores.*all the rows at once"
+  )
+})
