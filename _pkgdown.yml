@@ -45,6 +45,7 @@ articles:
   - title: Your study
     navbar: Your study
     contents:
+      - real-data
       - negative-controls
       - valid-proxies
       - regression

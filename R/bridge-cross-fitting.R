@@ -16,10 +16,8 @@ overfits <- function(proxies) {
   isTRUE(spare >= 8L && max(canonical$widths) >= 8L && spare > 0.3 * sqrt(information))
 }
 
-# Whether some fit of this kind can have cross-fitted directions.
-can_cross_fit <- function(design, settings) {
-  inherits(settings$method, "parametric_method") && holds_rows(design) &&
-    max(fold_units(design$sampling, design$n) %||% design$n) >= direction_folds
+can_cross_fit <- function(design) {
+  holds_rows(design) && max(fold_units(design$sampling, design$n) %||% design$n) >= direction_folds
 }
 
 # Each row's fold, which is that of its cluster. The units are put in an order that depends on their

@@ -67,6 +67,7 @@ link_means <- function(means, scale, labels) {
   slope <- if (scale == "ratio") 1 / mean else 1 / (mean * (1 - mean))
   list(
     estimate = if (scale == "ratio") log(mean) else stats::qlogis(mean),
-    influence = sweep(means$influence, 2L, slope, `*`)
+    influence = sweep(means$influence, 2L, slope, `*`),
+    unseen = if (!is.null(means[["unseen"]])) sweep(means$unseen, 2L, slope, `*`)
   )
 }

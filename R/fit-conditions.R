@@ -89,7 +89,7 @@ rare_outcome_warning <- function(fit) {
       if (events >= least_events) ", which under their weights count as fewer than five",
       ", so every interval is rough."
     ),
-    "The standard errors of means and differences allow for two more events. Report the counts."
+    "Standard errors allow for two more events. Report the counts."
   )
 }
 
@@ -122,7 +122,9 @@ extreme_weights_warning <- function(fit, estimators) {
   # The target arm of an ATT or ATC is not reweighted.
   if (!sampled) share[design$target] <- NA
   worst <- which.min(replace(share, effective >= ample_rows, NA))
-  if (length(worst) == 0L || share[worst] >= 0.2) {
+  # A dose's weights have a longer tail for the same effective size.
+  least <- if (!sampled && inherits(design$treatment, "dose_treatment")) 0.4 else 0.2
+  if (length(worst) == 0L || share[worst] >= least) {
     return(NULL)
   }
   warning_record(

@@ -75,10 +75,11 @@ read_proxies <- function(design, store, screened, settings, grams) {
 # its refits are made in the same way.
 cross_fitted <- function(setup, settings, own) {
   design <- setup$design
-  if (is.null(setup$proxies) || !any(has_default_model(design))) {
+  parametric <- inherits(settings$method, "parametric_method")
+  if (!parametric || is.null(setup$proxies) || !any(has_default_model(design))) {
     return(setup)
   }
-  if (own && overfits(setup$proxies) && can_cross_fit(design, settings)) {
+  if (own && overfits(setup$proxies) && can_cross_fit(design)) {
     setup$design$folds <- draw_direction_folds(setup)
   }
   # Reweighted rows would add their own noise to the directions, so the bootstrap keeps the fit's.

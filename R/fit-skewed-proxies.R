@@ -37,10 +37,7 @@ skew_warning <- function(setup, models) {
 proxy_shapes <- function(setup) {
   design <- setup$design
   store <- setup$store
-  # A proxy that has a link of its own is not taken to be linear.
-  linked <- unlist(lapply(design[["stages"]]$proxies, function(proxy) {
-    if (proxy$link != "identity") proxy$measure
-  }))
+  linked <- linked_proxies(design)
   shapes <- list()
   for (role in proxy_roles) {
     for (at in without(setup$blocks[[role]], linked)) {
@@ -57,6 +54,16 @@ proxy_shapes <- function(setup) {
     }
   }
   shapes
+}
+
+# The columns of a regression's outcome proxies that are not taken to be linear, as they have a link
+# of their own. A plain count does better as a linear proxy if the outcome is linear.
+linked_proxies <- function(design) {
+  stages <- design[["stages"]]
+  unlist(lapply(stages$proxies, function(proxy) {
+    count <- proxy$link == "log" && is.null(proxy$offsets) && stages$link == "identity"
+    if (proxy$link != "identity" && !count) proxy$measure
+  }))
 }
 
 # A proxy that is in several terms, such as a square beside itself, already has a curve.
@@ -124,5 +131,11 @@ scores_advice <- function(design, skewed) {
     }
     paste(vapply(terms, deparse1, "", backtick = TRUE), collapse = " + ")
   }, "")
-  paste0("Try `update(fit, ", paste(roles, "= ~", printable(formulas), collapse = ", "), ")`.")
+  # A count's scores need the linear first stage that they get by default.
+  counts <- Filter(function(proxy) proxy$link == "log", design[["stages"]]$proxies)
+  arguments <- c(
+    paste(roles, "= ~", printable(formulas)),
+    if (any(vapply(counts, `[[`, "", "label") %in% skewed)) "proxy_family = NULL"
+  )
+  paste0("Try `update(fit, ", paste(arguments, collapse = ", "), ")`.")
 }

@@ -36,7 +36,8 @@
 #'     usually gets *less* precise, because the weights no longer balance the arms exactly.
 #' @param link A string, or `NULL` for the first of these. The outcome bridge takes `"identity"`,
 #'   `"log"` (counts) or `"logit"` (binary outcomes). The treatment bridge takes `"logit"`, which
-#'   keeps weights above 1, or `"identity"`, which suits categorical proxies and may give weights
+#'   keeps weights above 1, or `"identity"`, which with `by_arm` suits categorical proxies,
+#'   and may give weights
 #'   below 1, or below 0. For a numeric dose, see [proximal_dose()].
 #' @param by_arm `TRUE` or `FALSE`: whether to fit the bridge separately in each arm, which is the
 #'   same as interacting every column with the treatment. A bridge for the ATT or ATC always covers

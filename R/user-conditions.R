@@ -53,7 +53,8 @@
 #'   Merge levels, use `subset`, or ask for the ATT or ATC
 #'   if the warning names it. For a subgroup that lacks an arm, merge it with another.
 #' * `proxicausal_extreme_weights`: A few rows carry an arm, whose effective sample size is under
-#'   20% of its rows and under 1,000, so intervals may be too narrow. Look at `plot(fit, "weights")`. Use
+#'   20% of its rows, or 40% for a dose, and under 1,000. So
+#'   intervals may be too narrow. Look at `plot(fit, "weights")`. Use
 #'   `se_type = "HC3"` or `flexible = TRUE`, or a `subset` in which both treatments are common.
 #' * `proxicausal_small_sample`: There are too few clusters, too short a series, or too few rows in
 #'   an arm or a subgroup, for the intervals to cover as often as they claim. Use `se_type = "HC3"`,

@@ -53,6 +53,10 @@
 #' Text that looks like misread numbers is an error; wrap it in `factor()` if categories are meant.
 #' The terms may make at most 5,000 columns.
 #'
+#' No weights can balance a level of a covariate that one arm lacks. For the ATE, a rare one is left
+#' out of the weights' model, with a message that names it. A skewed proxy may need [normal_scores()].
+#' `vignette("real-data")` shows how the intervals do on such data.
+#'
 #' @inheritSection bridge_model Offsets
 #'
 #' @section Warnings:
@@ -79,7 +83,7 @@
 #'   proxies measure. Default bridges reduce each kind of proxy to that many combinations, those
 #'   most correlated with the other kind. `NULL` takes the number of columns of the kind that has
 #'   fewer, and `"auto"` the result of sequential rank tests at 5%, but at least 1. Too low a rank
-#'   is biased.
+#'   is biased. Where dozens of columns would overfit, the combinations are cross-fitted.
 #' @param treated A single value, or `NULL`: the treated level. By default it is 1, `TRUE`, the
 #'   larger number, a factor's second level, or the text that is later in the alphabet.
 #' @param weights A numeric vector of sampling weights, looked up in `data` as in [lm()].

@@ -90,7 +90,7 @@ advices <- list(
     "link = \"identity\"",
     with_option(treatment_bridge = bridge_model(link = "identity", by_arm = TRUE))
   ),
-  "a subset" = advice("with `subset`", function(study, text) {
+  "a subset" = advice("`subset`", function(study, text) {
     named <- Filter(function(term) grepl(paste0("`", term, "`"), text), study$covariates)
     for (term in named) {
       values <- study$data[[term]]

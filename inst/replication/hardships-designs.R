@@ -76,7 +76,7 @@ hardships <- list(
   "Counts of visits" = hardship(function() new_study(z = visits), "curved_bridge"),
   "Forty sparse codes a side" = hardship(
     function() new_study(1500, z = sparse_code, proxies = 40, options = list(rank = 1)),
-    c("many_proxies", "weak_proxies")
+    c("many_proxies", "weak_proxies", "extreme_weights")
   ),
   "Three good proxies a side" = hardship(function() new_study(proxies = 3), "high_rank"),
   "Rare diagnoses" = hardship(function() {

@@ -57,9 +57,8 @@ test_that("an arm with few events gets the variance of two more", {
   expect_close(vcov(fit) / sum(variances), 1)
   expect_close(treatment_effect(fit)$std.error^2 / sum(variances), 1)
   expect_close(counterfactual_means(fit)$std.error^2 / variances, c(1, 1))
-  # On the log scale, few events widen the interval by themselves.
   ratio <- treatment_effect(fit, "ratio")
-  expect_close((ratio$std.error / ratio$estimate)^2, 1 / 30 - 1 / 900 + 1 / 2 - 1 / 100)
+  expect_close((ratio$std.error / ratio$estimate)^2, sum(variances / c(30 / 900, 2 / 100)^2))
   expect_same_fit(quietly(few_fit(transform(data, y = 7 - 50 * y))), fit, -50)
   expect_same_fit(quietly(few_fit(two_parts(data))), fit)
   data$y[903:905] <- 1
