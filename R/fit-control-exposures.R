@@ -1,8 +1,9 @@
 # The coefficients of negative control exposures, in a regression of the outcome on them and on all
 # that ordinary adjustment takes, with each of those also times the treatment.
 
-# Each column's `estimate`, the rows' `influence` on it, and the number of `rows` that it used. An
-# exposure is fitted on its own complete rows, beside the others that are complete there.
+# Each column's `estimate`, the rows' `influence` on it, the number of `rows` that it used, and the
+# `sources` of its variance. An exposure is fitted on its own complete rows, beside the others that
+# are complete there.
 exposure_effects <- function(fit, exposures, link) {
   missing <- lapply(exposures, missing_rows)
   found <- lapply(unique(unname(missing)), function(absent) {
@@ -15,13 +16,15 @@ exposure_effects <- function(fit, exposures, link) {
     influence <- matrix(0, fit$design$n, length(found$estimate))
     influence[!absent, ] <- found$influence
     list(
-      estimate = found$estimate, influence = influence, rows = rep(design$n, length(found$estimate))
+      estimate = found$estimate, influence = influence,
+      rows = rep(design$n, length(found$estimate)),
+      sources = lapply(found$at, exposure_source, found$regression, link, !absent)
     )
   })
   gather <- function(field) lapply(found, `[[`, field)
   list(
     estimate = unlist(gather("estimate")), influence = do.call(cbind, gather("influence")),
-    rows = unlist(gather("rows"))
+    rows = unlist(gather("rows")), sources = unlist(gather("sources"), recursive = FALSE)
   )
 }
 
@@ -48,7 +51,8 @@ exposure_coefficients <- function(design, blocks, values, wanted, link) {
   known <- at %in% equation$outputs & equation$status == "root"
   result <- list(
     estimate = stats::setNames(rep(NA_real_, length(at)), design$columns$label[at]),
-    influence = matrix(0, design$n, length(at))
+    influence = matrix(0, design$n, length(at)), at = at,
+    regression = list(design = design, model = model, offsets = offsets)
   )
   if (any(known)) {
     found <- linear_last_stage(design, equation, at[known], NULL, TRUE)

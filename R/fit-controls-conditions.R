@@ -136,7 +136,23 @@ sparse_controls_warning <- function(labels) {
       "few_events",
       paste0(
         "An arm has under ", least_events, " events for ", ticked(labels),
-        ". The joint test may then reject too often, and a subtraction be biased."
+        ". A correction may then be biased, and with one or two the joint test rejects too often."
+      ),
+      "Choose controls that are more common, or combine rare ones."
+    )
+  }
+}
+
+# One event is then already a large effect, and none has no ratio.
+sparse_exposures_warning <- function(exposures) {
+  events <- vapply(exposures$sources, `[[`, 0, "events")
+  labels <- names(exposures$estimate)[which(events < 1 & !is.na(exposures$estimate))]
+  if (length(labels) > 0L) {
+    warning_record(
+      "few_events",
+      paste0(
+        "So few rows have the control exposure ", ticked(labels), " that under one event is ",
+        "expected among them. Its test may then reject too often."
       ),
       "Choose controls that are more common, or combine rare ones."
     )

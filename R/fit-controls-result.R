@@ -2,7 +2,8 @@
 
 # A set for each of the fit's `own` effects. Exposures join those of ordinary linear adjustment, and
 # without any such effect have a set of their own.
-control_sets <- function(fit, own, controls, groups, exposures, scale) {
+control_sets <- function(setting, own, groups, exposures, scale) {
+  fit <- setting$fit
   # Controls whose influences are written straight into the matrix come last, so that the matrix is
   # never copied.
   groups <- groups[
@@ -11,8 +12,8 @@ control_sets <- function(fit, own, controls, groups, exposures, scale) {
   ordinary <- own$keys$estimator %in% comparators & !is_flexible(fit)
   sets <- lapply_with_progress(seq_along(own$estimate), label = "Controls", function(k) {
     joined <- if (ordinary[k]) exposures
-    found <- joint_estimates(k, fit, own, joined, groups, scale)
-    control_set(take_rows(own$keys, k), found, fit$design, controls, joined)
+    found <- joint_estimates(k, setting, own, joined, groups, scale)
+    control_set(take_rows(own$keys, k), found, fit$design, setting$controls, joined)
   })
   alone <- !is.null(exposures) && !any(ordinary)
   c(sets, if (alone) list(exposures_alone(fit$design, own$keys, exposures)))
@@ -30,12 +31,19 @@ control_set <- function(keys, found, design, controls, exposures) {
     role = rep(c("outcome", unname(control_roles)), c(1L, length(controls), count)),
     rows = c(design$n, unname(rows), exposures$rows), estimate = unname(found$estimate[at])
   )
-  new_control_set(keys, table, found$vcov[at, at, drop = FALSE])
+  new_control_set(keys, table, found, at)
 }
 
-new_control_set <- function(keys, table, vcov) {
+# The rows of the `table` are in the positions `at` of what was `found`. A set with scarce controls
+# has a `null`, on which its joint test rests.
+new_control_set <- function(keys, table, found, at = seq_len(nrow(table))) {
+  vcov <- found$vcov[at, at, drop = FALSE]
+  null <- found[["null"]]
+  if (!is.null(null)) {
+    null <- revise(null, estimate = null$estimate[at], vcov = null$vcov[at, at, drop = FALSE])
+  }
   table$std.error <- ifelse(is.na(table$estimate), NA, sqrt(diag(vcov, names = FALSE)))
-  list(keys = keys, table = table, vcov = unname(vcov))
+  list(keys = keys, table = table, vcov = unname(vcov), null = null)
 }
 
 exposures_alone <- function(design, keys, exposures) {
@@ -45,7 +53,8 @@ exposures_alone <- function(design, keys, exposures) {
     estimate = unname(exposures$estimate)
   )
   keys <- revise(take_rows(keys, NA_integer_), estimator = "ordinary")
-  new_control_set(keys, table, design_vcov(design, exposures$influence))
+  found <- control_variances(design, exposures$estimate, exposures$influence, exposures$sources)
+  new_control_set(keys, table, found)
 }
 
 # `copies` has the label of the earlier control that each near copy repeats, and is named by it.
@@ -58,7 +67,8 @@ new_controls <- function(fit, sets, controls, scale, level, notes, copies) {
     } else {
       # A single control's test is that of its own row.
       df <- if (length(at) == 1L) design$sampling$df else covariance_df(design$sampling, design$n)
-      joint_test(set$table$estimate[at], set$vcov[at, at, drop = FALSE], df)
+      plain <- list(estimate = set$table$estimate, vcov = set$vcov, excess = 0)
+      null_test(set$null %||% plain, at, df)
     }
     cbind(list2DF(set$keys), test)
   })

@@ -179,17 +179,17 @@ control_design <- function(design, control, whole) {
 }
 
 # For the effect in position `k` of the fit's `own`: its `estimate`, then those of the control
-# exposures that go with it and of the `groups`, and their `vcov`. Only one effect's influences are
-# held at a time.
-joint_estimates <- function(k, fit, own, exposures, groups, scale) {
-  design <- fit$design
+# exposures that go with it and of the `groups`, as `control_variances()` gives them. Only one
+# effect's influences are held at a time.
+joint_estimates <- function(k, setting, own, exposures, groups, scale) {
+  design <- setting$fit$design
+  keys <- take_rows(own$keys, k)
   labels <- c("", names(exposures$estimate), unlist(lapply(groups, `[[`, "labels")))
   influence <- cpp_blank_matrix(design$n, length(labels))
   estimate <- c(own$estimate[k], exposures$estimate)
   influence[, seq_along(estimate)] <- c(own$influence[, k], exposures$influence)
   for (group in groups) {
     at <- length(estimate) + seq_along(group$labels)
-    keys <- take_rows(own$keys, k)
     rows <- group$rows %||% TRUE
     if (is.null(group$rows) && !is.null(group[["base"]])) {
       estimate[at] <- shared_contrasts(group, keys$estimator, scale, influence, at[1L] - 1L)
@@ -205,7 +205,8 @@ joint_estimates <- function(k, fit, own, exposures, groups, scale) {
       influence[rows, at] <- influence[rows, at] - expected$influence
     }
   }
-  list(estimate = stats::setNames(estimate, labels), vcov = design_vcov(design, influence))
+  sources <- c(list(NULL), exposures$sources, outcome_sources(setting, groups, keys))
+  control_variances(design, stats::setNames(estimate, labels), influence, sources)
 }
 
 shared_contrasts <- function(group, estimator, scale, influence, skipped) {

@@ -20,7 +20,9 @@ print.proximal_controls <- function(x, digits = 3L, ...) {
     own <- tables[[j]][tables[[j]]$role != "outcome", ]
     say(control_test_text(x$test[j, ], x$level, own$variable[is.na(own$std.error)]))
   }
-  rare <- x$scale == "difference" && "events" %in% x$kinds[-1L]
+  # A result that was saved before the variance was pooled still has the sandwich's test.
+  pooled <- "null" %in% names(x$sets[[1L]])
+  rare <- !pooled && x$scale == "difference" && "events" %in% x$kinds[-1L]
   print_notes(c(
     if (rare) "With rare events, the joint test of differences rejects too often. Prefer ratios.",
     if (x$scale == "difference" && length(unique(x$kinds == "censored")) > 1L) {

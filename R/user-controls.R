@@ -105,13 +105,15 @@ negative_controls <- function(fit, outcomes = NULL, exposures = NULL, scale = NU
   if (!is.null(offset) && takes_offsets(design)) design <- with_control_offsets(design, offset)
   groups <- estimate_controls(controls, fit, design, scale, if (as_rates) offset[[1L]])
   estimated <- Filter(function(group) length(group$labels) > 0L, groups)
-  sets <- control_sets(fit, scaled_effects(fit, scale), controls, estimated, exposures, scale)
+  setting <- outcome_setting(fit, design, controls, scale, if (as_rates) offset[[1L]])
+  sets <- control_sets(setting, scaled_effects(fit, scale), estimated, exposures, scale)
   copies <- near_copies(design, controls, sets)
   linear <- if (!is.null(exposures) && is_flexible(fit)) linear_exposures_message()
   found <- c(
     unlist(lapply(groups, `[[`, "records"), recursive = FALSE),
-    sparse_controls_warning(unlist(lapply(groups, `[[`, "sparse"))), near_copies_warning(copies),
-    linear, unknown_controls_message(sets)
+    sparse_controls_warning(unlist(lapply(groups, `[[`, "sparse"))),
+    sparse_exposures_warning(exposures), near_copies_warning(copies), linear,
+    unknown_controls_message(sets)
   )
   signal_conditions(found)
   notes <- c(
