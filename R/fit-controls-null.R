@@ -26,7 +26,7 @@ as_difference <- function(estimate, influence, working, link, risk) {
 # * the `estimate` as a difference, its `influence`, and that influence under the `null`;
 # * `pooled`: a column whose square adds up to the variance under the null, with the arms pooled;
 # * `spread`: that variance about the estimate itself, and `explained`, the sandwich that it replaces;
-# * `tails`: the excess kurtosis of each row's loading.
+# * `tails`: the excess kurtosis of each row's loading, within its `strata`.
 # The working regression's part of the influence is found by least squares, which gives it the
 # estimate's units and sign. The rest keeps its sandwich.
 null_parts <- function(estimate, influence, working, control, link) {
@@ -82,13 +82,16 @@ row_sandwich <- function(design, influence) {
 
 # The `vcov` under the null if the rows were independent, and the statistic's `excess` variance. It
 # starts from the `sandwich` of the null's residuals, and each scarce control's own `variance`. Arms
-# may differ in spread with no effect on the mean, so only a binary control is pooled outright.
+# may differ in spread with no effect on the mean, so the sandwich wins where it is the larger. A
+# binary control's spreads differ only by what the strata miss, so it goes half that way.
 pooled_null <- function(sandwich, variance, parts, scarce) {
   at <- which(lengths(parts) > 0L)
   pooled <- do.call(cbind, lapply(parts[at], `[[`, "pooled"))
   rest <- pmax(variance - vapply(parts[at], `[[`, 0, "explained"), 0)
   binary <- scarce$binary[at]
-  wanted <- replace(diag(sandwich), at, pmax(colSums(pooled^2) + rest, diag(sandwich)[at] * !binary))
+  least <- colSums(pooled^2) + rest
+  wanted <- diag(sandwich)
+  wanted[at] <- least + pmax(wanted[at] - least, 0) * ifelse(binary, 0.5, 1)
   shared <- binary & !scarce$alone[at]
   excess <- 0
   if (any(shared)) {
