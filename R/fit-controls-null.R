@@ -1,8 +1,8 @@
 # The variance of scarce controls if they show no effect. An arm that by chance has few events has a
 # small sandwich too, just when its estimate is far from the null. Pooling the arms prevents that.
 
-# One control's `estimate` and `influence` as a difference. A logarithm of a few events is skewed, and
-# its standard error moves with it. `risk` is the control's mean, and `stretch` turns a standard
+# One control's `estimate` and `influence` as a difference. A logarithm of a few events is skewed,
+# and its standard error moves with it. `risk` is the control's mean, and `stretch` turns a standard
 # error back.
 as_difference <- function(estimate, influence, working, link, risk) {
   if (link == "identity") {
@@ -11,7 +11,9 @@ as_difference <- function(estimate, influence, working, link, risk) {
   weights <- proportions(working$weights)
   centred <- working$target - sum(weights * working$target)
   index <- estimate * centred * (weights > 0)
-  means <- if (link == "log") exp(index - max(index)) else stats::plogis(stats::qlogis(risk) + index)
+  means <- switch(link,
+    log = exp(index - max(index)), logit = stats::plogis(stats::qlogis(risk) + index)
+  )
   slopes <- if (link == "log") means else means * (1 - means)
   flat <- max(abs(index)) < 1e-6
   stretch <- if (flat) {
@@ -25,7 +27,8 @@ as_difference <- function(estimate, influence, working, link, risk) {
 # What one scarce control adds to its interval and to the joint test:
 # * the `estimate` as a difference, its `influence`, and that influence under the `null`;
 # * `pooled`: a column whose square adds up to the variance under the null, with the arms pooled;
-# * `spread`: that variance about the estimate itself, and `explained`, the sandwich that it replaces;
+# * `spread`: that variance about the estimate itself, and `explained`, the sandwich that it
+# replaces;
 # * `tails`: the excess kurtosis of each row's loading, within its `strata`.
 # The working regression's part of the influence is found by least squares, which gives it the
 # estimate's units and sign. The rest keeps its sandwich.
@@ -51,9 +54,9 @@ with_pooling <- function(working) {
   c(working, list(squares = squares, tails = replace(tails, squares == 0, 0)))
 }
 
-# The estimates that were `found`, with their `influence`, given the `parts` of those that are scarce.
-# `parts` and each of the `scarce` flags have an element for each estimate. The `vcov` is widened
-# for those that are scarce by themselves, and `null` has what the joint test needs.
+# The estimates that were `found`, with their `influence`, given the `parts` of those that are
+# scarce. `parts` and each of the `scarce` flags have an element for each estimate. The `vcov` is
+# widened for those that are scarce by themselves, and `null` has what the joint test needs.
 with_null_variance <- function(found, influence, parts, scarce, design) {
   at <- which(lengths(parts) > 0L)
   field <- function(name, size = 1L) vapply(parts[at], `[[`, numeric(size), name)
@@ -112,8 +115,8 @@ matrix_power <- function(matrix, exponent) {
   vectors %*% (t(vectors) * spectrum$values[kept]^exponent)
 }
 
-# A covariance of independent rows, plus what their `ties` add in the positions `at`. With few events
-# those are noisy, so in no direction may they take away more than half.
+# A covariance of independent rows, plus what their `ties` add in the positions `at`. With few
+# events those are noisy, so in no direction may they take away more than half.
 with_ties <- function(vcov, ties, at) {
   sizes <- tcrossprod(sqrt(diag(vcov)[at]))
   root <- matrix_power(vcov[at, at] / sizes, 0.5)

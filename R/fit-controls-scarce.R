@@ -1,4 +1,5 @@
-# Which controls have too little information for the sandwich. It costs a large sample little to ask.
+# Which controls have too little information for the sandwich. It costs a large sample little to
+# ask.
 
 # A control's information is its effective rows over its kurtosis, which for a rare event is the
 # number of events to expect in those rows. If it is spiky, its own interval needs `own`. A joint
@@ -29,8 +30,8 @@ kurtosis_of <- function(values) {
   length(values) / kish_size(squares / max(squares))
 }
 
-# The effective rows of the smaller of the arms that the effect with some `keys` compares. A variance
-# is a sum of squares, so uneven sampling weights count through theirs.
+# The effective rows of the smaller of the arms that the effect with some `keys` compares. A
+# variance is a sum of squares, so uneven sampling weights count through theirs.
 compared_rows <- function(fit, keys) {
   design <- fit$design
   treatment <- design$treatment

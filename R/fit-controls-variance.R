@@ -12,8 +12,8 @@ outcome_setting <- function(fit, design, controls, scale, offset) {
   )
 }
 
-# The link under which an effect is a coefficient. A ratio of two means on a dose's curve is not one,
-# unless that is a straight line under the log link.
+# The link under which an effect is a coefficient. A ratio of two means on a dose's curve is not
+# one, unless that is a straight line under the log link.
 effect_link <- function(fit, scale) {
   design <- fit$design
   link <- outcome_link(design)
@@ -28,8 +28,8 @@ effect_link <- function(fit, scale) {
 }
 
 # The `estimate`, `vcov` and any `null` of some estimates and their `influence`. `sources` has an
-# element for each: `NULL`, or a control's `shape`, its effective `rows`, whether it is `alone` in its
-# loadings, and a function for its `parts`.
+# element for each: `NULL`, or a control's `shape`, its effective `rows`, whether it is `alone` in
+# its loadings, and a function for its `parts`.
 control_variances <- function(design, estimate, influence, sources) {
   found <- list(estimate = estimate, vcov = design_vcov(design, influence))
   at <- which(lengths(sources) > 0L & !is.na(estimate) & diag(found$vcov) > 0)

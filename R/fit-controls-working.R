@@ -1,7 +1,8 @@
 # A working regression, which writes any fit's effect on a control as a sum of loadings times
 # residuals. It only shows how the variance is spread over the rows. The estimate stays the fit's.
 
-# The `target` column, whose coefficient is the effect with some `keys`, and the treatment's `others`.
+# The `target` column, whose coefficient is the effect with some `keys`, and the treatment's
+# `others`.
 compared_columns <- function(design, keys) {
   treatment <- design$treatment
   if (inherits(treatment, "regression_treatment")) {
@@ -75,8 +76,10 @@ arm_loadings <- function(fit, keys, weights) {
   splits <- model_splits(fit$models) %||% list(fit$models)
   loadings <- Reduce(`+`, lapply(splits, function(models) {
     means <- in_core(mean_columns(fit$design, models, queries))$means$each
-    shares <- lapply(means, function(mean) proportions(weights * (mean$arm %||% 1) * mean$q))
-    if (!any(vapply(means, function(mean) is.null(mean$from), NA))) shares[[2L]] - shares[[1L]] else NA
+    shares <- lapply(means, function(mean) {
+      if (is.null(mean$from)) NA else proportions(weights * (mean$arm %||% 1) * mean$q)
+    })
+    shares[[2L]] - shares[[1L]]
   }))
   if (all(is.finite(loadings))) loadings
 }
@@ -121,8 +124,8 @@ pooled_loadings <- function(working, size = 1, power = 2) {
   weights * (sums[, 1L] / pmax(sums[, 2L], .Machine$double.xmin))[working$strata]
 }
 
-# A control's `values` on all of a design's rows, less those expected from its time at risk, which is
-# its `size`. `time` ends the follow-up of a censored control, and `offset` is that of any other.
+# A control's `values` on all of a design's rows, less those expected from its time at risk, which
+# is its `size`. `time` ends the follow-up of a censored control, and `offset` is that of any other.
 working_values <- function(control, weights, time, offset) {
   outcome <- control$outcome
   rows <- control$rows %||% TRUE

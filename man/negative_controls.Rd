@@ -82,10 +82,27 @@ that is counted during follow-up, unless that has its time at risk as an offset 
 Even then, it can move a control whose rate depends on a frailty that the covariates miss.
 }
 
+\section{Scarce controls}{
+
+An arm that by chance has few events has too small a sandwich variance. So a \emph{scarce} control is
+tested with its variance under the null, from the residuals of both arms. A control's
+\emph{information} is the smaller arm's effective size over the control's kurtosis. For a rare event,
+that is the number to expect in the arm. For a control exposure, the arm is the exposed.
+\itemize{
+\item In a joint test of \eqn{K} controls, one is scarce if its information is under
+\eqn{15 \sqrt{K}}{15 sqrt(K)}, or that effective size is under \eqn{10 K^{1.5}}{10 K^1.5}. With
+none scarce, the test is Wald's, from \code{vcov()}. Otherwise it tends to be conservative.
+\item With information under 10, a control's own standard error is at least the pooled one, and
+\code{\link[=corrected_effect]{corrected_effect()}} uses that. This is for controls that are binary, three-quarters zeros or
+have a kurtosis over 30, and for exposures that under 50 rows have. Any other has the standard
+error of a separate fit.
+\item No variance mends one or two events. There is a warning if an arm has under five, or if under
+one is expected among the exposed. Combine such controls.
+}
+}
+
 \section{Scales}{
 
-Rare events should be compared as ratios: the joint test of their differences rejects too often.
-With under five events in an arm even ratios are unreliable, and there is a warning.
 For a numeric dose, a straight line's estimates are per unit. For a survival fit they are the
 differences in survival, or the ratios of the risk of an event, at each of its times. A two-stage
 regression keeps its own scale and family. In a case-control sample, choosing rows by the outcome

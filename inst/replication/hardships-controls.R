@@ -75,7 +75,7 @@ exposure_analysis <- function(prepare, scale, only) {
       study
     },
     function(study) {
-      controls <- negative_controls(adjusted_fit(study), exposures = study$controls[1], scale = scale)
+      controls <- negative_controls(adjusted_fit(study), NULL, study$controls[1], scale)
       judged_tests("exposure", controls$test$p.value)
     },
     only = only
@@ -136,7 +136,9 @@ analyses <- c(analyses, list(
   ),
   "Five censored controls" = controls_analysis(
     with_controls("censored", 5, with_times), uneven_designs,
-    function(study) fit_study(study, proximal_survival, survival_time, times = 1, estimators = "aipw")
+    function(study) {
+      fit_study(study, proximal_survival, survival_time, times = 1, estimators = "aipw")
+    }
   ),
   "A rare control exposure" = exposure_analysis(
     with_events, "difference", c(plain_design, "Skewed weights", "A rare outcome and few treated")

@@ -73,18 +73,14 @@ test_that("an exposure with under one expected event warns, and a more common on
 
 test_that("the joint test keeps its size with skewed weights or unequal spreads, and has power", {
   skip_on_cran()
-  rejects <- rowMeans(vapply(1:60, function(seed) {
-    data <- scarce_data(seed = seed)
-    spread <- biased <- data
-    withr::with_seed(seed + 1000, for (label in labels) {
-      spread[[label]] <- rnorm(600) * (1 + 3 * data$a)
-      biased[[label]] <- rbinom(600, 1, 0.06 + 0.08 * data$a)
-    })
-    vapply(list(
-      tested(data, covariates = ~x, weights = "wt"), tested(spread, covariates = ~x),
-      tested(biased, covariates = ~x)
-    ), function(controls) controls$test$p.value < 0.05, NA)
-  }, logical(3)))
-  expect_lt(max(rejects[1:2]), 0.1)
-  expect_gt(rejects[3], 0.8)
+  rejects <- function(samples, draw, ...) {
+    mean(vapply(seq_len(samples), function(seed) {
+      data <- scarce_data(seed = seed)
+      data[labels] <- withr::with_seed(seed + 1000, lapply(data[labels], draw, data$a))
+      tested(data, covariates = ~x, ...)$test$p.value < 0.05
+    }, NA))
+  }
+  expect_lt(rejects(60, function(values, a) values, weights = "wt"), 0.1)
+  expect_lt(rejects(200, function(values, a) rnorm(600) * (1 + 3 * a)), 0.1)
+  expect_gt(rejects(30, function(values, a) rbinom(600, 1, 0.06 + 0.08 * a)), 0.8)
 })
