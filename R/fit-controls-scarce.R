@@ -20,7 +20,9 @@ control_shape <- function(control, count, time = Inf) {
     kurtosis_of(values)
   }
   spiky <- binary || isTRUE(kurtosis > 30) || mean(values == 0) > 0.75
-  list(kurtosis = kurtosis, share = length(values) / count, binary = binary, spiky = spiky)
+  list(
+    kurtosis = kurtosis, share = length(values) / count, binary = binary, spiky = spiky, few = FALSE
+  )
 }
 
 events_by <- function(outcome, time) outcome$status > 0L & outcome$values <= time
@@ -68,8 +70,6 @@ scarce_controls <- function(shapes, rows, count) {
   information <- rows / field("kurtosis")
   joint <- information < least_information[["joint"]] * sqrt(count) |
     rows < least_information[["rows"]] * count^1.5
-  list(
-    own = (field("spiky") & information < least_information[["own"]]) %in% TRUE,
-    joint = count > 1L & joint %in% TRUE
-  )
+  own <- field("few") | field("spiky") & information < least_information[["own"]]
+  list(own = own %in% TRUE, joint = count > 1L & (joint | own) %in% TRUE)
 }

@@ -91,8 +91,8 @@ exposure_source <- function(at, regression, link, rows) {
   }
   exposed <- effective_loadings(design, target)
   shape <- control_shape(control, design$n)
-  # With so few, the variance lies in a few rows whatever the outcome is.
-  shape$spiky <- shape$spiky || exposed < 50
+  # No warning of a small sample covers the exposed, so few of them are scarce for any outcome.
+  shape$few <- exposed < 50
   list(
     shape = shape, rows = exposed, alone = TRUE,
     events = if (control$kind == "events") exposed * mean(design$outcome$values > 0) else Inf,

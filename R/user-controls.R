@@ -45,8 +45,8 @@
 #'   none scarce, the test is Wald's, from `vcov()`. Otherwise it tends to be conservative.
 #' * With information under 10, a control's own standard error is at least the pooled one, and
 #'   [corrected_effect()] uses that. This is for controls that are binary, three-quarters zeros or
-#'   have a kurtosis over 30, and for exposures that under 50 rows have. Any other has the standard
-#'   error of a separate fit.
+#'   have a kurtosis over 30. So it is for any exposure that under 50 rows have. Any other control
+#'   has the standard error of a separate fit.
 #' * No variance mends one or two events. There is a warning if an arm has under five, or if under
 #'   one is expected among the exposed. Combine such controls.
 #'
