@@ -99,14 +99,27 @@ check_distinct_proxies <- function(design, canonical, blocks, store) {
   }
 }
 
-# Bartlett's tests that the rank is below each canonical pair's number.
+# Bartlett's tests that the rank is below each canonical pair's number. Their p-values allow for any
+# `variances` that the pairs have, from `product_variances()`.
 rank_tests <- function(canonical) {
   widths <- canonical$widths
   lower <- seq_along(canonical$correlation) - 1L
   size <- canonical$rows - canonical$shared - (sum(widths) + 1) / 2
   statistic <- -size * rev(cumsum(rev(log1p(-canonical$correlation^2))))
   df <- (widths[1L] - lower) * (widths[2L] - lower)
-  list(statistic = statistic, df = df, p.value = stats::pchisq(statistic, df, lower.tail = FALSE))
+  variances <- canonical[["variances"]]
+  p_value <- vapply(seq_along(df), function(j) {
+    classical <- function(effect) stats::pchisq(statistic[j] / effect, df[j], lower.tail = FALSE)
+    if (is.null(variances)) {
+      return(classical(1))
+    }
+    later <- c(outer(seq_len(widths[1L]) >= j, seq_len(widths[2L]) >= j, `&`))
+    vcov <- variances$pairs
+    vcov <- if (is.matrix(vcov)) vcov[later, later, drop = FALSE] else vcov[later]
+    correlations <- canonical$correlation[j:length(df)]
+    guarded_p_value(classical, correlations, vcov, variances, canonical$rows)
+  }, 0)
+  list(statistic = statistic, df = df, p.value = p_value)
 }
 
 tested_rank <- function(canonical) {
@@ -123,22 +136,60 @@ cragg_donald <- function(canonical, rank) {
 # those of each arm that has one of the `grams`. The result has:
 # * `rank`, and the `asked` rank that it came from, which is `NULL` for the default;
 # * `canonical` and `f_statistic`: the pairs and their F, on the rows where the proxies are weakest;
+# * `lower_f`: the smallest F at each lower rank;
+# * `design_effect`: what the F was divided by. It is `NULL` for the cells of a table, in a refit
+#   with no `variance`, and in a fit from version 0.3.0;
 # * `all_rows` and `arms`: the pairs on all rows, and on each arm's.
-summarise_proxies <- function(design, store, screened, rank, pooled, grams) {
+summarise_proxies <- function(design, store, screened, rank, pooled, grams, variance) {
   most <- length(screened$canonical$correlation)
   check_rank_fits(rank, most)
   least <- if (identical(rank, "auto")) 1L else rank %||% most
+  blocks <- screened$blocks
   arms <- side_by_side(design, seq_along(grams), function(arm) {
-    if (!is.null(grams[[arm]])) arm_pairs(design, store, screened$blocks, arm, grams[[arm]], least)
+    if (!is.null(grams[[arm]])) arm_pairs(design, store, blocks, arm, grams[[arm]], least)
   })
   used <- arms[lengths(arms) > 0L]
   if (pooled || length(used) == 0L) used <- c(list(screened$canonical), used)
   asked <- rank
-  rank <- if (identical(rank, "auto")) min(vapply(used, tested_rank, 0L)) else least
-  strengths <- vapply(used, cragg_donald, 0, rank)
+  rank <- if (identical(rank, "auto")) chosen_rank(design, store, blocks, used, grams) else least
+  c(
+    list(rank = rank), weakest_pairs(design, store, blocks, used, grams, rank, variance),
+    list(all_rows = screened$canonical, arms = arms, asked = asked)
+  )
+}
+
+# The rows of a table are not people, so their products say nothing of the variance.
+is_of_table <- function(canonical) !is.null(canonical[["totals"]])
+
+chosen_rank <- function(design, store, blocks, used, grams) {
+  min(unlist(side_by_side(design, used, function(canonical) {
+    if (!has_plain_rows(design$sampling) && !is_of_table(canonical)) {
+      canonical$variances <- product_variances(design, store, blocks, canonical, grams) %||%
+        wait_for_pass()
+    }
+    tested_rank(canonical)
+  })))
+}
+
+weakest_pairs <- function(design, store, blocks, used, grams, rank, variance) {
+  measured <- variance && !is_of_table(used[[1L]])
+  effects <- if (measured && !has_plain_rows(design$sampling)) {
+    unlist(side_by_side(design, used, function(canonical) {
+      pair_design_effects(design, store, blocks, canonical, grams, rank)
+    }))
+  }
+  effects <- matrix(effects %||% 1, rank, length(used))
+  strengths <- vapply(used, cragg_donald, numeric(rank), seq_len(rank)) / effects
+  weakest <- which.min(strengths[rank, ])
+  canonical <- used[[weakest]]
+  # Data in parts keep no rows for `proxy_strength()`, so its sums join the fit's next pass.
+  if (!holds_rows(design)) {
+    canonical$variances <- product_variances(design, store, blocks, canonical, grams)
+  }
   list(
-    rank = rank, canonical = used[[which.min(strengths)]], f_statistic = min(strengths),
-    all_rows = screened$canonical, arms = arms, asked = asked
+    canonical = canonical, f_statistic = strengths[rank, weakest],
+    lower_f = vapply(seq_len(rank - 1L), function(lower) min(strengths[lower, ]), 0),
+    design_effect = if (measured) effects[rank, weakest]
   )
 }
 

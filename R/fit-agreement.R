@@ -76,10 +76,11 @@ fit_allocation <- function(sums, rank, dropped = NULL, covariates = NULL) {
   if (correlation < 1e-7) {
     return(found)
   }
-  weak <- f_statistic < weak_f * design_effect(sums, roles$a, z[, rank], w[, rank], correlation)
+  found$f_statistic <- f_statistic /
+    allocation_design_effect(sums, roles$a, z[, rank], w[, rank], correlation)
   spare <- list(z = z[, -leading, drop = FALSE], w = w[, -leading, drop = FALSE])
   solved <- solve_allocation(sums, model, instruments, cbind(roles$y, spare$w), spare$z)
-  replace(found, c(names(solved), "weak"), c(solved, weak))
+  replace(found, c(names(solved), "weak"), c(solved, found$f_statistic < weak_f))
 }
 
 # Each role as combinations of the values, less their regression on any new covariates.
@@ -103,15 +104,17 @@ canonical_variates <- function(sums, roles) {
   list(z = whiten_z %*% pairs$u, w = whiten_w %*% pairs$v, correlation = pairs$d)
 }
 
-# The F takes the rows as independent. This is how many times larger the variance of a canonical
-# pair's product is than that supposes.
-design_effect <- function(sums, treatment, z, w, correlation) {
-  if (!sums$dependent) {
+# The design effect of a canonical pair's correlation, as a fit's F has it.
+allocation_design_effect <- function(sums, treatment, z, w, correlation) {
+  if (is.null(sums$plain)) {
     return(1)
   }
   pair <- combinations_less(sums, cbind(z, w), treatment)
-  variance <- c(crossed_vcov(sums, pair[, 1L, drop = FALSE], pair[, 2L, drop = FALSE]))
-  max(1, sums$rows * variance / (1 + correlation^2))
+  factors <- correlation_factors(pair[, 1L], pair[, 2L], correlation)
+  variances <- vapply(list(sums, sums$plain), function(one) {
+    crossed_vcov(one, factors[, 1L, drop = FALSE], factors[, 2L, drop = FALSE], FALSE)
+  }, 0)
+  design_effect(variances[1L], variances[2L], sums$totals, sums$rows)
 }
 
 # Regress the `responses`, of which the first is the outcome, on a `model` by its `instruments`. If

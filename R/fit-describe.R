@@ -76,7 +76,7 @@ model_fields <- function(fit) {
     "Treatment proxies" = terms("treatment_proxies", 6L),
     "Outcome proxies" = terms("outcome_proxies", 6L),
     Rank = if (rests_on_proxies(design) && any(widths > fit$proxies$rank)) {
-      paste0(fit$proxies$rank, if (identical(fit$settings$rank, "auto")) rank_test_text(design))
+      paste0(fit$proxies$rank, if (identical(fit$settings$rank, "auto")) rank_test_text(fit))
     },
     Covariates = terms("covariates", 4L),
     Offset = offset_text(design),
@@ -89,8 +89,13 @@ model_fields <- function(fit) {
 
 rests_on_proxies <- function(design) length(proximal_models(design)) > 0L
 
-rank_test_text <- function(design) {
-  ignored <- dependence_text(design$sampling)
+# What the F and the tests of rank ignore: nothing, unless the fit is of a table or is an old one.
+ignored_dependence <- function(fit) {
+  if (is.null(fit$proxies[["design_effect"]])) dependence_text(fit$design$sampling)
+}
+
+rank_test_text <- function(fit) {
+  ignored <- ignored_dependence(fit)
   paste0(" (chosen by test", if (!is.null(ignored)) ", ignoring ", ignored, ")")
 }
 
@@ -121,14 +126,21 @@ strength_line <- function(fit) {
       proxy_rows_text(fit),
       " (below 10 is weak); canonical correlation",
       if (length(proxies$canonical$correlation) > 1L) "s",
-      " ", enumerate(rounded(proxies$canonical$correlation)), ".", strength_caveat(fit)
+      " ", enumerate(rounded(proxies$canonical$correlation)), ".",
+      design_effect_text(proxies[["design_effect"]]), strength_caveat(fit)
     )
+  }
+}
+
+design_effect_text <- function(effect) {
+  if (isTRUE(effect >= 1.005)) {
+    paste0(" The F allows for a design effect of ", rounded(effect), ".")
   }
 }
 
 # A sentence to follow the F wherever it is shown, or `NULL` if it needs none.
 strength_caveat <- function(fit) {
-  ignored <- dependence_text(fit$design$sampling)
+  ignored <- ignored_dependence(fit)
   caveats <- c(
     if (!is.null(ignored)) {
       paste0(" This F ignores ", ignored, ", so the proxies may be weaker than it says.")

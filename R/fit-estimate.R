@@ -24,7 +24,7 @@ estimate_design.default <- function(design, settings, variance = TRUE, guess = N
     store <- build_store(design)
     screened <- screen_roles(design, store)
     grams <- arm_grams(design, store, unlist(lapply(names, fitted_arms, design = design)))
-    proxies <- read_proxies(design, store, screened, settings, grams)
+    proxies <- read_proxies(design, store, screened, settings, grams, variance)
     setup <- new_setup(
       design, store, grams, screened$blocks, proxies, variance || report$needs_jacobian, guess
     )
@@ -49,7 +49,7 @@ arm_grams <- function(design, store, arms) {
 }
 
 # The proxies' summary, or `NULL` without both kinds of proxy.
-read_proxies <- function(design, store, screened, settings, grams) {
+read_proxies <- function(design, store, screened, settings, grams, variance) {
   default_models <- has_default_model(design)
   if (!is.null(settings$rank) && length(default_models) > 0L && !any(default_models)) {
     fail("`rank` applies to default bridge models only. Leave out `rank`, or each `model`.")
@@ -59,7 +59,7 @@ read_proxies <- function(design, store, screened, settings, grams) {
   }
   pooled <- any(lengths(lapply(names(design$bridges), fitted_arms, design = design)) == 0L)
   if (settings$pooled_proxies) grams <- list()
-  proxies <- summarise_proxies(design, store, screened, settings$rank, pooled, grams)
+  proxies <- summarise_proxies(design, store, screened, settings$rank, pooled, grams, variance)
   if (any(default_models) && proxies$canonical$correlation[proxies$rank] < 1e-9) {
     refuse_singular(names(which(default_models))[1L])
   }

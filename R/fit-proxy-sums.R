@@ -32,7 +32,8 @@ proxy_residuals <- function(fit) {
 }
 
 # The fields of `proxy_residuals()`, with their cross-product `gram`, and what `crossed_vcov()`
-# needs. Tests have the `df` of its covariances.
+# needs. Tests have the `df` of its covariances. For a design effect, `plain` has the same sums as
+# if the rows were independent and their weights were frequencies.
 #
 # The covariance of all `pairs` of values serves every allocation, but grows as the fourth power of
 # the columns. So it is made only if it is small, or is less work than that many `uses` of the rows.
@@ -49,10 +50,16 @@ proxy_sums <- function(fit, uses = 1L) {
   sums$inflation <- found$inflation * crowding(design, found$shared)
   count <- choose(nrow(gram) + 1, 2)
   moments <- length(found$z) * length(found$w)
-  if (count > 1500 || (count > 150 && count^2 > uses * moments^2)) {
-    return(sums)
+  summed <- if (count > 1500 || (count > 150 && count^2 > uses * moments^2)) identity else with_pairs
+  weights <- row_weights(design)
+  plain <- if (!has_plain_rows(design$sampling)) {
+    summed(revise(sums, sampling = new_sampling("independent", "HC0", sqrt(weights))))
   }
-  pairs <- pairs_vcov(design$sampling, new_pairs(found$values, design$sampling$weights), engine)
+  c(summed(sums), list(plain = plain, totals = c(sum(weights), sum(weights^2))))
+}
+
+with_pairs <- function(sums) {
+  pairs <- pairs_vcov(sums$sampling, new_pairs(sums$values, sums$sampling$weights), sums$engine)
   revise(sums, pairs = pairs, values = NULL)
 }
 
@@ -81,11 +88,6 @@ crossed_vcov <- function(sums, left, right, centred = TRUE) {
 # needs no factor if the groups lie within clusters.
 crowding <- function(design, columns) {
   if (is.null(design$sampling$cluster)) max(1, 0.98 * design$n / (design$n - columns)) else 1
-}
-
-# Weighted products of some columns: of each pair, or of each of the first `split` with each other.
-new_pairs <- function(values, weights, split = 0L) {
-  list(values = values, weights = weights, split = split)
 }
 
 # The covariance of the total weight, and of the sum of each of some `pairs`.

@@ -15,23 +15,42 @@ weak_proxies_warning <- function(fit) {
   if (is.null(proxies) || share * proxies$f_statistic >= weak_f || !uses_proxies(fit)) {
     return(NULL)
   }
+  strength <- paste0(
+    proxy_rows_text(fit), " (Cragg-Donald F = ", rounded(share * proxies$f_statistic),
+    if (share < 1) " with each event as a person", ", below 10)"
+  )
+  caveat <- if (share == 1) strength_caveat(fit)
+  lower <- share * proxies[["lower_f"]]
+  if (can_lower_rank(fit) && any(lower >= weak_f)) {
+    return(high_rank_warning(fit, lower, strength, caveat))
+  }
   warning_record(
     "weak_proxies",
     paste0(
-      "The proxies are weak", proxy_rows_text(fit), " (Cragg-Donald F = ",
-      rounded(share * proxies$f_statistic), if (share < 1) " with each event as a person",
-      ", below 10): estimates may be biased and intervals too narrow.",
-      if (share == 1) strength_caveat(fit)
+      "The proxies are weak", strength, ": estimates may be biased and intervals too narrow.", caveat
     ),
-    if (can_lower_rank(fit)) {
-      paste0(
-        "If they measure fewer than ", proxies$rank, " confounders, lower `rank`.",
-        rank_check_advice(fit), " "
-      )
-    },
+    if (can_lower_rank(fit)) "They are weak at every lower rank too. ",
     if (is_flexible(fit)) "Flexible bridges then slide toward ordinary adjustment. ",
     ar_advice(fit),
     "See `proxy_strength()`."
+  )
+}
+
+# The data cannot tell a confounder that is absent from one that the proxies barely measure.
+high_rank_warning <- function(fit, lower, strength, caveat) {
+  rank <- max(which(lower >= weak_f))
+  warning_record(
+    c("high_rank", "weak_proxies"),
+    paste0(
+      "The proxies seem to measure fewer confounders than the rank, ", fit$proxies$rank,
+      ". They are strong at rank ", rank, " (F = ", rounded(lower[rank]), ") but not at rank ",
+      fit$proxies$rank, strength, ", so estimates may be unstable.", caveat
+    ),
+    "If there ", if (rank == 1L) "is" else "are", " only ", counted(rank, "unmeasured confounder"),
+    ", fit with `rank = ", rank, "`.", rank_check_advice(fit), " If there is another that they ",
+    "barely measure, this fit may be biased, the lower rank more so, and no test need show it. ",
+    if (is_flexible(fit)) "Flexible bridges then slide toward ordinary adjustment. ",
+    ar_advice(fit), "See `proxy_strength()`."
   )
 }
 

@@ -40,32 +40,55 @@
 proxy_strength <- function(fit) {
   fit <- open_fit(fit, "proxy_strength")
   proxies <- fit$proxies %||% fail("This fit lacks treatment proxies or outcome proxies.")
-  canonical <- proxies$canonical
+  canonical <- pairs_with_variances(fit)
   correlation <- canonical$correlation
   structure(list(
-    partial_correlations = partial_correlations(fit),
+    partial_correlations = partial_correlations(fit, canonical),
     canonical = data.frame(rank = seq_along(correlation), correlation, rank_tests(canonical)),
     f_statistic = proxies$f_statistic, rank = proxies$rank, rows = proxy_rows_text(fit),
-    caveat = strength_caveat(fit)
+    caveat = strength_caveat(fit), design_effect = proxies[["design_effect"]]
   ), class = "proximal_strength")
 }
 
+# A fit whose F has no design effect keeps the classical tests too.
+pairs_with_variances <- function(fit) {
+  design <- fit$design
+  canonical <- fit$proxies$canonical
+  if (holds_rows(design) && !is.null(fit$proxies[["design_effect"]])) {
+    check_rows(design, fit$fingerprint)
+    canonical$variances <- in_core(
+      product_variances(design, build_store(design), fit$blocks, canonical)
+    )
+  }
+  canonical
+}
+
 # The correlation of each pair of proxy columns, given the treatment and covariates.
-partial_correlations <- function(fit) {
+partial_correlations <- function(fit, canonical) {
   design <- fit$design
   blocks <- fit$blocks
-  canonical <- fit$proxies$canonical
   at <- c(blocks$treatment_proxies, blocks$outcome_proxies)
   z <- seq_along(blocks$treatment_proxies)
   covariance <- canonical[["covariance"]] %||% proxy_covariance(design, fit)
   correlation <- c((covariance / sqrt(tcrossprod(diag(covariance))))[-z, z])
-  df <- canonical$rows - canonical$shared - 1L
   labels <- design$columns$label[at]
   data.frame(
     treatment_proxy = rep(labels[z], each = length(at) - length(z)), outcome_proxy = labels[-z],
-    correlation = correlation,
-    p.value = 2 * stats::pt(-abs(correlation) * sqrt(df / (1 - correlation^2)), df)
+    correlation = correlation, p.value = partial_p_values(correlation, canonical)
   )
+}
+
+partial_p_values <- function(correlations, canonical) {
+  df <- canonical$rows - canonical$shared - 1L
+  variances <- canonical[["variances"]]
+  vapply(seq_along(correlations), function(j) {
+    r <- correlations[j]
+    classical <- function(effect) 2 * stats::pt(-abs(r) * sqrt(df / (1 - r^2) / effect), df)
+    if (is.null(variances)) {
+      return(classical(1))
+    }
+    guarded_p_value(classical, r, variances$columns[j], variances, canonical$rows)
+  }, 0)
 }
 
 # The cross-product of the residuals of the treatment proxies and then the outcome proxies.
@@ -94,7 +117,8 @@ print.proximal_strength <- function(x, digits = 3L, ...) {
     x$canonical, NULL, "Canonical correlations, and tests that the rank is lower",
     paste0(
       "Cragg-Donald F at rank ", x$rank, x[["rows"]], ": ", rounded(x$f_statistic), ", which is ",
-      verdict, ".", x[["caveat"]], if (!is.null(x[["caveat"]])) " The p-values ignore that too."
+      verdict, ".", design_effect_text(x[["design_effect"]]), x[["caveat"]],
+      if (!is.null(x[["caveat"]])) " The p-values ignore that too."
     )
   ), digits = digits)
   invisible(x)
