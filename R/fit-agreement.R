@@ -127,15 +127,59 @@ solve_allocation <- function(sums, model, instruments, responses, spare) {
   residuals <- responses - model %*% coefficients
   effect <- instruments %*% inverse[1L, ]
   unexplained <- spare - instruments %*% crossprod(inverse, cross(model, spare))
-  vcov <- crossed_vcov(sums, cbind(effect, unexplained), residuals)
+  variance <- crossed_vcov(sums, effect, residuals[, 1L, drop = FALSE])
   # The first product is the effect on the outcome, and all the others are tested.
   moments <- rbind(coefficients[1L, ], cross(spare, residuals))[-1L]
   list(
-    estimate = sums$unit * coefficients[1L, 1L], std_error = sums$unit * sqrt(vcov[1L]),
+    estimate = sums$unit * coefficients[1L, 1L], std_error = sums$unit * sqrt(c(variance)),
     test = if (length(moments) == 0L) {
       test_row(df = 0L, note = "there is no spare proxy")
     } else {
-      joint_test(moments, vcov[-1L, -1L, drop = FALSE], sums$df)
+      joint_test(moments, agreement_vcov(sums, cbind(effect, unexplained), residuals), sums$df)
     }
+  )
+}
+
+# The covariance of all the products but the first. Where a few rows carry a moment, as in a small
+# arm, the sandwich is by chance far too low in some directions. So in none may it fall below 0.7 of
+# the covariance that pools all rows' residuals. Hotelling's F allows for the chance that comes of
+# few clusters, so the floor is lowered by as much as that can lower an eigenvalue.
+agreement_vcov <- function(sums, left, right) {
+  vcov <- crossed_vcov(sums$raised %||% sums, left, right)[-1L, -1L, drop = FALSE]
+  cross <- function(columns) crossprod(columns, sums$gram %*% columns)
+  pooled <- kronecker(cross(right), cross(left))[-1L, -1L, drop = FALSE] / sums$rows
+  share <- 0.7 * sums$inflation * max(0, 1 - sqrt(nrow(vcov) / sums$df))^2
+  raised_to(vcov, share * pooled)
+}
+
+# A covariance that is raised to a `floor` in each direction where it is lower.
+raised_to <- function(vcov, floor) {
+  root <- function(matrix) tryCatch(chol(matrix), error = function(error) NULL)
+  upper <- if (is.null(root(vcov - floor))) root(floor)
+  if (is.null(upper)) {
+    return(vcov)
+  }
+  whiten <- function(matrix) backsolve(upper, matrix, transpose = TRUE)
+  spectrum <- eigen(whiten(t(whiten(vcov))), symmetric = TRUE)
+  low <- spectrum$values < 1
+  lacking <- sqrt(1 - spectrum$values[low]) * t(spectrum$vectors[, low, drop = FALSE])
+  vcov + crossprod(lacking %*% upper)
+}
+
+# What must be said of a test or its intervals, if the sample is too small for either. The jackknife
+# mends the intervals, and leaves the test as it is.
+small_agreement_warning <- function(design) {
+  text <- small_sample_text(design, effective_rows(design, NULL))
+  few <- too_few_to_test(design)
+  if (is.null(text) && is.null(few)) {
+    return(NULL)
+  }
+  risks <- c(
+    if (!is.null(few)) "the test may reject valid proxies too often",
+    if (!is.null(text)) "the intervals may be too narrow"
+  )
+  warning_record(
+    "small_sample", paste0("The sample is small: ", few %||% text, ", so ", enumerate(risks), "."),
+    if (!is.null(text)) small_sample_remedy(design) else "No other variance mends the test."
   )
 }

@@ -21,10 +21,14 @@ censoring_test <- function(fit) {
   # A sandwich variance would make the test reject whenever a rare level had no censored row. So the
   # information is used, times the sandwich's mean ratio to it, which is Rao and Scott's correction.
   statistic <- sum(total * (inverse %*% total)) / (sum(inverse * vcov) / df)
+  # Clusters can raise the variance far more in some directions, which Satterthwaite allows for.
+  ratios <- inverse %*% vcov
+  independent <- is.null(dependence_text(design$sampling))
+  even <- if (independent) df else sum(diag(ratios))^2 / sum(ratios * t(ratios))
   departures <- total^2 / pmax(diag(added$information), 1e-10 * sum(model$lost))
   list(
     statistic = statistic, df = df,
-    p.value = stats::pf(statistic / df, df, df * design$sampling$df, lower.tail = FALSE),
+    p.value = stats::pf(statistic / df, even, even * design$sampling$df, lower.tail = FALSE),
     terms = unique(design$columns$term[at[order(-departures)]])
   )
 }

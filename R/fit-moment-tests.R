@@ -25,7 +25,47 @@ wald_test <- function(fit, estimate, influence, scale, text) {
     return(test_row(note = "there are too few clusters"))
   }
   rotated <- crossprod(spectrum$vectors[, varies, drop = FALSE], estimate / scale)
-  test_row(sum(rotated^2 / spectrum$values[varies]), sum(varies), "", fit$design$sampling$df)
+  directions <- spectrum$vectors[, varies, drop = FALSE] / scale
+  df <- influence_df(fit$design$sampling, as.matrix(influence) %*% directions)
+  test_row(sum(rotated^2 / spectrum$values[varies]), sum(varies), "", df)
+}
+
+# The degrees of freedom of the covariance of some influences. A few rows or clusters may carry most
+# of it, as with a small arm, skewed weights or a skewed outcome. It is then as uncertain as that of
+# fewer normal ones, whose squared leverages would have the same sum. From 50 on, that is ignored.
+influence_df <- function(sampling, influence) {
+  if (!is.null(sampling$cluster)) influence <- rowsum(influence, sampling$cluster, reorder = FALSE)
+  count <- ncol(influence)
+  leverages <- rowSums(qr.Q(qr(influence, tol = 0))^2)
+  effective <- count * (count + 2) / sum(leverages^2) - 1
+  min(sampling$df, if (effective < 50) effective)
+}
+
+# What is too small for a test to keep its size, in words, or `NULL` if nothing is. The jackknife
+# does not help a test, so these limits are the same for every variance.
+too_few_to_test <- function(design) {
+  units <- unit_sizes(design$sampling, design, TRUE)
+  rows <- effective_rows(design, NULL)
+  of_arm <- function(sizes) {
+    paste0("the rows", if (length(sizes) > 1L) count_text(design$treatment, which.min(sizes)))
+  }
+  fewest <- min(Inf, units$arms, units$all)
+  if (fewest < 10 - 1e-8) {
+    paste(of_arm(units$arms), "lie in effectively", counted(round(fewest), units$noun))
+  } else if (min(rows) < 30 - 1e-8) {
+    paste(of_arm(rows), "have an effective size of", rounded(min(rows)))
+  }
+}
+
+small_tests_warning <- function(design) {
+  text <- too_few_to_test(design)
+  if (!is.null(text)) {
+    warning_record(
+      "small_sample",
+      paste0("The sample is small for these tests: ", text, ", so they may reject too often."),
+      "Read a small p-value with caution."
+    )
+  }
 }
 
 # A Wald test of estimates whose covariance has `df` degrees of freedom.

@@ -33,7 +33,8 @@ proxy_residuals <- function(fit) {
 
 # The fields of `proxy_residuals()`, with their cross-product `gram`, and what `crossed_vcov()`
 # needs. Tests have the `df` of its covariances. For a design effect, `plain` has the same sums as
-# if the rows were independent and their weights were frequencies.
+# if the rows were independent and their weights were frequencies. For the test, `raised` has
+# them with any rows of high leverage raised.
 #
 # The covariance of all `pairs` of values serves every allocation, but grows as the fourth power of
 # the columns. So it is made only if it is small, or is less work than that many `uses` of the rows.
@@ -55,7 +56,21 @@ proxy_sums <- function(fit, uses = 1L) {
   plain <- if (!has_plain_rows(design$sampling)) {
     summed(revise(sums, sampling = new_sampling("independent", "HC0", sqrt(weights))))
   }
-  c(summed(sums), list(plain = plain, totals = c(sum(weights), sum(weights^2))))
+  factors <- leverage_factors(sums, weights)
+  raised <- if (any(factors > 1)) summed(revise(sums, values = sqrt(factors) * sums$values))
+  c(summed(sums), list(plain = plain, raised = raised, totals = c(sum(weights), sum(weights^2))))
+}
+
+# A row that is far out among the proxies draws the fit to itself, which hides its residual. These
+# factors undo that as the jackknife would, for any leverage beyond 1 in 50. A row's leverage in all
+# of a side's proxies is at least that in any allocation's.
+leverage_factors <- function(sums, weights) {
+  leverages <- lapply(sums[c("z", "w")], function(side) {
+    at <- c(2L, side)
+    whitening <- diag(nrow(sums$gram))[, at] %*% whitener(sums$gram[at, at])
+    weights * rowSums(cpp_times(matrix_basis(sums$values), whitening, sums$engine)^2)
+  })
+  1 / (1 - pmin(0.9, pmax(0.02, leverages$z, leverages$w) - 0.02))
 }
 
 with_pairs <- function(sums) {

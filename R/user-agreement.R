@@ -73,14 +73,13 @@ proxy_agreement <- function(fit, invalid = 1, rank = NULL, level = 0.95) {
   table <- in_core(allocations_table(fit, sums, rank, allocations, level))
   test <- as.list(table[1L, c("statistic", "df", "p.value")])
   if (table$weak[1L]) test$p.value <- NA_real_
-  small <- Filter(function(record) "proxicausal_small_sample" %in% record$class, fit$conditions)
+  small <- small_agreement_warning(fit$design)
+  signal_conditions(small)
   structure(list(
     test = test,
     intervals = allowing_for(table, invalid), allocations = table, rank = rank, level = level,
     sides = sides, suspects = suspected_sets(allocations, table), label = agreement_label(fit),
-    notes = if (length(small) > 0L) {
-      c(warning_lines(small), "The test may then reject valid proxies far too often.")
-    }
+    notes = warning_lines(small)
   ), class = "proximal_agreement")
 }
 

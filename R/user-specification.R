@@ -45,10 +45,12 @@ specification_tests <- function(fit, flexible = TRUE) {
   tests <- with_clock("Specification tests", applicable_tests(fit, flexible))
   table <- data.frame(test = names(tests), do.call(rbind, tests))
   skipped <- nzchar(table$note)
-  result_table(
-    table, "proximal_tests", "Specification tests",
-    c(paste0(table$test, " is NA: ", table$note, ".")[skipped], warning_lines(fit$conditions))
-  )
+  small <- if (!all(skipped)) small_tests_warning(fit$design)
+  signal_conditions(small)
+  result_table(table, "proximal_tests", "Specification tests", c(
+    paste0(table$test, " is NA: ", table$note, ".")[skipped],
+    warning_lines(c(fit$conditions, small))
+  ))
 }
 
 applicable_tests <- function(fit, flexible) {

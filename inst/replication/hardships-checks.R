@@ -37,8 +37,8 @@ tests_analysis <- function(prepare, only) {
   })
 }
 
-agreement_analysis <- function(widths, only) {
-  analysis(with_proxies(widths), only = only, function(study) {
+agreement_analysis <- function(widths, only, ...) {
+  analysis(with_proxies(widths, ...), only = only, function(study) {
     fit <- silent_fit(study, proximal, y ~ a, estimators = "por", rank = 1)
     found <- proxy_agreement(fit, invalid = 0)
     limits <- found$intervals
@@ -74,8 +74,10 @@ analyses <- c(analyses, list(
     function(study) judged_tests("second pair", strength_of(study)$canonical$p.value[2])
   ),
   "Agreement" = agreement_analysis(
-    c(2, 3), c(of_sampling, of_proxies, "100 clusters", "Costs as the outcome")
+    c(2, 3), c(of_sampling, of_proxies[1], "100 clusters", "Costs as the outcome")
   ),
+  # A few of these codes are too weak to test, unless the confounder moves them more.
+  "Agreement of codes" = agreement_analysis(c(2, 3), of_proxies[2], function(study) 4 * study$data$u),
   "Agreement of many" = agreement_analysis(
     c(6, 6), c("Few treated", "100 clusters", "Skewed weights", "Skewed laboratory values")
   ),
@@ -108,7 +110,7 @@ analyses <- c(analyses, list(
     }
   ),
   "Anderson-Rubin" = analysis(
-    with_proxies(c(1, 1), function(study) 0.1 * study$data$u + unrelated(study), confounder),
+    with_proxies(c(1, 1), function(study) 0.15 * study$data$u + unrelated(study), confounder),
     only = c(of_sampling, "A rare outcome and few treated", "Costs as the outcome"),
     function(study) {
       events <- study$risk < 0.1
