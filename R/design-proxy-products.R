@@ -40,25 +40,23 @@ residual_rows <- function(design, residuals, combinations) {
   )
 }
 
-# The sums that `task(design, ..., vcov_of)` gives. `vcov_of` takes the rows' influences to their
-# covariance, and those of the sums that are named `vcov` come from it. For data in parts they are
-# `NULL` until a pass has made them.
+# The sums that `task(design, ...)` gives, of which the list `vcov` has those from `share_of_vcov()`.
+# For data in parts they are `NULL` until a pass has made them.
 sampled_sums <- function(design, task, ...) UseMethod("sampled_sums", design$kind)
 
 #' @export
-sampled_sums.design_in_memory <- function(design, task, ...) {
-  task(design, ..., function(influence) design_vcov(design, influence))
-}
+sampled_sums.design_in_memory <- function(design, task, ...) task(design, ...)
 
 #' @export
 sampled_sums.design_in_parts <- function(design, task, ...) {
-  sums <- look_up(design, part_sampled_sums, task, ...)
+  sums <- look_up(design, task, ...)
   if (!is.null(sums)) sums$vcov <- lapply(sums$vcov, summed_vcov, sampling = design$sampling)
   sums
 }
 
-part_sampled_sums <- function(design, task, ...) {
-  task(design, ..., function(influence) part_sandwich(design, influence))
+# The covariance of some influences, or one part's share of it.
+share_of_vcov <- function(design, influence) {
+  if (holds_rows(design)) design_vcov(design, influence) else part_sandwich(design, influence)
 }
 
 # Kish's design effect of the weights, from their sum and that of their squares.
@@ -95,14 +93,14 @@ pair_design_effects <- function(design, store, blocks, canonical, grams, rank) {
   design_effect(diag(sums$vcov[[1L]]), sums$plain, sums$totals, canonical$rows)
 }
 
-correlation_sums <- function(design, residuals, factors, vcov_of) {
+correlation_sums <- function(design, residuals, factors) {
   rows <- residual_rows(design, residuals, factors)
   left <- seq_len(ncol(factors) / 2L)
   products <- rows$values[, left, drop = FALSE] * rows$values[, -left, drop = FALSE]
   if (!is.null(rows$exposure)) products <- rows$exposure * products
   influence <- rows$weights * products
   list(
-    vcov = list(vcov_of(influence)), plain = colSums(influence * products),
+    vcov = list(share_of_vcov(design, influence)), plain = colSums(influence * products),
     totals = c(sum(rows$weights), crossprod(rows$weights))
   )
 }
@@ -152,7 +150,7 @@ product_variances <- function(design, store, blocks, canonical, grams = NULL) {
   }
 }
 
-product_sums <- function(design, residuals, sets, independent, vcov_of) {
+product_sums <- function(design, residuals, sets, independent) {
   vcov <- list()
   for (name in names(sets)) {
     set <- sets[[name]]
@@ -160,30 +158,30 @@ product_sums <- function(design, residuals, sets, independent, vcov_of) {
     weights <- rows$weights * (rows$exposure %||% 1)
     own <- seq_len(ncol(set$w))
     vcov[[name]] <- if (set$whole) {
-      crossed_products(new_pairs(rows$values, weights, length(own)), independent, vcov_of, design)
+      crossed_products(new_pairs(rows$values, weights, length(own)), independent, design)
     } else {
       w <- weights * rows$values[, own, drop = FALSE]
-      squared_products(w, rows$values[, -own, drop = FALSE], independent, vcov_of)
+      squared_products(w, rows$values[, -own, drop = FALSE], independent, design)
     }
   }
   list(vcov = vcov, totals = c(sum(rows$weights), crossprod(rows$weights)))
 }
 
 # Independent rows need not store their products.
-crossed_products <- function(pairs, independent, vcov_of, design) {
+crossed_products <- function(pairs, independent, design) {
   vcov <- if (independent) {
     cpp_pair_sandwich(pairs, design_engine(design))
   } else {
-    vcov_of(cpp_pair_totals(pairs, NULL))
+    share_of_vcov(design, cpp_pair_totals(pairs, NULL))
   }
   vcov[-1L, -1L, drop = FALSE]
 }
 
-squared_products <- function(w, z, independent, vcov_of) {
+squared_products <- function(w, z, independent, design) {
   if (independent) {
     return(c(crossprod(w^2, z^2)))
   }
-  c(vapply(seq_len(ncol(z)), function(j) diag(vcov_of(w * z[, j])), numeric(ncol(w))))
+  unlist(lapply(seq_len(ncol(z)), function(j) diag(share_of_vcov(design, w * z[, j]))))
 }
 
 # Weighted products of some columns: of each pair, or of each of the first `split` with each other.

@@ -55,8 +55,27 @@ ar_advice <- function(fit) {
     paste0(
       "The Anderson-Rubin interval, `confint(",
       if (linear) "update(fit, flexible = FALSE)" else "fit",
-      if (!is_flexible(fit)) ", \"por\"", ", method = \"ar\")`, stays valid",
+      if (!is_flexible(fit)) ", \"por\"", ", method = \"ar\")`, ",
+      if (is.null(scarce_events_text(fit$design))) "stays valid" else "allows for weak proxies",
       if (is_flexible(fit)) " if the effect is the same for everyone", ". "
+    )
+  }
+}
+
+# The set's variance comes from the events that were seen, so an arm with hardly any makes it too
+# narrow. This says so in words, or is `NULL`.
+scarce_events_text <- function(design) {
+  values <- design$outcome$values
+  arm <- design$treatment$arm
+  if (is.null(arm) || !all(values == 0 | values == 1)) {
+    return(NULL)
+  }
+  events <- tabulate(arm[values == 1], length(design$treatment$counts))
+  rarer <- pmin(events, design$treatment$counts - events)
+  if (min(rarer) < 5L) {
+    paste0(
+      "the rarer outcome is in ", if (min(rarer) == 0L) "none" else paste("only", min(rarer)),
+      " of the rows", count_text(design$treatment, which.min(rarer))
     )
   }
 }
@@ -117,6 +136,13 @@ ar_interval <- function(fit, level) {
   }
   interval <- interval_matrix(hull_of(pieces), ar_estimator(fit), NULL, level)
   remark_on_set(fit, hull_of(pieces), wald$estimate[[at]])
+  scarce <- scarce_events_text(fit$design)
+  if (!is.null(scarce)) {
+    caution(
+      "small_sample", "The sample is small: ", scarce, ", so the Anderson-Rubin interval may be ",
+      "too narrow."
+    )
+  }
   if (nrow(pieces) > 1L) {
     shown <- enumerate(paste(rounded(pieces[, 1L]), "to", rounded(pieces[, 2L])))
     mention(

@@ -34,10 +34,11 @@ wald_test <- function(fit, estimate, influence, scale, text) {
 # of it, as with a small arm, skewed weights or a skewed outcome. It is then as uncertain as that of
 # fewer normal ones, whose squared leverages would have the same sum. From 50 on, that is ignored.
 influence_df <- function(sampling, influence) {
-  if (!is.null(sampling$cluster)) influence <- rowsum(influence, sampling$cluster, reorder = FALSE)
+  units <- sampling$cluster %||% sampling$detail[["stage"]]$units
+  if (!is.null(units)) influence <- rowsum(influence, units, reorder = FALSE)
   count <- ncol(influence)
   leverages <- rowSums(qr.Q(qr(influence, tol = 0))^2)
-  effective <- count * (count + 2) / sum(leverages^2) - 1
+  effective <- min(nrow(influence), count * (count + 2) / sum(leverages^2)) - 1
   min(sampling$df, if (effective < 50) effective)
 }
 

@@ -20,6 +20,10 @@
 #'   against each other. If it rejects, see [proxy_agreement()]. It is skipped above 1,000 moments,
 #'   as with two factors of over 32 levels.
 #'
+#' Where a few rows or clusters carry a test's variance, its p-value is from an F distribution,
+#' which allows for that. If an arm has effectively under 30 rows or 10 clusters, the tests may
+#' still reject too often, and there is a warning of class `proxicausal_small_sample`.
+#'
 #' A flexible fit has no form to test, and gets only `pdr vs aipw` and `proxy agreement`.
 #'
 #' With several levels, the first two test all their contrasts at once. A numeric dose has

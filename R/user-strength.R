@@ -1,11 +1,14 @@
 #' How strongly the two kinds of proxy are related
 #'
 #' Proxies of one confounder must be related to each other, given the treatment and covariates. The
-#' weaker that relation, the less they can say about the confounder. The tests and the F are the
-#' classical ones: they use sampling weights, but take the rows as independent and of equal
-#' variance. With clusters, a time series or a survey design they can overstate the evidence, and
-#' the printout says so. The Anderson-Rubin interval, `confint(fit, "por", method = "ar")`, allows
-#' for all of those and needs no strong proxies.
+#' weaker that relation, the less they can say about the confounder. The Anderson-Rubin interval,
+#' `confint(fit, "por", method = "ar")`, needs no strong proxies.
+#'
+#' With weights, clusters, a time series or a survey design, the F is divided by its design effect.
+#' The p-values allow for all of those, and for skewed proxies and rare codes. With very uneven
+#' weights or few clusters they err on the large side. `rank = "auto"` uses the same tests, except
+#' that for independent, unweighted rows it uses the classical ones. Those choose too high a rank
+#' for skewed proxies, so compare its choice with the p-values here.
 #'
 #' Strength is measured on the rows where the fit uses the treatment proxies: all of them for the
 #' ATE, the controls for the ATT, and the treated for the ATC. With `by_arm = TRUE` or a treatment
@@ -14,8 +17,8 @@
 #' With an offset, each row is weighted by its person-time, so a table of events and person-time
 #' gives the correlations of its people. The rows are taken for such a table if the proxies take
 #' few values, and most combinations of them with the treatment and covariates have the same number
-#' of rows. The F and the tests then count
-#' each unit of person-time as one person, and the printout says so.
+#' of rows. The F and the tests are then the classical ones, and count each unit of person-time as
+#' one person. The printout says so.
 #'
 #' @param fit A fit of class `proximal`, `proximal_dose`, `proximal_survival` or
 #'   `proximal_regression`, with both kinds of proxy.
@@ -25,12 +28,14 @@
 #'   `correlation` given the treatment and covariates, and its `p.value`.
 #' * `canonical`: a data frame with a row for each canonical pair, which is a combination of the
 #'   treatment proxies and the combination of the outcome proxies most correlated with it. It has
-#'   the pair's `rank`, its `correlation`, and Bartlett's test (`statistic`, `df`, `p.value`) that
-#'   this and all later correlations are zero. The number of pairs that are clearly not zero
-#'   suggests `rank`.
-#' * `f_statistic`: the Cragg-Donald F at the fit's rank. Below 10 is weak.
+#'   the pair's `rank`, its `correlation`, Bartlett's `statistic` and `df`, and the `p.value` of the
+#'   test that this and all later correlations are zero. That is never below Bartlett's own. The
+#'   number of pairs that are clearly not zero suggests `rank`.
+#' * `f_statistic`: the Cragg-Donald F at the fit's rank, over its design effect. Below 10 is weak.
 #' * `rank`: that rank.
-#' * `caveat`: what the F ignores, as text, or `NULL` if the rows are independent.
+#' * `design_effect`: at least 1, or `NULL` for a table and for a fit saved by version 0.3.0 or
+#'   earlier.
+#' * `caveat`: what the F of such a fit ignores, as text, or `NULL`.
 #' @examples
 #' fit <- proximal(y ~ a, simulate_proximal(2000),
 #'   treatment_proxies = ~z, outcome_proxies = ~w, covariates = ~ x1 + x2

@@ -45,9 +45,8 @@ none to spare is taken on trust.
 If at most \code{invalid} proxies are invalid, one allocation is right. So the 95\% interval is the
 range of the 96\% intervals of the allocations whose test has a p-value of at least 0.01. Another
 \code{level} splits its error in the same way, as Kang, Lee, Cai and Small (2022) do for instruments.
-An allocation with weak proxies skips the test, and
-gives its Anderson-Rubin interval instead. Weak means an F below 10, or below 10 times the design
-effect if the rows are not independent.
+An allocation with weak proxies skips the test, and gives its Anderson-Rubin interval instead.
+Weak means an F below 10, which allows for the sampling as that of \code{\link[=proxy_strength]{proxy_strength()}} does.
 }
 \section{Limits}{
 
@@ -59,6 +58,9 @@ fit's estimand. If the effect varies and few are treated, they can miss the aver
 \item The test also rejects if the rank is too low, if a covariate needs a curve, or if the proxies
 are on unlike scales, such as one binary and one continuous. A flexible fit allows for curves
 in the covariates.
+\item The test allows for a small arm, uneven weights and skewed proxies. It may still reject too
+often if an arm has effectively under 30 rows or 10 clusters. Then, and whenever the intervals
+may be too narrow, there is a warning of class \code{proxicausal_small_sample}.
 \item It needs an uncensored outcome, a binary treatment or a straight line in a dose, and the
 default outcome bridge. It refuses more than 5,000 allocations, or 1,000 Anderson-Rubin sets.
 }

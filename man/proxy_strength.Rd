@@ -17,23 +17,28 @@ A list of class \code{proximal_strength}:
 \code{correlation} given the treatment and covariates, and its \code{p.value}.
 \item \code{canonical}: a data frame with a row for each canonical pair, which is a combination of the
 treatment proxies and the combination of the outcome proxies most correlated with it. It has
-the pair's \code{rank}, its \code{correlation}, and Bartlett's test (\code{statistic}, \code{df}, \code{p.value}) that
-this and all later correlations are zero. The number of pairs that are clearly not zero
-suggests \code{rank}.
-\item \code{f_statistic}: the Cragg-Donald F at the fit's rank. Below 10 is weak.
+the pair's \code{rank}, its \code{correlation}, Bartlett's \code{statistic} and \code{df}, and the \code{p.value} of the
+test that this and all later correlations are zero. That is never below Bartlett's own. The
+number of pairs that are clearly not zero suggests \code{rank}.
+\item \code{f_statistic}: the Cragg-Donald F at the fit's rank, over its design effect. Below 10 is weak.
 \item \code{rank}: that rank.
-\item \code{caveat}: what the F ignores, as text, or \code{NULL} if the rows are independent.
+\item \code{design_effect}: at least 1, or \code{NULL} for a table and for a fit saved by version 0.3.0 or
+earlier.
+\item \code{caveat}: what the F of such a fit ignores, as text, or \code{NULL}.
 }
 }
 \description{
 Proxies of one confounder must be related to each other, given the treatment and covariates. The
-weaker that relation, the less they can say about the confounder. The tests and the F are the
-classical ones: they use sampling weights, but take the rows as independent and of equal
-variance. With clusters, a time series or a survey design they can overstate the evidence, and
-the printout says so. The Anderson-Rubin interval, \code{confint(fit, "por", method = "ar")}, allows
-for all of those and needs no strong proxies.
+weaker that relation, the less they can say about the confounder. The Anderson-Rubin interval,
+\code{confint(fit, "por", method = "ar")}, needs no strong proxies.
 }
 \details{
+With weights, clusters, a time series or a survey design, the F is divided by its design effect.
+The p-values allow for all of those, and for skewed proxies and rare codes. With very uneven
+weights or few clusters they err on the large side. \code{rank = "auto"} uses the same tests, except
+that for independent, unweighted rows it uses the classical ones. Those choose too high a rank
+for skewed proxies, so compare its choice with the p-values here.
+
 Strength is measured on the rows where the fit uses the treatment proxies: all of them for the
 ATE, the controls for the ATT, and the treated for the ATC. With \code{by_arm = TRUE} or a treatment
 with several levels, the figures are those of the weakest arm.
@@ -41,8 +46,8 @@ with several levels, the figures are those of the weakest arm.
 With an offset, each row is weighted by its person-time, so a table of events and person-time
 gives the correlations of its people. The rows are taken for such a table if the proxies take
 few values, and most combinations of them with the treatment and covariates have the same number
-of rows. The F and the tests then count
-each unit of person-time as one person, and the printout says so.
+of rows. The F and the tests are then the classical ones, and count each unit of person-time as
+one person. The printout says so.
 }
 \examples{
 fit <- proximal(y ~ a, simulate_proximal(2000),

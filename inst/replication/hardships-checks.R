@@ -6,7 +6,7 @@ silent_fit <- function(...) suppressWarnings(fit_study(...), classes = "proxicau
 
 # A study with a measured outcome, and proxies drawn anew. `z` and `w` are functions of the study,
 # which give what each proxy measures.
-with_proxies <- function(widths, z = confounder, w = z) {
+redrawn_proxies <- function(widths, z = confounder, w = z) {
   function(study) {
     sides <- list(z = paste0("z", seq_len(widths[1])), w = paste0("w", seq_len(widths[2])))
     for (name in sides$z) study$data[[name]] <- study$z(z(study))
@@ -38,7 +38,7 @@ tests_analysis <- function(prepare, only) {
 }
 
 agreement_analysis <- function(widths, only, ...) {
-  analysis(with_proxies(widths, ...), only = only, function(study) {
+  analysis(redrawn_proxies(widths, ...), only = only, function(study) {
     fit <- silent_fit(study, proximal, y ~ a, estimators = "por", rank = 1)
     found <- proxy_agreement(fit, invalid = 0)
     limits <- found$intervals
@@ -57,7 +57,7 @@ of_proxies <- c("Skewed laboratory values", "Forty sparse codes a side")
 # Of the forty sparse codes, these analyses draw a few.
 analyses <- c(analyses, list(
   "Strength of noise" = analysis(
-    with_proxies(c(3, 2), unrelated),
+    redrawn_proxies(c(3, 2), unrelated),
     only = c(of_sampling, of_proxies, "100 clusters"),
     function(study) {
       found <- strength_of(study, rank = 1)
@@ -69,7 +69,7 @@ analyses <- c(analyses, list(
     }
   ),
   "Test of rank" = analysis(
-    with_proxies(c(3, 3)),
+    redrawn_proxies(c(3, 3)),
     only = c(of_sampling, "Skewed laboratory values", "Counts of visits"),
     function(study) judged_tests("second pair", strength_of(study)$canonical$p.value[2])
   ),
@@ -92,7 +92,7 @@ analyses <- c(analyses, list(
       study$data$a <- rbinom(
         nrow(data), 1, plogis(qlogis(mean(data$a)) + 0.3 * data$x + 0.3 * tanh(study$noise()))
       )
-      if (study$risk < 0.1) with_events(study) else with_measurement(study)
+      if (study$risk < 0.1) with_binary_outcome(study) else with_measurement(study)
     },
     only = c(of_sampling, "A rare outcome and few treated", "Costs as the outcome"),
     function(study) {
@@ -110,11 +110,11 @@ analyses <- c(analyses, list(
     }
   ),
   "Anderson-Rubin" = analysis(
-    with_proxies(c(1, 1), function(study) 0.15 * study$data$u + unrelated(study), confounder),
+    redrawn_proxies(c(1, 1), function(study) 0.15 * study$data$u + unrelated(study), confounder),
     only = c(of_sampling, "A rare outcome and few treated", "Costs as the outcome"),
     function(study) {
       events <- study$risk < 0.1
-      if (events) study <- with_events(study)
+      if (events) study <- with_binary_outcome(study)
       set <- confint(silent_fit(study, proximal, y ~ a, estimators = "por"), method = "ar")
       judged("por", isTRUE(set[1] <= 1 - events & 1 - events <= set[2]))
     }

@@ -12,7 +12,9 @@ spare_fit <- function(data = spare_data(), ..., z = ~ z1 + z2 + z3, w = ~ w1 + w
 }
 
 # The test from the rows, with `cancor()` and two-stage least squares.
-reference_agreement <- function(data, z, w, x, rank, weights = rep(1, nrow(data)), cluster = NULL) {
+# Leverages are those in `all` the proxies, given the covariates `own` to the fit.
+reference_agreement <- function(data, z, w, x, rank, weights = rep(1, nrow(data)), cluster = NULL,
+                                all = list(z, w), own = x) {
   root <- sqrt(weights)
   less <- function(columns, others) {
     qr.resid(qr(root * cbind(1, as.matrix(data[others]))), root * as.matrix(data[columns]))
@@ -32,13 +34,26 @@ reference_agreement <- function(data, z, w, x, rank, weights = rep(1, nrow(data)
   rows <- cbind(do.call(cbind, lapply(asplit(e, 2), function(one) c(one) * net)), effect * e[, -1])
   moments <- c(crossprod(spare, e), b[1, -1])
   count <- length(moments)
+  leverages <- sapply(all, function(side) hat(less(c("a", side), own), FALSE))
+  sums <- colSums(rows)
+  rows <- rows / (1 - pmax(0, leverages[, 1] - 0.02, leverages[, 2] - 0.02))
+  pooled <- kronecker(crossprod(e), crossprod(cbind(effect, net)))[-1, -1] / nrow(data)
+  floored <- function(vcov, share) {
+    place <- matrix(seq_len(count + 1) - 1, ncol(net) + 1)
+    at <- c(place[-1, ], place[1, -1])
+    spectrum <- eigen(solve(pooled[at, at], vcov))
+    inverse <- spectrum$vectors %*% (solve(spectrum$vectors) / pmax(spectrum$values, share))
+    sum(moments * (inverse %*% solve(pooled[at, at], moments)))
+  }
   if (is.null(cluster)) {
-    statistic <- sum(moments * solve(crossprod(rows), moments))
+    statistic <- floored(crossprod(rows), 0.7)
     return(c(statistic, count, pchisq(statistic, count, lower.tail = FALSE)))
   }
-  totals <- rowsum(rows - outer(weights / sum(weights), colSums(rows)), cluster)
+  totals <- rowsum(rows - outer(weights / sum(weights), sums), cluster)
   units <- nrow(totals)
-  statistic <- sum(moments * solve(units * cov(totals), moments))
+  statistic <- floored(
+    crossprod(totals) * units / (units - 1), 0.7 * (1 - sqrt(count / (units - 1)))^2
+  )
   ratio <- statistic * (units - count) / (count * (units - 1))
   c(statistic, count, pf(ratio, count, units - count, lower.tail = FALSE))
 }
@@ -58,10 +73,20 @@ test_that("the test is the reference's, with weights, clusters and either rank",
     )
   }
   found <- proxy_agreement(spare_fit(data, weights = wt, cluster = id))
-  reference <- function(...) reference_agreement(data, ..., 1, data$wt, data$id)
+  reference <- function(...) reference_agreement(data, ..., 1, data$wt, data$id, list(z, w), "x1")
   expect_close(found$test, reference(z, w, "x1"))
   expect_close(row_of(found, "w1 dropped")[tested], reference(z, w[-1], "x1"))
   expect_close(row_of(found, "z2 as a covariate")[tested], reference(z[-2], w, c("x1", "z2")))
+})
+
+test_that("with few treated the test is the reference's too, and says that the sample is small", {
+  data <- spare_data(1000)
+  data <- data[data$a == 0 | cumsum(data$a) <= 12, ]
+  found <- expect_caution(proxy_agreement(spare_fit(data), 0), "small_sample", "size of 12.*HC3")
+  expect_close(found$test, reference_agreement(data, z, w, "x1", 1))
+  expect_match(printed(found), "Warning: The sample is small")
+  jackknifed <- spare_fit(data, se_type = "HC3")
+  expect_caution(proxy_agreement(jackknifed, 0), "small_sample", "too often\\. No other variance")
 })
 
 test_that("each allocation's estimate is that of a fit without those proxies, under any sampling", {

@@ -32,7 +32,7 @@ test_that("rank = \"auto\" finds the number of confounders, and nothing lowers i
   expect_same_fit(fit(rank = "auto"), fit(rank = 1))
   expect_match(printed(fit(rank = "auto")), "Rank: 1 \\(chosen by test\\)")
   expect_identical(glance(example_fit(rank = "auto"))$rank, 2L)
-  expect_identical(glance(expect_caution(fit(), "weak_proxies", "lower `rank`"))$rank, 2L)
+  expect_identical(glance(expect_caution(fit(), "weak_proxies", "`rank = 1`"))$rank, 2L)
   expect_refusal(fit(rank = 3), "only 2 usable")
   expect_refusal(fit(rank = 0.5), "whole number")
   expect_refusal(fit(rank = "all"), "\"auto\"")

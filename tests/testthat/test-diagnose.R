@@ -7,7 +7,10 @@ test_that("partial correlations and rank tests are the textbook ones", {
   row <- strength$partial_correlations[2, ]
   expect_identical(c(row$treatment_proxy, row$outcome_proxy), c("z1", "w2"))
   expect_close(row$correlation, slope[[3]] / sqrt(slope[[3]]^2 + 594))
-  expect_close(row$p.value, slope[[4]])
+  expect_close(
+    proxy_strength(fit)$partial_correlations$p.value[2],
+    coef(summary(lm(w2 ~ z1 + a + x + g, data)))["z1", 4]
+  )
   small <- lm(cbind(w1, w2) ~ a + x + g, data)
   wilks <- anova(update(small, . ~ . + z1 + z2), small, test = "Wilks")$Wilks[2]
   expect_close(proxy_strength(fit)$canonical$statistic[1], -(600 - 5 - 2.5) * log(wilks))
@@ -130,7 +133,8 @@ test_that("the specification tests match the reference", {
     wald("gap"), wald(c("pdr", "aipw"), t(c(-1, 1, 1, -1))), wald("h_score"), wald("q_score")
   )
   expect_close(table$statistic, expected)
-  expect_close(table$p.value, pchisq(expected, c(1, 1, 4, 4), lower.tail = FALSE))
+  # Forty clusters are few enough for an F, whose p-values are larger.
+  expect_true(all(table$p.value > pchisq(expected, c(1, 1, 4, 4), lower.tail = FALSE)))
 })
 
 test_that("a test that cannot be computed says so", {
@@ -140,5 +144,6 @@ test_that("a test that cannot be computed says so", {
   few <- quietly(
     example_fit(data, cluster = id %% 4, outcome_bridge = bridge_model(instruments = ~ . + I(z1^2)))
   )
-  expect_match(specification_tests(few)$note[3:5], "too few clusters")
+  tests <- expect_caution(specification_tests(few), "small_sample", "effectively 4 clusters")
+  expect_match(tests$note[3:5], "too few clusters")
 })

@@ -13,6 +13,7 @@ expect_same_results <- function(actual, expected) {
     function(fit) tidy(fit, component = "outcome_bridge")[2:3],
     function(fit) tidy(fit, component = "treatment_bridge")[2:3],
     function(fit) proxy_strength(fit)$partial_correlations[3:4],
+    function(fit) log(proxy_strength(fit)$canonical[-1] + 1e-300),
     function(fit) quietly(treatment_effect(fit, "ratio"))[-1]
   )
   for (read in readers) expect_equal(read(actual), read(expected), tolerance = 1e-6)

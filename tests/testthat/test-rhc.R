@@ -9,7 +9,7 @@ expect_digits <- function(table, estimator, figures, digits) {
 
 test_that("the paper's analysis has its figures and its warnings", {
   fit <- expect_caution(rhc_fit(), "no_root", "0.0659.*`hema1`")
-  expect_caution(rhc_fit(estimators = "por"), "weak_proxies", "`rank`.*Anderson-Rubin")
+  expect_caution(rhc_fit(estimators = "por"), "weak_proxies", "`rank = 1`.*Anderson-Rubin")
   expect_digits(tidy(fit), "aipw", c(-1.17095, 0.31552), 5)
   expect_digits(tidy(fit), "por", c(-1.79835, 0.43555), 5)
   expect_digits(tidy(fit), "pipw", c(-1.2491, NA), 4)

@@ -46,6 +46,8 @@ test_that("fits of every shape in format 1 give what they gave then, and are sti
   for (name in names(saved$objects)) {
     expected <- saved$results[[name]]
     for (fit in list(saved$objects[[name]], fresh[[name]])) {
+      # The F of format 1 had no design effect.
+      fit$proxies$f_statistic <- fit$proxies$f_statistic * (fit$proxies$design_effect %||% 1)
       results <- quietly(format_1_shape_results(fit))[names(expected)]
       # A new fit takes an arm's proxy strength from that arm, and format 1 took it from all rows.
       same <- if (fit$format_version > 1L && !is.null(fit$proxies$canonical$arm)) {

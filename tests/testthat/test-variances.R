@@ -84,19 +84,17 @@ dependent_fits <- function(data = variance_data()) {
   )
 }
 
-test_that("the F says what it ignores, wherever it is shown", {
+test_that("the F gives its design effect, and that of an older fit says what it ignores", {
   skip_if_not_installed("survey")
-  data <- variance_data()
-  fits <- dependent_fits(data)
-  data$z <- data$z2 - data$z
-  weak <- suppressWarnings(dependent_fits(data))
+  fits <- dependent_fits()
   for (ignored in names(fits)) {
-    caveat <- paste("This F ignores", ignored)
-    expect_match(printed(summary(fits[[ignored]])), caveat)
-    expect_match(printed(proxy_strength(fits[[ignored]])), caveat)
-    expect_match(printed(weak[[ignored]]), caveat)
+    fit <- fits[[ignored]]
+    expect_match(printed(summary(fit)), "allows for a design effect of 1\\.[0-9]+\\. \\*")
+    expect_no_match(printed(proxy_strength(fit)), "ignore")
+    fit$proxies$design_effect <- NULL
+    expect_match(printed(proxy_strength(fit)), paste("This F ignores", ignored))
   }
-  expect_no_match(printed(proxy_strength(example_fit(example_data()))), "ignores")
+  expect_no_match(printed(proxy_strength(example_fit(example_data()))), "ignores|design effect")
 })
 
 test_that("other packages take the variance and its degrees of freedom, or are refused", {
