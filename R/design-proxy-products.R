@@ -40,7 +40,7 @@ residual_rows <- function(design, residuals, combinations) {
   )
 }
 
-# The sums that `task(design, ...)` gives, of which the list `vcov` has those from `share_of_vcov()`.
+# The sums that `task(design, ...)` gives. Their list `vcov` has those from `share_of_vcov()`.
 # For data in parts they are `NULL` until a pass has made them.
 sampled_sums <- function(design, task, ...) UseMethod("sampled_sums", design$kind)
 

@@ -10,8 +10,9 @@ test_row <- function(statistic = NA_real_, df = NA_integer_, note = "", residual
 
 # A Wald test of estimates, in the directions where they vary.
 # `scale` has the size that each one's standard error would have if nothing cancelled, and `text`
-# is the note for when none varies.
-wald_test <- function(fit, estimate, influence, scale, text) {
+# is the note for when none varies. `by_rows` says to read the degrees of freedom from the rows'
+# influences, as a printed p-value needs.
+wald_test <- function(fit, estimate, influence, scale, text, by_rows = FALSE) {
   if (anyNA(estimate) || anyNA(influence)) {
     return(test_row(note = "a model that it needs could not be fitted"))
   }
@@ -26,18 +27,26 @@ wald_test <- function(fit, estimate, influence, scale, text) {
   }
   rotated <- crossprod(spectrum$vectors[, varies, drop = FALSE], estimate / scale)
   directions <- spectrum$vectors[, varies, drop = FALSE] / scale
-  df <- influence_df(fit$design$sampling, as.matrix(influence) %*% directions)
+  design <- fit$design
+  df <- if (by_rows) influence_df(design, as.matrix(influence), directions) else design$sampling$df
   test_row(sum(rotated^2 / spectrum$values[varies]), sum(varies), "", df)
 }
 
-# The degrees of freedom of the covariance of some influences. A few rows or clusters may carry most
-# of it, as with a small arm, skewed weights or a skewed outcome. It is then as uncertain as that of
-# fewer normal ones, whose squared leverages would have the same sum. From 50 on, that is ignored.
-influence_df <- function(sampling, influence) {
+# The degrees of freedom of the covariance of influences in some `directions`. A few rows or
+# clusters may carry most of it, as with a small arm, skewed weights or a skewed outcome. It is then
+# as uncertain as that of fewer normal ones, whose squared leverages would have the same sum. From
+# 50 on, that is ignored.
+influence_df <- function(design, influence, directions) {
+  sampling <- design$sampling
+  engine <- design_engine(design)
   units <- sampling$cluster %||% sampling$detail[["stage"]]$units
   if (!is.null(units)) influence <- rowsum(influence, units, reorder = FALSE)
-  count <- ncol(influence)
-  leverages <- rowSums(qr.Q(qr(influence, tol = 0))^2)
+  cross <- crossprod(directions, cpp_sandwich(influence, NULL, engine) %*% directions)
+  spectrum <- eigen(cross, symmetric = TRUE)
+  count <- ncol(directions)
+  whitening <- directions %*% spectrum$vectors %*%
+    diag(1 / sqrt(pmax(spectrum$values, 1e-12)), count)
+  leverages <- rowSums(cpp_times(matrix_basis(influence), whitening, engine)^2)
   effective <- min(nrow(influence), count * (count + 2) / sum(leverages^2)) - 1
   min(sampling$df, if (effective < 50) effective)
 }
@@ -114,7 +123,7 @@ score_test <- function(fit, equations) {
   gather <- function(field, join) Reduce(join, lapply(by_equation, `[[`, field))
   wald_test(
     fit, gather("sums", c), gather("influence", cbind), gather("sizes", c),
-    "its instruments already span the added ones"
+    "its instruments already span the added ones", by_rows = TRUE
   )
 }
 

@@ -51,7 +51,8 @@ proxy_sums <- function(fit, uses = 1L) {
   sums$inflation <- found$inflation * crowding(design, found$shared)
   count <- choose(nrow(gram) + 1, 2)
   moments <- length(found$z) * length(found$w)
-  summed <- if (count > 1500 || (count > 150 && count^2 > uses * moments^2)) identity else with_pairs
+  large <- count > 1500 || (count > 150 && count^2 > uses * moments^2)
+  summed <- if (large) identity else with_pairs
   weights <- row_weights(design)
   plain <- if (!has_plain_rows(design$sampling)) {
     summed(revise(sums, sampling = new_sampling("independent", "HC0", sqrt(weights))))
@@ -62,7 +63,7 @@ proxy_sums <- function(fit, uses = 1L) {
 }
 
 # A row that is far out among the proxies draws the fit to itself, which hides its residual. These
-# factors undo that as the jackknife would, for any leverage beyond 1 in 50. A row's leverage in all
+# factors undo that as the jackknife would, for any leverage above 1 in 20. A row's leverage in all
 # of a side's proxies is at least that in any allocation's.
 leverage_factors <- function(sums, weights) {
   leverages <- lapply(sums[c("z", "w")], function(side) {
@@ -70,7 +71,8 @@ leverage_factors <- function(sums, weights) {
     whitening <- diag(nrow(sums$gram))[, at] %*% whitener(sums$gram[at, at])
     weights * rowSums(cpp_times(matrix_basis(sums$values), whitening, sums$engine)^2)
   })
-  1 / (1 - pmin(0.9, pmax(0.02, leverages$z, leverages$w) - 0.02))
+  leverage <- pmin(0.9, pmax(leverages$z, leverages$w))
+  1 / (1 - leverage * (leverage > 0.05))
 }
 
 with_pairs <- function(sums) {

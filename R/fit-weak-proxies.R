@@ -27,12 +27,18 @@ weak_proxies_warning <- function(fit) {
   warning_record(
     "weak_proxies",
     paste0(
-      "The proxies are weak", strength, ": estimates may be biased and intervals too narrow.", caveat
+      "The proxies are weak", strength, ": estimates may be biased and intervals too narrow.",
+      caveat
     ),
     if (can_lower_rank(fit)) "They are weak at every lower rank too. ",
+    weak_proxies_advice(fit)
+  )
+}
+
+weak_proxies_advice <- function(fit) {
+  paste0(
     if (is_flexible(fit)) "Flexible bridges then slide toward ordinary adjustment. ",
-    ar_advice(fit),
-    "See `proxy_strength()`."
+    ar_advice(fit), "See `proxy_strength()`."
   )
 }
 
@@ -49,8 +55,7 @@ high_rank_warning <- function(fit, lower, strength, caveat) {
     "If there ", if (rank == 1L) "is" else "are", " only ", counted(rank, "unmeasured confounder"),
     ", fit with `rank = ", rank, "`.", rank_check_advice(fit), " If there is another that they ",
     "barely measure, this fit may be biased, the lower rank more so, and no test need show it. ",
-    if (is_flexible(fit)) "Flexible bridges then slide toward ordinary adjustment. ",
-    ar_advice(fit), "See `proxy_strength()`."
+    weak_proxies_advice(fit)
   )
 }
 

@@ -113,7 +113,7 @@ contrast_test <- function(fit, estimators, models, scale = "difference") {
   wald_test(
     fit, effects[[2L]]$estimate - effects[[1L]]$estimate,
     effects[[2L]]$influence - effects[[1L]]$influence, do.call(pmax, sizes),
-    "the two are equal by construction"
+    "the two are equal by construction", by_rows = TRUE
   )
 }
 

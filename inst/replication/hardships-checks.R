@@ -77,7 +77,9 @@ analyses <- c(analyses, list(
     c(2, 3), c(of_sampling, of_proxies[1], "100 clusters", "Costs as the outcome")
   ),
   # A few of these codes are too weak to test, unless the confounder moves them more.
-  "Agreement of codes" = agreement_analysis(c(2, 3), of_proxies[2], function(study) 4 * study$data$u),
+  "Agreement of codes" = agreement_analysis(
+    c(2, 3), of_proxies[2], function(study) 4 * study$data$u
+  ),
   "Agreement of many" = agreement_analysis(
     c(6, 6), c("Few treated", "100 clusters", "Skewed weights", "Skewed laboratory values")
   ),
@@ -106,7 +108,8 @@ analyses <- c(analyses, list(
     function(study) {
       found <- summary(silent_fit(study, proximal_survival, survival_time, times = 1))
       tests <- found[c("censoring_test", "prognosis_test")]
-      judged_tests(c("censoring", "prognosis"), vapply(tests, function(one) c(one$p.value, NA)[1], 0))
+      p_values <- vapply(tests, function(one) c(one$p.value, NA)[1], 0)
+      judged_tests(c("censoring", "prognosis"), p_values)
     }
   ),
   "Anderson-Rubin" = analysis(
@@ -119,7 +122,8 @@ analyses <- c(analyses, list(
       judged("por", isTRUE(set[1] <= 1 - events & 1 - events <= set[2]))
     }
   ),
-  # The advice to lower the rank is wrong here: a second confounder barely shows in one proxy a side.
+  # A lower rank is biased here, as the warning says that it may be. A second confounder barely
+  # shows in one proxy a side. A reader who makes the advised check goes back if it rejects.
   "A faint second confounder" = analysis(
     function(study) {
       data <- study$data
@@ -131,8 +135,12 @@ analyses <- c(analyses, list(
     },
     only = "Three good proxies a side",
     function(study) {
-      table <- tidy(fit_study(study, proximal, y ~ a, estimators = "por"))
-      judged_intervals("por", table, 1)
+      fit <- checked <- fit_study(study, proximal, y ~ a, estimators = "por")
+      if (!is.null(study$options$rank) && isTRUE(proxy_agreement(fit, 0)$test$p.value < 0.05)) {
+        study$options$rank <- NULL
+        checked <- silent_fit(study, proximal, y ~ a, estimators = "por")
+      }
+      judged_intervals(c("por, unchecked", "por, checked"), rbind(tidy(fit), tidy(checked)), 1)
     }
   )
 ))

@@ -48,7 +48,8 @@ test_that("equal weights, units, row order and parts do not change the strength"
   data$code <- factor(seq_len(600) %% 11)
   parts <- partitions(split(data, data$id %% 2), identity)
   for (options in list(NULL, list(weights = "heavy", cluster = "id", rank = "auto"), wide)) {
-    expect_close(do.call(figures, c(list(parts), options)), do.call(figures, c(list(data), options)))
+    found <- lapply(list(parts, data), function(rows) do.call(figures, c(list(rows), options)))
+    expect_close(found[[1]], found[[2]])
   }
 })
 
@@ -95,11 +96,12 @@ test_that("a test whose variance rests on a few clusters is read against Student
   totals <- rowsum(influence, data$id %% 12)
   size <- sqrt(sum(totals^2) * 12 / 11)
   expect_close(
-    wald_test(fit, 2 * size, influence, size, "")$p.value,
+    wald_test(fit, 2 * size, influence, size, "", TRUE)$p.value,
     2 * pt(-2, min(12, 3 * sum(totals^2)^2 / sum(totals^4)) - 1)
   )
   plain <- example_fit(data)
-  expect_close(wald_test(plain, sqrt(600), rep(c(-1, 1), 300), 1, "")$p.value, 2 * pnorm(-1))
+  even <- rep(c(-1, 1), 300)
+  expect_close(wald_test(plain, sqrt(600), even, 1, "", TRUE)$p.value, 2 * pnorm(-1))
 })
 
 test_that("the Anderson-Rubin interval says when an arm has hardly any events", {
