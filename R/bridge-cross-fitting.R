@@ -65,11 +65,10 @@ with_cross_fitting <- function(setup) {
   grams <- arm_grams(design, store, which(lengths(setup$grams) > 0L))
   strengths <- vapply(pairs[used], function(one) {
     gram <- if (is.null(one$arm)) store$gram else grams[[one$arm]]
-    corrected_f(one, proxies$rank, gram, store, setup$blocks)
-  }, 0)
-  # The fit's F may allow for its sampling, and keeps that factor.
-  proxies$f_statistic <- min(strengths) * proxies$f_statistic /
-    cragg_donald(proxies$canonical, proxies$rank)
+    vapply(seq_len(proxies$rank), corrected_f, 0, one, gram, store, setup$blocks)
+  }, numeric(proxies$rank))
+  strengths <- apply(matrix(strengths, proxies$rank), 1L, min) / (proxies$design_effect %||% 1)
+  proxies[c("f_statistic", "lower_f")] <- list(strengths[proxies$rank], strengths[-proxies$rank])
   proxies[c("all_rows", "arms")] <- list(pairs[[1L]], pairs[-1L])
   design$directions <- proxies
   revise(setup, design = design, store = store, grams = grams, proxies = proxies)
@@ -160,14 +159,14 @@ leading_directions <- function(covariance, sides, leading) {
 
 # Cragg and Donald's F of the corrected variates. Those of noise can be related the wrong way round,
 # and then have an F of 0.
-corrected_f <- function(pairs, rank, gram, store, blocks) {
+corrected_f <- function(rank, pairs, gram, store, blocks) {
   shared <- c(1L, blocks$covariates, if (is.null(pairs$arm)) blocks$treatment)
   at <- c(unlist(blocks[proxy_roles]), unlist(pairs$corrections))
   covariance <- residual_covariance(gram, at, shared) * tcrossprod(store$scale[at])
   variates <- lapply(proxy_roles, function(role) {
     mix <- matrix(0, length(at), rank)
     mix[match(blocks[[role]], at), ] <- pairs[[role]][, seq_len(rank)]
-    corrections <- match(pairs$corrections[[role]], at)
+    corrections <- match(utils::head(pairs$corrections[[role]], rank), at)
     mix[cbind(corrections, seq_along(corrections))] <- 1
     mix %*% whitener(crossprod(mix, covariance %*% mix))
   })

@@ -10,8 +10,9 @@ test_row <- function(statistic = NA_real_, df = NA_integer_, note = "", residual
 
 # A Wald test of estimates, in the directions where they vary.
 # `scale` has the size that each one's standard error would have if nothing cancelled, and `text`
-# is the note for when none varies.
-wald_test <- function(fit, estimate, influence, scale, text) {
+# is the note for when none varies. `by_rows` says to read the degrees of freedom from the rows'
+# influences, as a printed p-value needs.
+wald_test <- function(fit, estimate, influence, scale, text, by_rows = FALSE) {
   if (anyNA(estimate) || anyNA(influence)) {
     return(test_row(note = "a model that it needs could not be fitted"))
   }
@@ -25,7 +26,56 @@ wald_test <- function(fit, estimate, influence, scale, text) {
     return(test_row(note = "there are too few clusters"))
   }
   rotated <- crossprod(spectrum$vectors[, varies, drop = FALSE], estimate / scale)
-  test_row(sum(rotated^2 / spectrum$values[varies]), sum(varies), "", fit$design$sampling$df)
+  directions <- spectrum$vectors[, varies, drop = FALSE] / scale
+  design <- fit$design
+  df <- if (by_rows) influence_df(design, as.matrix(influence), directions) else design$sampling$df
+  test_row(sum(rotated^2 / spectrum$values[varies]), sum(varies), "", df)
+}
+
+# The degrees of freedom of the covariance of influences in some `directions`. A few rows or
+# clusters may carry most of it, as with a small arm, skewed weights or a skewed outcome. It is then
+# as uncertain as that of fewer normal ones, whose squared leverages would have the same sum. From
+# 50 on, that is ignored.
+influence_df <- function(design, influence, directions) {
+  sampling <- design$sampling
+  engine <- design_engine(design)
+  units <- sampling$cluster %||% sampling$detail[["stage"]]$units
+  if (!is.null(units)) influence <- rowsum(influence, units, reorder = FALSE)
+  cross <- crossprod(directions, cpp_sandwich(influence, NULL, engine) %*% directions)
+  spectrum <- eigen(cross, symmetric = TRUE)
+  count <- ncol(directions)
+  whitening <- directions %*% spectrum$vectors %*%
+    diag(1 / sqrt(pmax(spectrum$values, 1e-12)), count)
+  leverages <- rowSums(cpp_times(matrix_basis(influence), whitening, engine)^2)
+  effective <- min(nrow(influence), count * (count + 2) / sum(leverages^2)) - 1
+  min(sampling$df, if (effective < 50) effective)
+}
+
+# What is too small for a test to keep its size, in words, or `NULL` if nothing is. The jackknife
+# does not help a test, so these limits are the same for every variance.
+too_few_to_test <- function(design) {
+  units <- unit_sizes(design$sampling, design, TRUE)
+  rows <- effective_rows(design, NULL)
+  of_arm <- function(sizes) {
+    paste0("the rows", if (length(sizes) > 1L) count_text(design$treatment, which.min(sizes)))
+  }
+  fewest <- min(Inf, units$arms, units$all)
+  if (fewest < 10 - 1e-8) {
+    paste(of_arm(units$arms), "lie in effectively", counted(round(fewest), units$noun))
+  } else if (min(rows) < 30 - 1e-8) {
+    paste(of_arm(rows), "have an effective size of", rounded(min(rows)))
+  }
+}
+
+small_tests_warning <- function(design) {
+  text <- too_few_to_test(design)
+  if (!is.null(text)) {
+    warning_record(
+      "small_sample",
+      paste0("The sample is small for these tests: ", text, ", so they may reject too often."),
+      "Read a small p-value with caution."
+    )
+  }
 }
 
 # A Wald test of estimates whose covariance has `df` degrees of freedom.
@@ -73,7 +123,7 @@ score_test <- function(fit, equations) {
   gather <- function(field, join) Reduce(join, lapply(by_equation, `[[`, field))
   wald_test(
     fit, gather("sums", c), gather("influence", cbind), gather("sizes", c),
-    "its instruments already span the added ones"
+    "its instruments already span the added ones", by_rows = TRUE
   )
 }
 

@@ -13,10 +13,12 @@
 #'
 #' @section The proxies and the bridges:
 #' * `proxicausal_weak_proxies`: The two kinds of proxy are barely related (their F is below 10), so
-#'   they say little about the confounder. Estimates may be biased and intervals too narrow. If you
-#'   have more proxies than confounders, lower `rank`, and check that with [proxy_agreement()].
-#'   Report `confint(fit, method = "ar")`, which stays valid, and look for better proxies.
+#'   they say little about the confounder. Estimates may be biased and intervals too narrow. Report
+#'   `confint(fit, method = "ar")`, which stays valid, and look for better proxies.
 #'   [proxy_strength()] shows which are weak.
+#' * `proxicausal_high_rank`: The proxies are strong at a lower rank, but not at the fit's. If there
+#'   are only that many confounders, lower `rank`. A confounder that the proxies barely measure would
+#'   bias the lower rank. The warning has the class above too.
 #' * `proxicausal_curved_bridge`: A proxy is skewed, and a test finds that the bridge is not straight
 #'   in it, or its long tail carries the weights. Estimates may be biased, and no variance mends that.
 #'   Use [normal_scores()], as the warning shows.
@@ -61,12 +63,15 @@
 #'   and merge small subgroups. The bootstrap is no remedy. If it still warns, or the rows are a
 #'   series, read the intervals as too narrow. [proximal-variances] gives the limits. A flexible fit
 #'   also gives it when covariates single out clusters or periods that lie in one arm.
+#'   From [proxy_agreement()], [specification_tests()] or `summary()`, it says that their tests may
+#'   reject too often.
 #' * `proxicausal_few_clusters`: The same warning has this class too when there are under ten
 #'   clusters, or when a subgroup lies in a single cluster and has no standard error.
 #' * `proxicausal_few_events`: An arm has under five events, so a comparison of the arms is rough. The
 #'   events are a rare outcome's, a survival fit's by one of its `times`, a negative control's, or a
 #'   regression's, overall or in a subgroup. Report the counts, and for survival each arm's interval
-#'   from [survival_curves()]. For a rare outcome, see [proximal-variances].
+#'   from [survival_curves()]. For a rare outcome, see [proximal-variances]. It is also given if
+#'   under one event is expected among those with a control exposure. Combine rare controls.
 #' * `proxicausal_no_events`: The same warning has this class too if an arm of a survival fit has no
 #'   event by the last of `times`.
 #' * `proxicausal_few_lags`: Rows of a time series stay correlated for longer than the `lags` of

@@ -20,6 +20,10 @@
 #'   against each other. If it rejects, see [proxy_agreement()]. It is skipped above 1,000 moments,
 #'   as with two factors of over 32 levels.
 #'
+#' Where a few rows or clusters carry a test's variance, its p-value is from an F distribution,
+#' which allows for that. If an arm has effectively under 30 rows or 10 clusters, the tests may
+#' still reject too often, and there is a warning of class `proxicausal_small_sample`.
+#'
 #' A flexible fit has no form to test, and gets only `pdr vs aipw` and `proxy agreement`.
 #'
 #' With several levels, the first two test all their contrasts at once. A numeric dose has
@@ -45,10 +49,12 @@ specification_tests <- function(fit, flexible = TRUE) {
   tests <- with_clock("Specification tests", applicable_tests(fit, flexible))
   table <- data.frame(test = names(tests), do.call(rbind, tests))
   skipped <- nzchar(table$note)
-  result_table(
-    table, "proximal_tests", "Specification tests",
-    c(paste0(table$test, " is NA: ", table$note, ".")[skipped], warning_lines(fit$conditions))
-  )
+  small <- if (!all(skipped)) small_tests_warning(fit$design)
+  signal_conditions(small)
+  result_table(table, "proximal_tests", "Specification tests", c(
+    paste0(table$test, " is NA: ", table$note, ".")[skipped],
+    warning_lines(c(fit$conditions, small))
+  ))
 }
 
 applicable_tests <- function(fit, flexible) {
@@ -107,7 +113,7 @@ contrast_test <- function(fit, estimators, models, scale = "difference") {
   wald_test(
     fit, effects[[2L]]$estimate - effects[[1L]]$estimate,
     effects[[2L]]$influence - effects[[1L]]$influence, do.call(pmax, sizes),
-    "the two are equal by construction"
+    "the two are equal by construction", by_rows = TRUE
   )
 }
 

@@ -14,9 +14,8 @@
 #' | one series in time | `se_type = hac()`: see [hac()] | normal |
 #' | from a survey | its design as `data` | t, on the design's degrees of freedom |
 #'
-#' `df.residual()` gives the degrees of freedom, which are `Inf` for normal intervals. The F of
-#' [proxy_strength()], which is `proxy_f` in `glance()`, and the tests of `rank = "auto"` always
-#' take the rows as independent. `vignette("variances")` has the equations and the measured
+#' `df.residual()` gives the degrees of freedom, which are `Inf` for normal intervals.
+#' `vignette("variances")` has the equations and the measured
 #' coverage.
 #'
 #' @section Small samples:

@@ -33,7 +33,8 @@ usually gets \emph{less} precise, because the weights no longer balance the arms
 
 \item{link}{A string, or \code{NULL} for the first of these. The outcome bridge takes \code{"identity"},
 \code{"log"} (counts) or \code{"logit"} (binary outcomes). The treatment bridge takes \code{"logit"}, which
-keeps weights above 1, or \code{"identity"}, which suits categorical proxies and may give weights
+keeps weights above 1, or \code{"identity"}, which with \code{by_arm} suits categorical proxies,
+and may give weights
 below 1, or below 0. For a numeric dose, see \code{\link[=proximal_dose]{proximal_dose()}}.}
 
 \item{by_arm}{\code{TRUE} or \code{FALSE}: whether to fit the bridge separately in each arm, which is the

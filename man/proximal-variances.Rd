@@ -21,9 +21,8 @@ not be learned.
 }
 
 
-\code{df.residual()} gives the degrees of freedom, which are \code{Inf} for normal intervals. The F of
-\code{\link[=proxy_strength]{proxy_strength()}}, which is \code{proxy_f} in \code{glance()}, and the tests of \code{rank = "auto"} always
-take the rows as independent. \code{vignette("variances")} has the equations and the measured
+\code{df.residual()} gives the degrees of freedom, which are \code{Inf} for normal intervals.
+\code{vignette("variances")} has the equations and the measured
 coverage.
 }
 \section{Small samples}{
@@ -39,6 +38,15 @@ a subgroup of \code{\link[=treatment_effect]{treatment_effect()}}:
 
 The other variances have limits of their own, and each warning names what to do. The bootstrap is
 no remedy for a small sample.
+}
+
+\section{Few events}{
+
+The sandwich sees only the events that happened, so an arm that by chance had few gets too small a
+standard error. If an arm has under five, the variance of its mean gains what two more would add:
+\code{2 / n^2}, where \code{n} is the arm's effective size. Differences and ratios follow, in subgroups too.
+Under uneven weights each event counts for less, down to a third. The events are the
+rows that differ from the outcome's least or greatest value, if they are under a fifth of their arm.
 }
 
 \section{Surveys}{

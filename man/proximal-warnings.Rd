@@ -21,10 +21,12 @@ so wherever one is advised below, check it with \code{\link[=proxy_agreement]{pr
 
 \itemize{
 \item \code{proxicausal_weak_proxies}: The two kinds of proxy are barely related (their F is below 10), so
-they say little about the confounder. Estimates may be biased and intervals too narrow. If you
-have more proxies than confounders, lower \code{rank}, and check that with \code{\link[=proxy_agreement]{proxy_agreement()}}.
-Report \code{confint(fit, method = "ar")}, which stays valid, and look for better proxies.
+they say little about the confounder. Estimates may be biased and intervals too narrow. Report
+\code{confint(fit, method = "ar")}, which stays valid, and look for better proxies.
 \code{\link[=proxy_strength]{proxy_strength()}} shows which are weak.
+\item \code{proxicausal_high_rank}: The proxies are strong at a lower rank, but not at the fit's. If there
+are only that many confounders, lower \code{rank}. A confounder that the proxies barely measure would
+bias the lower rank. The warning has the class above too.
 \item \code{proxicausal_curved_bridge}: A proxy is skewed, and a test finds that the bridge is not straight
 in it, or its long tail carries the weights. Estimates may be biased, and no variance mends that.
 Use \code{\link[=normal_scores]{normal_scores()}}, as the warning shows.
@@ -65,19 +67,23 @@ left out of the weights. Estimators that use weights are \code{NA}, and \code{po
 Merge levels, use \code{subset}, or ask for the ATT or ATC
 if the warning names it. For a subgroup that lacks an arm, merge it with another.
 \item \code{proxicausal_extreme_weights}: A few rows carry an arm, whose effective sample size is under
-20\% of its rows and under 1,000, so intervals may be too narrow. Look at \code{plot(fit, "weights")}. Use
+20\% of its rows, or 40\% for a dose, and under 1,000. So
+intervals may be too narrow. Look at \code{plot(fit, "weights")}. Use
 \code{se_type = "HC3"} or \code{flexible = TRUE}, or a \code{subset} in which both treatments are common.
 \item \code{proxicausal_small_sample}: There are too few clusters, too short a series, or too few rows in
 an arm or a subgroup, for the intervals to cover as often as they claim. Use \code{se_type = "HC3"},
 and merge small subgroups. The bootstrap is no remedy. If it still warns, or the rows are a
 series, read the intervals as too narrow. \link{proximal-variances} gives the limits. A flexible fit
 also gives it when covariates single out clusters or periods that lie in one arm.
+From \code{\link[=proxy_agreement]{proxy_agreement()}}, \code{\link[=specification_tests]{specification_tests()}} or \code{summary()}, it says that their tests may
+reject too often.
 \item \code{proxicausal_few_clusters}: The same warning has this class too when there are under ten
 clusters, or when a subgroup lies in a single cluster and has no standard error.
 \item \code{proxicausal_few_events}: An arm has under five events, so a comparison of the arms is rough. The
 events are a rare outcome's, a survival fit's by one of its \code{times}, a negative control's, or a
 regression's, overall or in a subgroup. Report the counts, and for survival each arm's interval
-from \code{\link[=survival_curves]{survival_curves()}}. For a rare outcome, see \link{proximal-variances}.
+from \code{\link[=survival_curves]{survival_curves()}}. For a rare outcome, see \link{proximal-variances}. It is also given if
+under one event is expected among those with a control exposure. Combine rare controls.
 \item \code{proxicausal_no_events}: The same warning has this class too if an arm of a survival fit has no
 event by the last of \code{times}.
 \item \code{proxicausal_few_lags}: Rows of a time series stay correlated for longer than the \code{lags} of

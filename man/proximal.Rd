@@ -54,7 +54,7 @@ that bridge's terms or link.}
 proxies measure. Default bridges reduce each kind of proxy to that many combinations, those
 most correlated with the other kind. \code{NULL} takes the number of columns of the kind that has
 fewer, and \code{"auto"} the result of sequential rank tests at 5\%, but at least 1. Too low a rank
-is biased.}
+is biased. Where dozens of columns would overfit, the combinations are cross-fitted.}
 
 \item{treated}{A single value, or \code{NULL}: the treated level. By default it is 1, \code{TRUE}, the
 larger number, a factor's second level, or the text that is later in the alphabet.}
@@ -146,6 +146,10 @@ Rows with a missing value in any role, bridge, weight or cluster are dropped, an
 zero weight. Of constant or collinear columns, the later one is dropped. Each gives a message.
 Text that looks like misread numbers is an error; wrap it in \code{factor()} if categories are meant.
 The terms may make at most 5,000 columns.
+
+No weights can balance a level of a covariate that one arm lacks. For the ATE, a rare one is left
+out of the weights' model, with a message that names it. A skewed proxy may need \code{\link[=normal_scores]{normal_scores()}}.
+\code{vignette("real-data")} shows how the intervals do on such data.
 }
 
 \section{Warnings}{

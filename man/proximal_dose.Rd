@@ -56,7 +56,7 @@ only the \code{link} of the treatment bridge can be changed.}
 proxies measure. Default bridges reduce each kind of proxy to that many combinations, those
 most correlated with the other kind. \code{NULL} takes the number of columns of the kind that has
 fewer, and \code{"auto"} the result of sequential rank tests at 5\%, but at least 1. Too low a rank
-is biased.}
+is biased. Where dozens of columns would overfit, the combinations are cross-fitted.}
 
 \item{weights}{A numeric vector of sampling weights, looked up in \code{data} as in \code{\link[=lm]{lm()}}.}
 

@@ -64,7 +64,7 @@ that bridge's terms or link.}
 proxies measure. Default bridges reduce each kind of proxy to that many combinations, those
 most correlated with the other kind. \code{NULL} takes the number of columns of the kind that has
 fewer, and \code{"auto"} the result of sequential rank tests at 5\%, but at least 1. Too low a rank
-is biased.}
+is biased. Where dozens of columns would overfit, the combinations are cross-fitted.}
 
 \item{treated}{A single value, or \code{NULL}: the treated level. By default it is 1, \code{TRUE}, the
 larger number, a factor's second level, or the text that is later in the alphabet.}

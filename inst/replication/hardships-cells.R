@@ -53,9 +53,12 @@ with_option <- function(...) {
 }
 
 # One split into folds is five times as quick as the default, and no more accurate.
-made_flexible <- with_option(
-  flexible = TRUE, estimators = "pdr", control = proximal_control(repeats = 1)
-)
+made_flexible <- function(study, text) {
+  with_option(
+    flexible = TRUE, estimators = if (is.null(study$outcome_proxies)) "aipw" else "pdr",
+    control = proximal_control(repeats = 1)
+  )(study)
+}
 
 # Each piece of advice that a warning gives: the `words` that it is known by, and how to `follow` it.
 # A `slow` one is tried alone in a tenth of the samples.

@@ -20,7 +20,7 @@ control_draws <- list(
 
 # A study with a `count` of controls of some `kind`, which share a part of their index. For
 # `ordinary` adjustment the confounder is measured, and there are no proxies.
-with_controls <- function(kind, count, prepare = with_events, ordinary = TRUE) {
+with_controls <- function(kind, count, prepare = with_binary_outcome, ordinary = TRUE) {
   function(study) {
     study <- prepare(study)
     if (ordinary) {
@@ -141,7 +141,7 @@ analyses <- c(analyses, list(
     }
   ),
   "A rare control exposure" = exposure_analysis(
-    with_events, "difference", c(plain_design, "Skewed weights", "A rare outcome and few treated")
+    with_binary_outcome, "difference", c(plain_design, "Skewed weights", "A rare outcome and few treated")
   ),
   "A rare control exposure of a measurement" = exposure_analysis(
     with_measurement, "difference", c(plain_design, "Costs as the outcome")
