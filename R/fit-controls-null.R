@@ -86,7 +86,7 @@ row_sandwich <- function(design, influence) {
 # The `vcov` under the null if the rows were independent, and the statistic's `excess` variance. It
 # starts from the `sandwich` of the null's residuals, and each scarce control's own `variance`. Arms
 # may differ in spread with no effect on the mean, so the sandwich wins where it is the larger. A
-# binary control's spreads differ only by what the strata miss, so it goes half that way.
+# binary control's spreads differ only by what the strata miss, so it goes a fifth of that way.
 pooled_null <- function(sandwich, variance, parts, scarce) {
   at <- which(lengths(parts) > 0L)
   pooled <- do.call(cbind, lapply(parts[at], `[[`, "pooled"))
@@ -94,7 +94,7 @@ pooled_null <- function(sandwich, variance, parts, scarce) {
   binary <- scarce$binary[at]
   least <- colSums(pooled^2) + rest
   wanted <- diag(sandwich)
-  wanted[at] <- least + pmax(wanted[at] - least, 0) * ifelse(binary, 0.5, 1)
+  wanted[at] <- least + pmax(wanted[at] - least, 0) * ifelse(binary, 0.2, 1)
   shared <- binary & !scarce$alone[at]
   excess <- 0
   if (any(shared)) {

@@ -85,6 +85,11 @@ hardships <- list(
     new_study(columns = diagnoses, covariates = c("x", names(diagnoses)))
   }, c("no_overlap", "separation")),
   "Few treated" = hardship(function() new_study(1000, -3.3), too_little),
+  "Poor overlap" = hardship(function() {
+    u <- rnorm(2000)
+    x <- rnorm(2000)
+    new_study(u = u, x = x, odds = 1.2 * u + 1.5 * x)
+  }, too_little),
   "A rare outcome and few treated" = hardship(
     function() new_study(3000, -2.5, risk = 0.007), too_little
   ),

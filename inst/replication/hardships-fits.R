@@ -63,7 +63,8 @@ regression_analysis <- function(prepare, formula, truth, family = NULL, skip = N
   })
 }
 
-# The hardships that change only a measured outcome, or only the events.
+# The hardships that change only the arms, only a measured outcome, or only the events.
+of_arms <- c("Few treated", "Poor overlap", "An effect that varies")
 of_measurements <- c("An effect that varies", "Costs as the outcome")
 of_events <- "A rare outcome and few treated"
 survival_time <- survival::Surv(time, status) ~ a
@@ -96,11 +97,11 @@ analyses <- c(analyses, list(
       judged_intervals("aipw", tidy(fit), max(study$effect) != 0)
     },
     only = c(
-      "Normal proxies", "100 clusters", "Rare diagnoses", "Few treated", of_events,
-      of_measurements, "15 unequal clusters", "Skewed weights"
+      "Normal proxies", "100 clusters", "Rare diagnoses", of_arms, of_events,
+      "Costs as the outcome", "15 unequal clusters", "Skewed weights"
     )
   ),
-  "Dose" = analysis(with_dose, skip = c(of_events, "Few treated", of_measurements[1]), function(study) {
+  "Dose" = analysis(with_dose, skip = c(of_arms, of_events), function(study) {
     table <- tidy(fit_study(study, proximal_dose, y ~ dose), component = "slope")
     judged_intervals(table$term, table, 1)
   }),
