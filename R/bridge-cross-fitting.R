@@ -1,6 +1,6 @@
-# Canonical directions that are cross-fitted. With many proxy columns the directions fit the noise of
-# the rows that they came from, which pulls the estimate toward ordinary adjustment. So each row takes
-# its directions from the other folds.
+# Canonical directions that are cross-fitted. With many proxy columns the directions fit the noise
+# of the rows that they came from, which pulls the estimate toward ordinary adjustment. So each row
+# takes its directions from the other folds.
 #
 # An equation keeps the directions of all the rows, which its coefficients and its predictions for
 # new rows use. A *correction* column adds to each variate what a row's own directions change.
@@ -14,10 +14,6 @@ overfits <- function(proxies) {
   spare <- sum(canonical$widths - proxies$rank)
   information <- max(canonical$widths) * cragg_donald(canonical, proxies$rank)
   isTRUE(spare >= 8L && max(canonical$widths) >= 8L && spare > 0.3 * sqrt(information))
-}
-
-can_cross_fit <- function(design) {
-  holds_rows(design) && max(fold_units(design$sampling, design$n) %||% design$n) >= direction_folds
 }
 
 # Each row's fold, which is that of its cluster. The units are put in an order that depends on their
@@ -52,10 +48,12 @@ with_cross_fitting <- function(setup) {
   proxies <- setup$proxies
   pairs <- c(list(proxies$all_rows), proxies$arms)
   design <- setup$design
-  arms <- lapply(names(design$bridges), fitted_arms, design = design)
-  used <- unique(unlist(lapply(arms, function(arms) {
-    vapply(as.list(arms %||% 0L), function(arm) max(0L, pairs_for(proxies, if (arm > 0L) arm)$arm), 0)
-  }))) + 1L
+  # Each is a position in `pairs`. An arm with no pairs of its own takes those of all the rows.
+  used <- unique(unlist(lapply(names(design$bridges), function(name) {
+    lapply(fitted_arms(design, name) %||% list(NULL), function(arm) {
+      1L + max(0L, pairs_for(proxies, arm)$arm)
+    })
+  })))
   for (j in used) {
     added <- add_corrections(setup, design, pairs[[j]])
     design <- added$design

@@ -1,13 +1,14 @@
 # Weights for data in which a rare level of a covariate is missing, or nearly so, from an arm. No
 # weights can balance such a level, so it is merged with the commonest one in their model alone.
 
-# A level is rare if an arm would hold fewer than this many of its rows by chance, and it has at most
-# this share of all rows. Any other level that an arm lacks is a real lack of overlap, and so are
-# rare ones that together have twice that share.
+# A level is rare if an arm would hold fewer than this many of its rows by chance, and it has at
+# most this share of all rows. Any other level that an arm lacks is a real lack of overlap, and so
+# are rare ones that together have twice that share.
 rare_limits <- c(expected = 8, share = 0.05)
 
-# A `bridge` of weights that could not be fitted, or else the one that `refit` gives without some rare
-# levels. Those that an arm lacks are tried first, and then those with under five rows in an arm.
+# A `bridge` of weights that could not be fitted, or else the one that `refit` gives without some
+# rare levels. Those that an arm lacks are tried first, and then those with under five rows in an
+# arm.
 without_rare_levels <- function(bridge, setup, refit) {
   design <- setup$design
   counts <- covariate_counts(design, setup$blocks)
@@ -18,7 +19,7 @@ without_rare_levels <- function(bridge, setup, refit) {
     tried <- rare
     kept_gaps <- Filter(function(gap) !is_among_rare(gap$cell, rare), design$gaps)
     if (length(rare) == 0L || length(kept_gaps) > 0L) break
-    changes <- over_rows(design, merging_changes, rare, stored_basis(setup$store, -setup$store$outcome))
+    changes <- over_rows(design, merging_changes, rare, setup$store$scale[-setup$store$outcome])
     merged <- refit(revise(setup, design = revise(design, gaps = list())), changes)
     if (has_values(merged)) {
       return(revise(merged, detail = list(left_out = rare_labels(rare))))
@@ -27,12 +28,12 @@ without_rare_levels <- function(bridge, setup, refit) {
   bridge
 }
 
-# For each discrete covariate, its `levels` and a matrix of their `rows`, with a column for each arm.
+# For each discrete covariate, its `levels` and a matrix of their `rows`, with a column for each
+# arm.
 covariate_counts <- function(design, blocks) {
-  labels <- c(column_variables(design, blocks$covariates), unlist(lapply(design$gaps, function(gap) {
-    names(gap$cell)
-  })))
-  discrete <- Filter(is_discrete, design$values[unique(labels)])
+  lacking <- unlist(lapply(design$gaps, function(gap) names(gap$cell)))
+  labels <- union(column_variables(design, blocks$covariates), lacking)
+  discrete <- Filter(is_discrete, design$values[labels])
   levels <- lapply(discrete, function(values) sort(unique(values)))
   if (length(levels) > 0L) {
     Map(list, levels = levels, rows = over_rows(design, count_levels, levels))
@@ -48,8 +49,8 @@ count_levels <- function(design, levels) {
   }, levels, design$values[names(levels)])
 }
 
-# For each covariate with rare levels that have under `least` rows in an arm: those `levels`, and its
-# `commonest`.
+# For each covariate with rare levels that have under `least` rows in an arm: those `levels`, and
+# its `commonest`.
 rare_levels <- function(counts, least, arm_sizes) {
   total <- sum(arm_sizes)
   rare <- lapply(counts, function(count) {
@@ -86,19 +87,19 @@ rare_labels <- function(rare) {
 
 # The cross-product of the changes that merging makes to the design's standardised columns. It does
 # not matter how a factor is coded.
-merging_changes <- function(design, rare, basis) {
-  changes <- matrix(0, length(basis$scale), length(basis$scale))
+merging_changes <- function(design, rare, scale) {
+  changes <- matrix(0, length(scale), length(scale))
   for (label in names(rare)) {
     rows <- design$values[[label]] %in% rare[[label]]$levels
     if (!any(rows)) next
-    at <- which(columns_using(design, seq_along(basis$scale), label))
+    at <- which(columns_using(design, seq_along(scale), label))
     values <- take_rows(design$values[column_variables(design, at)], rows)
     columns <- function(values) {
       column_matrix(design, at, with_values(design, values)$values, sum(rows))
     }
     before <- columns(values)
     values[[label]][] <- rare[[label]]$commonest
-    change <- sweep(before - columns(values), 2L, basis$scale[at], `/`)
+    change <- sweep(before - columns(values), 2L, scale[at], `/`)
     changes[at, at] <- changes[at, at] + crossprod(change)
   }
   changes
@@ -106,6 +107,9 @@ merging_changes <- function(design, rare, basis) {
 
 # The equation with only those combinations of its shared columns that merging leaves as they are.
 merge_levels <- function(equation, changes) {
+  if (is.null(changes)) {
+    return(equation)
+  }
   at <- positions_of(equation$sizes, "shared")
   at <- at[diag(changes)[equation$columns[at]] > 0]
   if (length(at) == 0L) {

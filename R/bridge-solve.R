@@ -17,7 +17,7 @@ fit_equation <- function(setup, plan, arm = NULL, guess = NULL) {
   equation <- plan_equation(setup, plan, arm)
   equation <- reduce_proxies(equation, plan$groups, setup$proxies, setup$store)
   equation <- standard_references(design, equation)
-  if (!is.null(plan$merging)) equation <- merge_levels(equation, plan$merging)
+  equation <- merge_levels(equation, plan$merging)
   if (gives_weights(equation) && is.null(equation$target) && length(design$gaps) > 0L) {
     return(equation)
   }

@@ -182,9 +182,10 @@ witness_rows <- function(frame, roles) {
   })
   outcome <- values[[names(roles$sets$outcome$expressions)]]
   proxies <- unlist(lapply(roles$sets[c("treatment_proxies", "outcome_proxies")], term_variables))
-  ranged <- c(values[c(treatment, proxies, names(frame$recipes))], lapply(unique(arm), function(one) {
+  by_arm <- lapply(unique(arm), function(one) {
     if (is.numeric(outcome)) replace(outcome, arm != one, NA)
-  }))
+  })
+  ranged <- c(values[c(treatment, proxies, names(frame$recipes))], by_arm)
   extremes <- lapply(
     Filter(is.numeric, ranged), function(column) c(which.min(column), which.max(column))
   )

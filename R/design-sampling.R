@@ -67,8 +67,8 @@ weight_sums <- function(design, rows = TRUE) {
   weights <- row_weights(design) * rows
   arm <- design$treatment$arm
   t(vapply(seq_along(design$treatment$counts), function(own) {
-    if (!is.null(arm)) weights <- weights[arm == own]
-    c(sum(weights), sum(weights^2))
+    kept <- if (is.null(arm)) weights else weights[arm == own]
+    c(sum(kept), sum(kept^2))
   }, numeric(2L)))
 }
 

@@ -1,16 +1,19 @@
 # The variance of a mean that rests on few events. The sandwich sees only the events that happened,
 # so an arm that by chance had fewer gets both too low a mean and too small a standard error.
 
-# Below this many events in an arm, a normal interval is only rough. A mean's variance then gains what
-# two more would add.
+# Below this many events in an arm, a normal interval is only rough. A mean's variance then gains
+# what two more would add.
 least_events <- 5L
 added_events <- 2
 
 # The rows that differ from the outcome's least value, or from its greatest, count as events if they
 # are under a fifth of their arm. So it does not matter how an event is coded, or if it has a size.
-# The result is `NULL` if no arm's are so rare. It has each arm's number of `events`, or `Inf`, the `rows` and
-# their `effective` number, and the typical `size` of an event.
+# The result is `NULL` if no arm's are so rare. It has each arm's number of `events`, or `Inf`, the
+# `rows` and their `effective` number, and the typical `size` of an event.
 rare_events <- function(design, rows = NULL) {
+  if (is.null(design$treatment$arm)) {
+    return(NULL)
+  }
   outcome <- design$outcome$values
   sums <- over_rows(design, event_sums, c(min(outcome), max(outcome)), rows)
   if (all(sums$events >= 0.2 * sums$rows)) {
@@ -38,8 +41,8 @@ event_sums <- function(design, ends, rows) {
   )
 }
 
-# Some means, in order of estimator and then of arm, with the changes that `unseen` events would make
-# to them: a row for each arm. They are left as they are if no arm needs any.
+# Some means, in order of estimator and then of arm, with the changes that `unseen` events would
+# make to them: a row for each arm. They are left as they are if no arm needs any.
 with_unseen_events <- function(means, rare) {
   if (is.null(rare)) {
     return(means)
@@ -56,7 +59,8 @@ with_unseen_events <- function(means, rare) {
   means
 }
 
-# The covariance of some estimates that were `found`, from their `influence` and any `unseen` changes.
+# The covariance of some estimates that were `found`, from their `influence` and any `unseen`
+# changes.
 found_vcov <- function(design, found) {
   vcov <- design_vcov(design, found$influence)
   if (is.null(found[["unseen"]])) vcov else vcov + crossprod(found$unseen)

@@ -72,7 +72,7 @@ checked_subgroup <- function(design, means, rows) {
     means$influence[] <- NA
   } else {
     means$small <- small_sample_text(design, effective_rows(design, means, rows), rows)
-    if (!is.null(design$treatment$arm)) means <- with_unseen_events(means, rare_events(design, rows))
+    means <- with_unseen_events(means, rare_events(design, rows))
   }
   means
 }

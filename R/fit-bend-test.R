@@ -34,18 +34,20 @@ linear_outcome_bridge <- function(setup) {
 }
 
 # How to make the added instruments on any rows. Each leading variate of the outcome proxies is
-# predicted from the `basis` of the instruments. The `covariates`' coefficients are kept apart from the
-# `slopes` of the treatment `proxies`, which are straightened first.
+# predicted from the `basis` of the instruments. The `covariates`' coefficients are kept apart from
+# the `slopes` of the treatment `proxies`, which are straightened first.
 bend_probe <- function(setup, shapes) {
   store <- setup$store
   blocks <- setup$blocks
   found <- instrument_regression(setup, blocks$outcome_proxies)
   variates <- setup$proxies$all_rows$outcome_proxies * store$scale[blocks$outcome_proxies]
-  coefficients <- found$coefficients %*% variates[, seq_len(min(setup$proxies$rank, 3L)), drop = FALSE]
+  leading <- seq_len(min(setup$proxies$rank, 3L))
+  coefficients <- found$coefficients %*% variates[, leading, drop = FALSE]
   own <- found$basis$columns %in% blocks$treatment_proxies
   list(
-    basis = found$basis, covariates = coefficients * !own, slopes = coefficients[own, , drop = FALSE],
-    proxies = stored_basis(store, blocks$treatment_proxies), shapes = shapes
+    basis = found$basis, covariates = coefficients * !own, shapes = shapes,
+    slopes = coefficients[own, , drop = FALSE],
+    proxies = stored_basis(store, blocks$treatment_proxies)
   )
 }
 
@@ -59,7 +61,8 @@ bend_instruments <- function(design, probe) {
   }
   own <- proxies %*% probe$slopes
   whole <- own + cpp_times(core_basis(design, probe$basis), probe$covariates, design_engine(design))
-  c(lapply(seq_len(ncol(own)), function(j) own[, j]), lapply(seq_len(ncol(own)), function(j) whole[, j]^2))
+  each <- seq_len(ncol(own))
+  c(lapply(each, function(j) own[, j]), lapply(each, function(j) whole[, j]^2))
 }
 
 # Standardised values with one long tail, as the logarithm that puts their mean midway between their

@@ -4,11 +4,10 @@
 contrast_fitted_means <- function(contrasts, design, models, variance) {
   queries <- view_queries(design, unique(contrasts$keys$estimator))
   found <- side_by_side(design, 1:2, function(job) {
-    if (job == 1L) {
-      estimate_means(design, models, queries, variance)
-    } else if (variance && !is.null(design$treatment$arm)) {
-      rare_events(design)
-    }
+    switch(job,
+      estimate_means(design, models, queries, variance),
+      if (variance) rare_events(design)
+    )
   })
   means <- with_unseen_events(found[[1L]], found[[2L]])
   if (!is.null(means[["unseen"]])) means$events <- found[[2L]]$events

@@ -35,7 +35,10 @@ estimate_design.default <- function(design, settings, variance = TRUE, guess = N
     models <- c(models, derived_models(design$treatment, setup, models))
     # In parts, the tests of form then take no passes of their own.
     results <- side_by_side(design, 1:2, function(job) {
-      if (job == 1L) report$estimate(design, models, variance) else if (own) form_warning(setup, settings, models)
+      switch(job,
+        report$estimate(design, models, variance),
+        if (own) form_warning(setup, settings, models)
+      )
     })
     found <- results[[1L]]
   })
@@ -75,19 +78,21 @@ read_proxies <- function(design, store, screened, settings, grams, variance) {
 # its refits are made in the same way.
 cross_fitted <- function(setup, settings, own) {
   design <- setup$design
-  parametric <- inherits(settings$method, "parametric_method")
-  if (!parametric || is.null(setup$proxies) || !any(has_default_model(design))) {
+  proxies <- setup$proxies
+  if (!inherits(settings$method, "parametric_method") || is.null(proxies)) {
     return(setup)
   }
-  if (own && overfits(setup$proxies) && can_cross_fit(design)) {
-    setup$design$folds <- draw_direction_folds(setup)
+  if (own && can_cross_fit(design, proxies)) setup$design$folds <- draw_direction_folds(setup)
+  if (is.null(setup$design[["folds"]]) || all(lengths(setup$blocks[proxy_roles]) <= proxies$rank)) {
+    return(setup)
   }
   # Reweighted rows would add their own noise to the directions, so the bootstrap keeps the fit's.
-  if (!setup$variance && !is.null(design[["directions"]])) {
-    return(revise(setup, proxies = design$directions))
-  }
-  spare <- any(lengths(setup$blocks[proxy_roles]) > setup$proxies$rank)
-  if (spare && !is.null(setup$design[["folds"]])) with_cross_fitting(setup) else setup
+  if (setup$variance) with_cross_fitting(setup) else revise(setup, proxies = design$directions)
+}
+
+can_cross_fit <- function(design, proxies) {
+  overfits(proxies) && any(has_default_model(design)) && holds_rows(design) &&
+    max(fold_units(design$sampling, design$n) %||% design$n) >= direction_folds
 }
 
 # `blocks` are the columns that screening kept, and `dropped` labels the others. `coefficients` and

@@ -1,6 +1,6 @@
-# Two faults of a bridge's form that ordinary data have, and that the user's own fit is tested for: a
-# skewed proxy that bends it, and an effect that varies where it pools the arms. Each is a score test,
-# of the bridge's residuals against an instrument that it was not fitted to.
+# Two faults of a bridge's form that ordinary data have, and that the user's own fit is tested for:
+# a skewed proxy that bends it, and an effect that varies where it pools the arms. Each is a score
+# test, of the bridge's residuals against an instrument that it was not fitted to.
 
 # The record of either warning. Flexible bridges have no form to be wrong.
 form_warning <- function(setup, settings, models) {
@@ -17,8 +17,8 @@ form_warning <- function(setup, settings, models) {
 }
 
 # The solved `equations` of the outcome bridge and the `design` of their outcome, or `NULL` if there
-# are none to test. A censored outcome stands for the events by the last time, over Kaplan and Meier's
-# chance of seeing them.
+# are none to test. A censored outcome stands for the events by the last time, over Kaplan and
+# Meier's chance of seeing them.
 bridge_to_test <- function(design, bridge) {
   if (is.null(bridge) || !has_root(bridge)) {
     return(NULL)
@@ -31,8 +31,8 @@ bridge_to_test <- function(design, bridge) {
   list(design = design, equations = bridge$equations)
 }
 
-# The coefficients of some standardised `responses` on the intercept, the covariates and the treatment
-# proxies, which are the `basis`.
+# The coefficients of some standardised `responses` on the intercept, the covariates and the
+# treatment proxies, which are the `basis`.
 instrument_regression <- function(setup, responses) {
   store <- setup$store
   at <- c(1L, setup$blocks$covariates, setup$blocks$treatment_proxies)

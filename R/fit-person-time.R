@@ -9,7 +9,7 @@ person_time_warnings <- function(fit) {
   if (!any(tabulated, ended)) {
     return(NULL)
   }
-  weighted <- among(fit$settings$estimators, c("pdr", "pipw", "aipw"))
+  weighted <- among(fit$settings$estimators, weighting_estimators)
   kinds <- fit_kinds(fit)
   unweighted <- if (!is.null(fit$proxies)) {
     c(

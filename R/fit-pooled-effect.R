@@ -1,8 +1,8 @@
 # Whether `por`, from a bridge that pools the arms, is the average effect.
 #
 # Such a bridge weights each row's effect by the variance of its treatment. Suppose that the effect
-# varies with the chance of treatment by z standard errors, and that those weights move the mean chance
-# by k of its standard deviations. Then `por` is off by about z k of its own standard errors.
+# varies with the chance of treatment by z standard errors, and that those weights move the mean
+# chance by k of its standard deviations. Then `por` is off by about z k of its own standard errors.
 
 pooled_effect_warning <- function(setup, settings, models) {
   design <- setup$design
@@ -17,8 +17,8 @@ pooled_effect_warning <- function(setup, settings, models) {
   chance$coefficients <- chance$coefficients * setup$store$scale[at]
   found <- variation_sums(tested$design, tested$equations[[1L]], chance, setup$store$centre[at])
   means <- found$chance[-1L] / found$chance[1L]
-  # About this centre the instrument is nearly unrelated to the bridge's columns, so the error of its
-  # coefficients hardly matters.
+  # About this centre the instrument is nearly unrelated to the bridge's columns, so the error of
+  # its coefficients hardly matters.
   centred <- c(-means[1L], 1)
   statistic <- abs(sum(centred * found$sums)) / sqrt(sum(centred * found$vcov %*% centred))
   bias <- statistic * abs(means[1L]) / sqrt(abs(means[2L] - means[1L]^2))

@@ -1,13 +1,13 @@
 # The order of a fit's warnings, and which of them have one cause.
 
-# First come faults that bias an estimate, and then those that narrow its interval. Any other warning
-# follows these.
+# First come faults that bias an estimate, and then those that narrow its interval. Any other
+# warning follows these.
 warning_order <- paste0("proxicausal_", c(
   "outcome_copy", "status_order", "no_overlap", "not_converged", "person_time_table",
-  "follow_up_offset", "past_last_time", "curved_bridge", "high_rank", "weak_proxies", "many_proxies",
-  "short_follow_up", "dependent_censoring", "censoring_model", "later_times", "stiff_pipw",
-  "varying_effect", "no_root", "curve_ends", "extreme_weights", "few_clusters", "small_sample",
-  "no_events", "few_events", "heavy_censoring"
+  "follow_up_offset", "past_last_time", "curved_bridge", "high_rank", "weak_proxies",
+  "many_proxies", "short_follow_up", "dependent_censoring", "censoring_model", "later_times",
+  "stiff_pipw", "varying_effect", "no_root", "curve_ends", "extreme_weights", "few_clusters",
+  "small_sample", "no_events", "few_events", "heavy_censoring"
 ))
 
 # The warnings that each of these brings with it. Their own advice would treat only the symptom.
@@ -49,6 +49,7 @@ with_symptom <- function(cause, symptom) {
   brief <- paste(cause$brief, symptom$brief)
   revise(
     cause,
-    class = union(cause$class, symptom$class), brief = brief, text = paste(c(paste0(brief, advice), symptom$detail), collapse = " ")
+    class = union(cause$class, symptom$class), brief = brief,
+    text = paste(c(paste0(brief, advice), symptom$detail), collapse = " ")
   )
 }

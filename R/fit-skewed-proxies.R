@@ -5,8 +5,8 @@
 lopsided <- 1.4
 
 # A skewed proxy is named if the test finds a bend, or if its long tail carries the weights. A mild
-# skew often comes from the confounder itself and does no harm, so it needs stronger evidence. That of
-# a first stage is never enough.
+# skew often comes from the confounder itself and does no harm, so it needs stronger evidence. That
+# of a first stage is never enough.
 skew_warning <- function(setup, models) {
   design <- setup$design
   shapes <- proxy_shapes(setup)
@@ -75,7 +75,8 @@ can_be_scored <- function(design, label, role) {
 }
 
 # A column for each shape, with the weighted sums of its powers. For a treatment proxy it also has
-# those of the squares of a `bridge`'s weights, in all rows and in those beyond 3 standard deviations.
+# those of the squares of a `bridge`'s weights, in all rows and in those beyond 3 standard
+# deviations.
 shape_sums <- function(design, shapes, bridge) {
   weights <- design$sampling$weights %||% 1
   weighted <- vapply(shapes, `[[`, "", "role") == "treatment_proxies" &
@@ -101,14 +102,15 @@ curved_bridge_warning <- function(design, shapes) {
     paste0(
       "The ", if (several) "proxies " else "proxy ", ticked(skewed, 6L),
       if (several) " are" else " is", " skewed, which bends ",
-      if (is.null(design[["stages"]])) "a bridge" else "the regression", ", so estimates may be biased."
+      if (is.null(design[["stages"]])) "a bridge" else "the regression",
+      ", so estimates may be biased."
     ),
     if (holds_rows(design)) {
       scores_advice(design, skewed)
     } else {
       paste(
-        "Data in parts cannot have `normal_scores()`, so take a logarithm, or store the scores as a",
-        "column of the parts."
+        "Data in parts cannot have `normal_scores()`, so take a logarithm, or store the scores as",
+        "a column of the parts."
       )
     }
   )
@@ -123,7 +125,8 @@ scores_advice <- function(design, skewed) {
     design[["stages"]]$written[[role]] %||% written_terms(design, role)
   })
   if (!all(has_default_model(design)) || max(lengths(terms)) > 6L) {
-    return(paste0("Try ", ticked(vapply(scored, deparse1, ""), Inf), " in each formula that has one."))
+    calls <- ticked(vapply(scored, deparse1, ""), Inf)
+    return(paste0("Try ", calls, ", in every formula where the proxy stands."))
   }
   formulas <- vapply(terms, function(terms) {
     for (j in seq_along(skewed)) {

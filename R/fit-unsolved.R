@@ -102,7 +102,8 @@ no_root_warning <- function(fit) {
     pdr = "`pdr` now rests on the outcome bridge alone", pipw = "`pipw` has no standard error"
   )
   detail <- paste0(
-    "The closest balance was used (imbalance ", rounded(bridge_imbalance(list(equations = rootless))),
+    "The closest balance was used (imbalance ",
+    rounded(bridge_imbalance(list(equations = rootless))),
     "), which leaves ", ticked(worst$unbalanced), " most unbalanced.",
     if (any(vapply(rootless, `[[`, NA, "at_bound"))) {
       " A standardised proxy coefficient reached its bound of 10."

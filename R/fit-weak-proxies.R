@@ -72,3 +72,21 @@ proxy_rows_text <- function(fit) {
   arm <- fit$proxies$canonical$arm
   if (!is.null(arm)) paste0(" in the rows", count_text(fit$design$treatment, arm))
 }
+
+# For a fit whose directions overfit, and are not cross-fitted.
+many_proxies_warning <- function(fit) {
+  design <- fit$design
+  applies <- !is.null(fit$proxies) && is.null(design[["folds"]]) && any(has_default_model(design))
+  if (applies && overfits(fit$proxies)) {
+    warning_record(
+      "many_proxies",
+      paste0(
+        "The ", counted(sum(fit$proxies$canonical$widths), "proxy column"), " are too many for ",
+        "these rows, which biases the estimates toward ordinary adjustment."
+      ),
+      "Add up each side's proxies into one score, if they point the same way, or keep the best ",
+      "few. They can be cross-fitted only for linear bridges on a data frame, and not with under ",
+      "ten clusters."
+    )
+  }
+}

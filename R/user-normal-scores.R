@@ -6,13 +6,13 @@
 #'
 #' The score of a value is `qnorm(rank / (n + 1))`, and tied values share their mean rank. In a
 #' formula it is a term like [scale()]: it is computed on the rows that are fitted, and remembers
-#' them for [predict()]. A new value between two fitted ones is interpolated, and one beyond them all
-#' gets the nearest one's score. The ranks ignore sampling weights, and standard errors take the
+#' them for [predict()]. A new value between two fitted ones is interpolated, and one beyond them
+#' all gets the nearest one's score. The ranks ignore sampling weights, and standard errors take the
 #' scores as given. Data in [partitions()] are refused, since no part has all the ranks.
 #'
-#' No proxy is transformed unless you ask. A fit gives the warning `proxicausal_curved_bridge` when a
-#' skewed proxy bends its bridge, and shows the call to try. Without that warning, a skewed proxy may
-#' be best left as it is. `vignette("real-data")` shows how well each does.
+#' No proxy is transformed unless you ask. A fit gives the warning `proxicausal_curved_bridge` when
+#' a skewed proxy bends its bridge, and shows the call to try. Without that warning, a skewed proxy
+#' may be best left as it is. `vignette("real-data")` shows how well each does.
 #'
 #' @param x A numeric vector, a date or an ordered factor. Missing values stay missing.
 #' @param reference `NULL`, or the attribute `reference` of an earlier result, to score `x` among
@@ -43,7 +43,8 @@ normal_scores <- function(x, reference = NULL) {
 }
 
 ranked_values <- function(x, label) {
-  ordered <- is.numeric(x) || is.logical(x) || inherits(x, c("ordered", "Date", "POSIXt", "difftime"))
+  ordered <- is.numeric(x) || is.logical(x) ||
+    inherits(x, c("ordered", "Date", "POSIXt", "difftime"))
   if (!ordered || NCOL(x) > 1L) {
     fail(
       "`normal_scores()` needs one column of numbers, dates or ordered levels, and ", ticked(label),

@@ -54,8 +54,8 @@
 #' The terms may make at most 5,000 columns.
 #'
 #' No weights can balance a level of a covariate that one arm lacks. For the ATE, a rare one is left
-#' out of the weights' model, with a message that names it. A skewed proxy may need [normal_scores()].
-#' `vignette("real-data")` shows how the intervals do on such data.
+#' out of the weights' model, with a message that names it. A skewed proxy may need
+#' [normal_scores()]. `vignette("real-data")` shows how the intervals do on such data.
 #'
 #' @inheritSection bridge_model Offsets
 #'

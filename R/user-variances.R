@@ -30,11 +30,12 @@
 #' no remedy for a small sample.
 #'
 #' @section Few events:
-#' The sandwich sees only the events that happened, so an arm that by chance had few gets too small a
-#' standard error. If an arm has under five, the variance of its mean gains what two more would add:
-#' `2 / n^2`, where `n` is the arm's effective size. Differences and ratios follow, in subgroups too.
-#' Under uneven weights each event counts for less, down to a third. The events are the
-#' rows that differ from the outcome's least or greatest value, if they are under a fifth of their arm.
+#' The sandwich sees only the events that happened, so an arm that by chance had few gets too small
+#' a standard error. If an arm has under five, the variance of its mean gains what two more would
+#' add: `2 / n^2`, where `n` is the arm's effective size. Differences and ratios follow, in
+#' subgroups too. Under uneven weights each event counts for less, down to a third. The events are
+#' the rows that differ from the outcome's least or greatest value, if they are under a fifth of
+#' their arm.
 #'
 #' @section Surveys:
 #' `data` can be a design from `survey::svydesign()` or `survey::svrepdesign()`, with strata,

@@ -59,10 +59,12 @@ violation_path <- function(fit, case, start) {
 # `store`. It is `NULL` for a kind of fit that needs refits.
 violation_start <- function(fit) {
   design <- fit$design
-  plain <- !is_flexible(fit) && is.null(offset_text(design)) && is.null(design[["folds"]]) &&
-    is.null(fit$means[["unseen"]]) &&
-    inherits(design$sampling, c("independent_sampling", "clustered_sampling")) &&
-    !any(vapply(design$bridges, function(bridge) isTRUE(bridge$efficient), NA))
+  plain <- all(
+    !is_flexible(fit), is.null(offset_text(design)), is.null(design[["folds"]]),
+    is.null(fit$means[["unseen"]]),
+    inherits(design$sampling, c("independent_sampling", "clustered_sampling")),
+    !vapply(design$bridges, function(bridge) isTRUE(bridge$efficient), NA)
+  )
   start <- if (plain) quick_refit(design, fit$settings, fit$models)
   spare <- vapply(start$fit$models$outcome_bridge$equations, function(equation) {
     spare_instruments(equation$sizes)

@@ -24,13 +24,13 @@ scores usually straighten it. Any increasing function of a valid proxy is valid 
 \details{
 The score of a value is \code{qnorm(rank / (n + 1))}, and tied values share their mean rank. In a
 formula it is a term like \code{\link[=scale]{scale()}}: it is computed on the rows that are fitted, and remembers
-them for \code{\link[=predict]{predict()}}. A new value between two fitted ones is interpolated, and one beyond them all
-gets the nearest one's score. The ranks ignore sampling weights, and standard errors take the
+them for \code{\link[=predict]{predict()}}. A new value between two fitted ones is interpolated, and one beyond them
+all gets the nearest one's score. The ranks ignore sampling weights, and standard errors take the
 scores as given. Data in \code{\link[=partitions]{partitions()}} are refused, since no part has all the ranks.
 
-No proxy is transformed unless you ask. A fit gives the warning \code{proxicausal_curved_bridge} when a
-skewed proxy bends its bridge, and shows the call to try. Without that warning, a skewed proxy may
-be best left as it is. \code{vignette("real-data")} shows how well each does.
+No proxy is transformed unless you ask. A fit gives the warning \code{proxicausal_curved_bridge} when
+a skewed proxy bends its bridge, and shows the call to try. Without that warning, a skewed proxy
+may be best left as it is. \code{vignette("real-data")} shows how well each does.
 }
 \examples{
 set.seed(1)

@@ -10,9 +10,9 @@ keeps its warnings, and \code{print()} repeats them. Most say that an estimate o
 not be taken at face value, so report those that you cannot cure.
 }
 \details{
-A fit's warnings come in order of importance: first a bias, then too narrow an interval. Where one
-fault causes another, as weak proxies cause extreme weights, they make one warning, which has both
-classes and the advice for the cause.
+A fit's warnings come in order of importance: first a bias, then too narrow an interval. Where
+one fault causes another, as weak proxies cause extreme weights, they make one warning, which has
+both classes and the advice for the cause.
 
 \link{proxicausal-package} explains the words \emph{bridge}, \emph{root} and \emph{rank}. Too low a \code{rank} is biased,
 so wherever one is advised below, check it with \code{\link[=proxy_agreement]{proxy_agreement()}}.
@@ -25,14 +25,15 @@ they say little about the confounder. Estimates may be biased and intervals too 
 \code{confint(fit, method = "ar")}, which stays valid, and look for better proxies.
 \code{\link[=proxy_strength]{proxy_strength()}} shows which are weak.
 \item \code{proxicausal_high_rank}: The proxies are strong at a lower rank, but not at the fit's. If there
-are only that many confounders, lower \code{rank}. A confounder that the proxies barely measure would
-bias the lower rank. The warning has the class above too.
-\item \code{proxicausal_curved_bridge}: A proxy is skewed, and a test finds that the bridge is not straight
-in it, or its long tail carries the weights. Estimates may be biased, and no variance mends that.
-Use \code{\link[=normal_scores]{normal_scores()}}, as the warning shows.
+are only that many confounders, lower \code{rank}. A confounder that the proxies barely measure
+would bias the lower rank. The warning has the class above too.
+\item \code{proxicausal_curved_bridge}: A proxy is skewed, and a test finds that the bridge is not
+straight in it, or its long tail carries the weights. Estimates may be biased, and no variance
+mends that. Use \code{\link[=normal_scores]{normal_scores()}}, as the warning shows.
 \item \code{proxicausal_many_proxies}: There are so many proxy columns that their combination fits the
 rows' noise, which biases estimates toward ordinary adjustment. Linear bridges on a data frame
-avoid that by cross-fitting. For any other fit, add up each side into one score, or keep the best.
+avoid that by cross-fitting. For any other fit, add up each side into one score, or keep the
+best.
 \item \code{proxicausal_no_root}: No weights of the treatment bridge's form balance the outcome proxies
 between the arms, so the closest were used. \code{pdr} is then right only if the outcome bridge is,
 and whatever rests on the weights alone has no standard error. For a numeric dose, \code{pipw} is
@@ -51,8 +52,8 @@ polynomial of the fit's \code{degree} and cannot follow that curve. Raise \code{
 \item \code{proxicausal_varying_effect}: The effect varies with the chance of treatment, so the \code{por} of a
 bridge that pools the arms is not the average effect. Use
 \code{outcome_bridge = bridge_model(by_arm = TRUE)}. From a flexible fit's Anderson-Rubin interval,
-which assumes a constant effect, it means that the interval leaves out the estimate. The proxies
-are not weak, so report the fit's own interval.
+which assumes a constant effect, it means that the interval leaves out the estimate. The
+proxies are not weak, so report the fit's own interval.
 \item \code{proxicausal_empty_set}: The Anderson-Rubin interval is \code{NA}, because the data reject every
 value of the effect. The outcome bridge has the wrong form, or a treatment proxy is invalid.
 Run \code{\link[=specification_tests]{specification_tests()}} and \code{\link[=proxy_agreement]{proxy_agreement()}}.
@@ -79,11 +80,12 @@ From \code{\link[=proxy_agreement]{proxy_agreement()}}, \code{\link[=specificati
 reject too often.
 \item \code{proxicausal_few_clusters}: The same warning has this class too when there are under ten
 clusters, or when a subgroup lies in a single cluster and has no standard error.
-\item \code{proxicausal_few_events}: An arm has under five events, so a comparison of the arms is rough. The
-events are a rare outcome's, a survival fit's by one of its \code{times}, a negative control's, or a
-regression's, overall or in a subgroup. Report the counts, and for survival each arm's interval
-from \code{\link[=survival_curves]{survival_curves()}}. For a rare outcome, see \link{proximal-variances}. It is also given if
-under one event is expected among those with a control exposure. Combine rare controls.
+\item \code{proxicausal_few_events}: An arm has under five events, so a comparison of the arms is rough.
+The events are a rare outcome's, a survival fit's by one of its \code{times}, a negative control's,
+or a regression's, overall or in a subgroup. Report the counts, and for survival each arm's
+interval from \code{\link[=survival_curves]{survival_curves()}}. For a rare outcome, see \link{proximal-variances}. It is also
+given if under one event is expected among those with a control exposure. Combine rare
+controls.
 \item \code{proxicausal_no_events}: The same warning has this class too if an arm of a survival fit has no
 event by the last of \code{times}.
 \item \code{proxicausal_few_lags}: Rows of a time series stay correlated for longer than the \code{lags} of

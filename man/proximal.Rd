@@ -148,8 +148,8 @@ Text that looks like misread numbers is an error; wrap it in \code{factor()} if 
 The terms may make at most 5,000 columns.
 
 No weights can balance a level of a covariate that one arm lacks. For the ATE, a rare one is left
-out of the weights' model, with a message that names it. A skewed proxy may need \code{\link[=normal_scores]{normal_scores()}}.
-\code{vignette("real-data")} shows how the intervals do on such data.
+out of the weights' model, with a message that names it. A skewed proxy may need
+\code{\link[=normal_scores]{normal_scores()}}. \code{vignette("real-data")} shows how the intervals do on such data.
 }
 
 \section{Warnings}{

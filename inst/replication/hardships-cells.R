@@ -1,8 +1,8 @@
 # A cell of the harness is one analysis of data with one hardship.
 
 # An analysis has a function to `prepare` a study, which draws its outcome, and one to `run` it,
-# which gives `judged()` results. `skip` has the hardships that it cannot be crossed with, and `only`
-# those that it can.
+# which gives `judged()` results. `skip` has the hardships that it cannot be crossed with, and
+# `only` those that it can.
 analysis <- function(prepare, run, skip = NULL, only = names(hardships)) {
   list(prepare = prepare, run = run, hardships = setdiff(only, skip))
 }
@@ -60,8 +60,8 @@ made_flexible <- function(study, text) {
   )(study)
 }
 
-# Each piece of advice that a warning gives: the `words` that it is known by, and how to `follow` it.
-# A `slow` one is tried alone in a tenth of the samples.
+# Each piece of advice that a warning gives: the `words` that it is known by, and how to `follow`
+# it. A `slow` one is tried alone in a tenth of the samples.
 advice <- function(words, follow, slow = FALSE) list(words = words, follow = follow, slow = slow)
 
 advices <- list(
@@ -209,8 +209,8 @@ summarise_advice <- function(runs, quantity) {
 
 goals <- c(misled = 0.08, right_after = 0.9, warned = 0.1)
 
-# By how many of its standard errors each row of a summary meets each goal. Only a sound design has a
-# goal for its warnings.
+# By how many of its standard errors each row of a summary meets each goal. Only a sound design has
+# a goal for its warnings.
 margins <- function(table) {
   margin <- function(name, sign, count = table$samples) {
     sign * (table[[name]] - goals[[name]]) / sqrt(goals[[name]] * (1 - goals[[name]]) / count)

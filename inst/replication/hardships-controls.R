@@ -141,7 +141,8 @@ analyses <- c(analyses, list(
     }
   ),
   "A rare control exposure" = exposure_analysis(
-    with_binary_outcome, "difference", c(plain_design, "Skewed weights", "A rare outcome and few treated")
+    with_binary_outcome, "difference",
+    c(plain_design, "Skewed weights", "A rare outcome and few treated")
   ),
   "A rare control exposure of a measurement" = exposure_analysis(
     with_measurement, "difference", c(plain_design, "Costs as the outcome")

@@ -8,9 +8,9 @@
 # * `risk` is that of a binary outcome in an average person, and `effect` is each row's own.
 # * `proxy_family` is for a regression, where the values would not settle it.
 new_study <- function(n = 2000, treated = 0, u = rnorm(n), x = rnorm(n), z = measured, w = z,
-                      proxies = 1, noise = function() rnorm(n), risk = 0.3, odds = 0.8 * u + 0.3 * x,
-                      effect = 1, columns = NULL, covariates = "x", options = list(),
-                      proxy_family = NULL) {
+                      proxies = 1, noise = function() rnorm(n), risk = 0.3,
+                      odds = 0.8 * u + 0.3 * x, effect = 1, columns = NULL, covariates = "x",
+                      options = list(), proxy_family = NULL) {
   data <- list(u = u, x = x, a = rbinom(n, 1, plogis(treated + odds)))
   sides <- list(z = paste0("z", seq_len(proxies)), w = paste0("w", seq_len(proxies)))
   for (name in sides$z) data[[name]] <- z(u)
@@ -48,7 +48,10 @@ clustered_study <- function(sizes) {
 }
 
 weighted_study <- function(weight) {
-  new_study(length(weight), columns = list(weight = weight), options = list(weights = quote(weight)))
+  new_study(
+    length(weight),
+    columns = list(weight = weight), options = list(weights = quote(weight))
+  )
 }
 
 # `draw` gives a study. `named` has the classes of the warnings that name its hardship, and a sound

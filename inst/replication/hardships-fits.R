@@ -58,7 +58,10 @@ effects_analysis <- function(..., skip) {
 
 regression_analysis <- function(prepare, formula, truth, family = NULL, skip = NULL) {
   analysis(prepare, skip = skip, function(study) {
-    fit <- fit_study(study, proximal_regression, formula, family = family, proxy_family = study$proxy_family)
+    fit <- fit_study(
+      study, proximal_regression, formula,
+      family = family, proxy_family = study$proxy_family
+    )
     judged_intervals("two_stage", tidy(fit), truth)
   })
 }
@@ -90,7 +93,8 @@ analyses <- c(analyses, list(
     function(study) {
       study[c("treatment_proxies", "outcome_proxies")] <- list(NULL)
       study$covariates <- c(study$covariates, "u")
-      if (study$risk < 0.1) with_binary_outcome(replace(study, "effect", 0)) else with_measurement(study)
+      rare <- study$risk < 0.1
+      if (rare) with_binary_outcome(replace(study, "effect", 0)) else with_measurement(study)
     },
     function(study) {
       fit <- fit_study(study, proximal, y ~ a, estimators = "aipw")
@@ -124,7 +128,11 @@ analyses <- c(analyses, list(
   "Linear regression" = regression_analysis(
     with_measurement, y ~ a, 1, gaussian, c(of_events, "An effect that varies")
   ),
-  "Poisson regression" = regression_analysis(with_count_outcome, y ~ a, 0.3, poisson, of_measurements),
-  "Logistic regression" = regression_analysis(with_binary_outcome, y ~ a, 0, binomial, of_measurements),
+  "Poisson regression" = regression_analysis(
+    with_count_outcome, y ~ a, 0.3, poisson, of_measurements
+  ),
+  "Logistic regression" = regression_analysis(
+    with_binary_outcome, y ~ a, 0, binomial, of_measurements
+  ),
   "Additive hazards" = regression_analysis(with_times, survival_time, 0, skip = of_measurements)
 ))

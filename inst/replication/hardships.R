@@ -4,9 +4,10 @@
 #
 #   Rscript inst/replication/hardships.R [pattern] [samples] [workers]
 #
-# The pattern picks cells by "hardship: analysis". With `samples`, it only prints them. Without, each
-# gets from 200 to 1,000 samples, and is written to results/hardships.csv and results/advice.csv. Each
-# sample has its own seed, so a cell comes out the same whichever others are run.
+# The pattern picks cells by "hardship: analysis". With `samples`, it only prints them. Without,
+# each gets from 200 to 1,000 samples, and is written to results/hardships.csv and
+# results/advice.csv. Each sample has its own seed, so a cell comes out the same whichever others
+# are run.
 
 library(proxicausal)
 here <- dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)))

@@ -21,7 +21,8 @@ test_that("with no covariates the joint test is that of the pooled and null vari
   loadings <- ifelse(data$a == 1, 1 / sum(data$a), -1 / sum(1 - data$a))
   pooled <- mean(loadings^2) * crossprod(events)
   sandwich <- colSums((loadings * events)^2)
-  scores <- colSums(loadings * events) / sqrt(pmax(diag(pooled), 0.8 * diag(pooled) + 0.2 * sandwich))
+  variances <- pmax(diag(pooled), 0.8 * diag(pooled) + 0.2 * sandwich)
+  scores <- colSums(loadings * events) / sqrt(variances)
   statistic <- sum(scores * solve(cov2cor(pooled), scores))
   leverages <- rowSums(events %*% solve(crossprod(events)) * events)
   kurtosis <- mean(loadings^4) / mean(loadings^2)^2

@@ -55,7 +55,8 @@ test_that("the folds follow clusters, and depend on no order, unit or random num
 })
 
 test_that("few columns, or strong ones, are not cross-fitted", {
-  expect_null(codes_fit(codes[c("y", "a", "x", paste0(c("z", "w"), rep(4:9, each = 2)))])$design$folds)
+  six <- codes[c("y", "a", "x", paste0("z", 4:9), paste0("w", 4:9))]
+  expect_null(codes_fit(six)$design$folds)
   strong <- withr::with_seed(1, replication$with_measurement(replication$new_study(proxies = 8)))
   expect_null(codes_fit(strong$data)$design$folds)
 })

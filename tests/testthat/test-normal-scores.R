@@ -37,11 +37,12 @@ test_that("a fit scores the rows that it uses, and remembers them", {
   ))
   used <- subset(data, !is.na(x) & u < 2)
   scored <- used
-  scored[c("z1", "w1")] <- lapply(used[c("z1", "w1")], function(x) qnorm(rank(x) / (nrow(used) + 1)))
+  for (name in c("z1", "w1")) scored[[name]] <- qnorm(rank(used[[name]]) / (nrow(used) + 1))
   expect_same_fit(fit, quietly(hard_fit(scored)))
   saved <- unserialize(serialize(fit, NULL))
   expect_close(predict(saved, used[5:9, ]), predict(fit)[5:9])
   expect_refusal(
-    proximal(y ~ a, two_parts(used), ~ normal_scores(z1), ~w1), "normal_scores.*all the rows at once"
+    proximal(y ~ a, two_parts(used), ~ normal_scores(z1), ~w1),
+    "normal_scores.*all the rows at once"
   )
 })
