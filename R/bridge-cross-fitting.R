@@ -7,13 +7,28 @@
 
 direction_folds <- 10L
 
-# Overfitting biases an estimate by about the spare columns over the root of the leading pair's
-# information, in standard errors, times a correlation. Few columns are left as they are.
-overfits <- function(proxies) {
+# Overfitting biases an estimate by about this many standard errors, times a correlation: the spare
+# columns over the root of the weakest pair's information.
+overfitting <- function(proxies) {
   canonical <- proxies$canonical
   spare <- sum(canonical$widths - proxies$rank)
   information <- max(canonical$widths) * cragg_donald(canonical, proxies$rank)
-  isTRUE(spare >= 8L && max(canonical$widths) >= 8L && spare > 0.3 * sqrt(information))
+  if (spare > 0L) spare / sqrt(information) else 0
+}
+
+# Fewer columns than this are left as they are. Cross-fitting so few makes some estimates wild.
+has_many_columns <- function(proxies) {
+  widths <- proxies$canonical$widths
+  max(widths) >= 8L && sum(widths - proxies$rank) >= 7L
+}
+
+# For each independent unit, a column for each arm that says whether it has rows in that arm.
+arms_of_units <- function(design) {
+  units <- fold_units(design$sampling, design$n) %||% seq_len(design$n)
+  arm <- design$treatment$arm %||% 1L
+  vapply(seq_along(design$treatment$counts), function(own) {
+    tabulate(units[arm == own], max(units)) > 0L
+  }, logical(max(units)))
 }
 
 # Each row's fold, which is that of its cluster. The units are put in an order that depends on their
@@ -37,8 +52,11 @@ draw_direction_folds <- function(setup) {
   if (!is.null(units)) keys <- lapply(keys, function(key) c(rowsum(key, units)))
   # Equal rows can differ in their last digits, by their place in the data.
   sorted <- do.call(order, c(lapply(keys, signif, 7L), method = "radix"))
+  shuffled <- sorted[with_own_seed(1L, sample.int(length(sorted)))]
+  # Units of the same arms are dealt together, so that every fold has each arm.
+  kinds <- c(arms_of_units(design) %*% 2^seq_along(design$treatment$counts))[shuffled]
   folds <- integer(length(sorted))
-  folds[sorted] <- with_own_seed(1L, sample(rep_len(seq_len(direction_folds), length(sorted))))
+  folds[shuffled[order(match(kinds, kinds))]] <- rep_len(seq_len(direction_folds), length(sorted))
   if (is.null(units)) folds else folds[units]
 }
 
@@ -169,6 +187,7 @@ corrected_f <- function(rank, pairs, gram, store, blocks) {
     mix %*% whitener(crossprod(mix, covariance %*% mix))
   })
   cross <- crossprod(variates[[1L]], covariance %*% variates[[2L]])
+  cross[is.na(cross)] <- 0
   least <- max(0, min(eigen(cross + t(cross), symmetric = TRUE)$values) / 2)
   cragg_donald(revise(pairs, correlation = rep(least, rank), widths = c(rank, rank)), rank)
 }

@@ -21,7 +21,7 @@ without_rare_levels <- function(bridge, setup, refit) {
     if (length(rare) == 0L || length(kept_gaps) > 0L) break
     changes <- over_rows(design, merging_changes, rare, setup$store$scale[-setup$store$outcome])
     merged <- refit(revise(setup, design = revise(design, gaps = list())), changes)
-    if (has_values(merged)) {
+    if (has_values(merged) || "iteration_limit" %in% statuses(merged)) {
       return(revise(merged, detail = list(left_out = rare_labels(rare))))
     }
   }

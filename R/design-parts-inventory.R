@@ -186,9 +186,10 @@ witness_rows <- function(frame, roles) {
     if (is.numeric(outcome)) replace(outcome, arm != one, NA)
   })
   ranged <- c(values[c(treatment, proxies, names(frame$recipes))], by_arm)
-  extremes <- lapply(
-    Filter(is.numeric, ranged), function(column) c(which.min(column), which.max(column))
-  )
+  extremes <- lapply(Filter(is.numeric, ranged), function(column) {
+    ends <- function(values) c(which.min(values), which.max(values))
+    if (is.matrix(column)) apply(column, 2L, ends) else ends(column)
+  })
   distinct <- c(
     lapply(c(values, frame$extras), first_distinct, 3L),
     list(first_distinct(values[[treatment]], 12L))

@@ -52,12 +52,18 @@ bend_probe <- function(setup, shapes) {
 }
 
 # For each variate, the straightened proxies' part in its prediction, and the square of the whole.
+# Slopes would overfit many codes, so their one instrument is a curve of their plain sum.
 bend_instruments <- function(design, probe) {
   at <- probe$proxies$columns
+  shapes <- Filter(function(shape) shape$role == "treatment_proxies", probe$shapes)
+  codes <- Find(function(shape) shape$kind == "codes", shapes)
+  if (length(codes$basis$columns) > length(at) / 2) {
+    return(list(tanh(shape_values(design, codes))))
+  }
   proxies <- basis_matrix(design, core_basis(design, probe$proxies), seq_along(at))
-  for (shape in probe$shapes) {
-    j <- match(shape$at, at)
-    if (!is.na(j)) proxies[, j] <- straightened(proxies[, j], shape$ends)
+  for (shape in Filter(function(shape) shape$kind != "codes", shapes)) {
+    j <- match(shape$basis$columns, at)
+    proxies[, j] <- straightened(proxies[, j], shape$ends)
   }
   own <- proxies %*% probe$slopes
   whole <- own + cpp_times(core_basis(design, probe$basis), probe$covariates, design_engine(design))

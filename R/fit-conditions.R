@@ -9,7 +9,7 @@ fit_conditions <- function(fit, influence) {
   c(
     dropped_columns_messages(fit, equations), overlap_warning(fit, equations),
     if (unsolved) convergence_warnings(fit, equations), weak_proxies_warning(fit),
-    many_proxies_warning(fit), rare_levels_message(fit),
+    many_proxies_warning(fit), rare_levels_record(fit),
     if (unsolved) no_root_warning(fit), extreme_weights_warning(fit, c("pdr", "pipw")),
     extreme_weights_warning(fit, "aipw"), sampling_weights_warning(fit), leverage_message(fit),
     small_sample_warning(fit),

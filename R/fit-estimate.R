@@ -91,8 +91,8 @@ cross_fitted <- function(setup, settings, own) {
 }
 
 can_cross_fit <- function(design, proxies) {
-  overfits(proxies) && any(has_default_model(design)) && holds_rows(design) &&
-    max(fold_units(design$sampling, design$n) %||% design$n) >= direction_folds
+  has_many_columns(proxies) && overfitting(proxies) > 0.3 && any(has_default_model(design)) &&
+    holds_rows(design) && min(colSums(rbind(arms_of_units(design)))) >= direction_folds
 }
 
 # `blocks` are the columns that screening kept, and `dropped` labels the others. `coefficients` and

@@ -6,8 +6,8 @@ warning_order <- paste0("proxicausal_", c(
   "outcome_copy", "status_order", "no_overlap", "not_converged", "person_time_table",
   "follow_up_offset", "past_last_time", "curved_bridge", "high_rank", "weak_proxies",
   "many_proxies", "short_follow_up", "dependent_censoring", "censoring_model", "later_times",
-  "stiff_pipw", "varying_effect", "no_root", "curve_ends", "extreme_weights", "few_clusters",
-  "small_sample", "no_events", "few_events", "heavy_censoring"
+  "stiff_pipw", "varying_effect", "rare_levels", "no_root", "curve_ends", "extreme_weights",
+  "few_clusters", "small_sample", "no_events", "few_events", "heavy_censoring"
 ))
 
 # The warnings that each of these brings with it. Their own advice would treat only the symptom.
@@ -45,11 +45,9 @@ prioritised <- function(records) {
 }
 
 with_symptom <- function(cause, symptom) {
-  advice <- substring(cause$text, nchar(cause$brief) + 1L)
-  brief <- paste(cause$brief, symptom$brief)
   revise(
     cause,
-    class = union(cause$class, symptom$class), brief = brief,
-    text = paste(c(paste0(brief, advice), symptom$detail), collapse = " ")
+    class = union(cause$class, symptom$class), brief = paste(cause$brief, symptom$brief),
+    text = paste(c(cause$text, symptom$brief, symptom$detail), collapse = " ")
   )
 }

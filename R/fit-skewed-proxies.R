@@ -1,15 +1,13 @@
-# Finding the proxies that are skewed, and saying so. Only sums and extremes are used, so data in
-# parts give the same answers.
+# Finding the proxies that are skewed. Only sums and extremes are used, so data in parts give the
+# same answers.
 
 # A proxy is looked at if one of its ends is this many times further from its mean than the other.
 lopsided <- 1.4
 
-# A skewed proxy is named if the test finds a bend, or if its long tail carries the weights. A mild
-# skew often comes from the confounder itself and does no harm, so it needs stronger evidence. That
-# of a first stage is never enough.
+# A skewed proxy is named if the test finds a bend, or if its long tail carries the weights.
 skew_warning <- function(setup, models) {
   design <- setup$design
-  shapes <- proxy_shapes(setup)
+  shapes <- unlist(lapply(unname(proxy_roles), proxy_shapes, setup), recursive = FALSE)
   if (length(shapes) == 0L) {
     return(NULL)
   }
@@ -22,7 +20,7 @@ skew_warning <- function(setup, models) {
   sums <- found[[1L]]
   # A kurtosis of 6 counts as a skewness of 0.5.
   skew <- pmax(abs(sums["cubes", ]) / sums["rows", ], (sums["fourths", ] / sums["rows", ] - 3) / 6)
-  level <- if (max(skew) > 1) 0.05 else 0.001 * (max(skew) > 0.5) * has_linear_stages(design)
+  level <- bend_level(design, max(skew))
   bent <- function() {
     isTRUE((if (holds_rows(design)) bend_p_value(setup, models, shapes) else found[[2L]]) < level)
   }
@@ -31,29 +29,72 @@ skew_warning <- function(setup, models) {
   }
 }
 
-# The proxies that may be skewed, and that `normal_scores()` could change. Each has its column `at`,
-# its `role` and `label`, its `centre` and `scale`, and its standardised `ends`. Looking at the ends
-# first spares most symmetric proxies any more work.
-proxy_shapes <- function(setup) {
+# A mild skew often comes from the confounder itself and does no harm, so it needs stronger
+# evidence. A bend in a first stage is then never enough.
+bend_level <- function(design, skew) {
+  if (skew > 1) 0.05 else if (skew > 0.5 && has_linear_stages(design)) 0.001 else 0
+}
+
+# A variable of mean 0 and variance 1 that may be skewed: a `basis` times its `coefficients`. Its
+# `kind` is a "plain" proxy, which has a `term` and two `ends`, one that is "scored" already, or the
+# sum of a role's "codes".
+new_shape <- function(kind, role, basis, coefficients = 1, term = NULL, ends = NULL) {
+  list(
+    kind = kind, role = role, basis = basis, coefficients = cbind(coefficients), term = term,
+    ends = ends
+  )
+}
+
+shape_values <- function(design, shape) {
+  c(cpp_times(core_basis(design, shape$basis), shape$coefficients, design_engine(design)))
+}
+
+# Looking at the ends first spares most symmetric proxies any more work.
+proxy_shapes <- function(role, setup) {
   design <- setup$design
   store <- setup$store
-  linked <- linked_proxies(design)
-  shapes <- list()
-  for (role in proxy_roles) {
-    for (at in without(setup$blocks[[role]], linked)) {
-      variable <- design$columns$variable[[at]]
-      values <- if (length(variable) == 1L) design$values[[variable]]
-      if (!is.numeric(values) || is.matrix(values)) next
-      ends <- (c(min(values), max(values)) - store$centre[at]) / store$scale[at]
-      label <- names(design$values)[variable]
-      if (max(abs(ends)) < min(6, lopsided * abs(ends)) || !can_be_scored(design, label, role)) next
-      shapes[[length(shapes) + 1L]] <- list(
-        at = at, role = role, label = label, centre = store$centre[at], scale = store$scale[at],
-        ends = ends
-      )
-    }
+  at <- without(setup$blocks[[role]], linked_proxies(design))
+  ends <- vapply(at, function(one) {
+    (column_ends(design, one) - store$centre[one]) / store$scale[one]
+  }, numeric(2L))
+  # Only a column with two values has a variance as large as its ends allow.
+  coded <- abs(ends[1L, ] * ends[2L, ] + 1) < 1e-8
+  far <- pmax(-ends[1L, ], ends[2L, ]) >= pmin(6, -lopsided * ends[1L, ], lopsided * ends[2L, ])
+  shapes <- lapply(which(far & !coded), function(j) column_shape(setup, role, at[j], ends[, j]))
+  codes <- which(far & coded)
+  if (length(codes) >= 3L && has_linear_stages(design)) {
+    signs <- sign(colSums(ends[, codes]))
+    signs <- signs / sqrt(sum(signs * store$gram[at[codes], at[codes]] %*% signs))
+    shapes <- c(shapes, list(new_shape("codes", role, stored_basis(store, at[codes]), signs)))
   }
-  shapes
+  shapes[lengths(shapes) > 0L]
+}
+
+# The least and greatest value of a column, or `NA` for a product or one level among several.
+column_ends <- function(design, at) {
+  columns <- design$columns
+  values <- if (length(columns$coding[[at]]) == 0L) design$values[[columns$variable[[at]]]]
+  if (is.matrix(values)) values <- values[, columns$pick[at]]
+  if (is.null(values) || is.factor(values)) {
+    return(if (nlevels(values) == 2L) c(0, 1) else c(NA, NA))
+  }
+  c(min(values), max(values))
+}
+
+# It is `NULL` for a proxy that has a curve already: a spline, or one beside its own square.
+column_shape <- function(setup, role, at, ends) {
+  design <- setup$design
+  label <- column_variables(design, at)
+  siblings <- without(column_variables(design, design$blocks[[role]]), label)
+  term <- design$recipes[[label]]$written %||% as.name(label)
+  in_matrix <- is.matrix(design$values[[label]])
+  if (any(unlist(design$inputs[siblings]) %in% design$inputs[[label]]) ||
+    (in_matrix && is.call(term))) {
+    return(NULL)
+  }
+  if (in_matrix) term <- call("[", term, rlang::missing_arg(), as.double(design$columns$pick[at]))
+  kind <- if ("normal_scores" %in% all.names(term)) "scored" else "plain"
+  new_shape(kind, role, stored_basis(setup$store, at), term = term, ends = ends)
 }
 
 # The columns of a regression's outcome proxies that are not taken to be linear, as they have a link
@@ -66,24 +107,15 @@ linked_proxies <- function(design) {
   }))
 }
 
-# A proxy that is in several terms, such as a square beside itself, already has a curve.
-can_be_scored <- function(design, label, role) {
-  siblings <- column_variables(design, design$blocks[[role]])
-  shared <- unlist(design$inputs[without(siblings, label)]) %in% design$inputs[[label]]
-  !any(shared) && !is_two_valued(design$values[[label]]) &&
-    !"normal_scores" %in% all.names(design$recipes[[label]]$written)
-}
-
-# A column for each shape, with the weighted sums of its powers. For a treatment proxy it also has
-# those of the squares of a `bridge`'s weights, in all rows and in those beyond 3 standard
-# deviations.
+# A column for each shape, with the weighted sums of its powers. For a plain treatment proxy it also
+# has those of the squares of a `bridge`'s weights, in all rows and in those beyond 3.
 shape_sums <- function(design, shapes, bridge) {
   weights <- design$sampling$weights %||% 1
-  weighted <- vapply(shapes, `[[`, "", "role") == "treatment_proxies" &
-    (!is.null(bridge) && has_values(bridge))
+  weighted <- (!is.null(bridge) && has_values(bridge)) &
+    vapply(shapes, function(shape) shape$role == "treatment_proxies" && shape$kind == "plain", NA)
   squares <- if (any(weighted)) weights * bridge_values(bridge, design)^2
   mapply(function(shape, weighted) {
-    values <- (design$values[[shape$label]] - shape$centre) / shape$scale
+    values <- shape_values(design, shape)
     cubes <- weights * values * values * values
     c(
       rows = sum(weights) * design$n / length(weights), cubes = sum(cubes),
@@ -91,54 +123,4 @@ shape_sums <- function(design, shapes, bridge) {
       tail = if (weighted) sum(squares[abs(values) > 3]) else 0
     )
   }, shapes, weighted)
-}
-
-curved_bridge_warning <- function(design, shapes) {
-  skewed <- vapply(shapes, `[[`, "", "label")
-  names(skewed) <- vapply(shapes, `[[`, "", "role")
-  several <- length(skewed) > 1L
-  warning_record(
-    "curved_bridge",
-    paste0(
-      "The ", if (several) "proxies " else "proxy ", ticked(skewed, 6L),
-      if (several) " are" else " is", " skewed, which bends ",
-      if (is.null(design[["stages"]])) "a bridge" else "the regression",
-      ", so estimates may be biased."
-    ),
-    if (holds_rows(design)) {
-      scores_advice(design, skewed)
-    } else {
-      paste(
-        "Data in parts cannot have `normal_scores()`, so take a logarithm, or store the scores as",
-        "a column of the parts."
-      )
-    }
-  )
-}
-
-# The call to try, where the proxies are few and the models take them as they are.
-scores_advice <- function(design, skewed) {
-  term <- function(label) design$recipes[[label]]$written %||% as.name(label)
-  scored <- lapply(skewed, function(label) call("normal_scores", term(label)))
-  roles <- unique(names(skewed))
-  terms <- lapply(roles, function(role) {
-    design[["stages"]]$written[[role]] %||% written_terms(design, role)
-  })
-  if (!all(has_default_model(design)) || max(lengths(terms)) > 6L) {
-    calls <- ticked(vapply(scored, deparse1, ""), Inf)
-    return(paste0("Try ", calls, ", in every formula where the proxy stands."))
-  }
-  formulas <- vapply(terms, function(terms) {
-    for (j in seq_along(skewed)) {
-      terms[vapply(terms, identical, NA, term(skewed[[j]]))] <- scored[j]
-    }
-    paste(vapply(terms, deparse1, "", backtick = TRUE), collapse = " + ")
-  }, "")
-  # A count's scores need the linear first stage that they get by default.
-  counts <- Filter(function(proxy) proxy$link == "log", design[["stages"]]$proxies)
-  arguments <- c(
-    paste(roles, "= ~", printable(formulas)),
-    if (any(vapply(counts, `[[`, "", "label") %in% skewed)) "proxy_family = NULL"
-  )
-  paste0("Try `update(fit, ", paste(arguments, collapse = ", "), ")`.")
 }

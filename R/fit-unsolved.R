@@ -34,7 +34,8 @@ overlap_warning <- function(fit, equations) {
     if (length(lost) > 0L) {
       paste0("So ", ticked(lost), ifelse(length(lost) > 1L, " are", " is"), " NA. ")
     },
-    "Any other estimate extrapolates. Use `subset` to keep the rows where both arms occur, or ",
+    if (length(lost) > 0L) "Any other estimate" else "Each estimate",
+    " extrapolates. Use `subset` to keep the rows where both arms occur, or ",
     "merge levels.", overlap_remedy(design, gaps)
   )
 }

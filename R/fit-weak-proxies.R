@@ -76,8 +76,12 @@ proxy_rows_text <- function(fit) {
 # For a fit whose directions overfit, and are not cross-fitted.
 many_proxies_warning <- function(fit) {
   design <- fit$design
-  applies <- !is.null(fit$proxies) && is.null(design[["folds"]]) && any(has_default_model(design))
-  if (applies && overfits(fit$proxies)) {
+  proxies <- fit$proxies
+  if (is.null(proxies) || !is.null(design[["folds"]]) || !any(has_default_model(design))) {
+    return(NULL)
+  }
+  spare <- sum(proxies$canonical$widths - proxies$rank)
+  if (spare >= 4L && overfitting(proxies) > if (has_many_columns(proxies)) 0.3 else 0.5) {
     warning_record(
       "many_proxies",
       paste0(
@@ -85,8 +89,7 @@ many_proxies_warning <- function(fit) {
         "these rows, which biases the estimates toward ordinary adjustment."
       ),
       "Add up each side's proxies into one score, if they point the same way, or keep the best ",
-      "few. They can be cross-fitted only for linear bridges on a data frame, and not with under ",
-      "ten clusters."
+      "few."
     )
   }
 }

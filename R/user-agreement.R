@@ -61,6 +61,7 @@
 #' @export
 proxy_agreement <- function(fit, invalid = 1, rank = NULL, level = 0.95) {
   fit <- open_fit(fit, "proxy_agreement")
+  warn_of_unseen_events(fit)
   obstacle <- agreement_obstacle(fit)
   if (!is.null(obstacle)) fail("`proxy_agreement()` does not apply: ", obstacle, ".")
   invalid <- check_count(invalid, "invalid", least = 0L)

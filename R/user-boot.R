@@ -30,6 +30,7 @@
 #' @export
 proximal_boot <- function(fit, replicates = 999) {
   fit <- open_fit(fit, "proximal_boot")
+  warn_of_unseen_events(fit)
   replicates <- check_count(replicates, "replicates", least = 2L)
   estimate <- coef(fit)
   small <- small_bootstrap_warning(fit$design, fit$means)

@@ -21,10 +21,14 @@
 #'   would bias the lower rank. The warning has the class above too.
 #' * `proxicausal_curved_bridge`: A proxy is skewed, and a test finds that the bridge is not
 #'   straight in it, or its long tail carries the weights. Estimates may be biased, and no variance
-#'   mends that. Use [normal_scores()], as the warning shows.
+#'   mends that. Use [normal_scores()], as the warning shows. They cannot mend a proxy that is
+#'   mostly one value, as rare codes are, and the warning then says so.
+#' * `proxicausal_rare_levels`: A rare level was left out of the weights, and `pipw` may be biased
+#'   by that. Report `pdr`, whose outcome bridge adjusts for it. Otherwise this is only a message.
 #' * `proxicausal_many_proxies`: There are so many proxy columns that their combination fits the
 #'   rows' noise, which biases estimates toward ordinary adjustment. Linear bridges on a data frame
-#'   avoid that by cross-fitting. For any other fit, add up each side into one score, or keep the
+#'   avoid that by cross-fitting, if a side has eight columns and each arm has ten clusters or rows.
+#'   For any other fit, add up each side into one score, or keep the
 #'   best.
 #' * `proxicausal_no_root`: No weights of the treatment bridge's form balance the outcome proxies
 #'   between the arms, so the closest were used. `pdr` is then right only if the outcome bridge is,

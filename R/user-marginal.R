@@ -27,6 +27,7 @@
 #' @export
 marginal_model <- function(fit, formula, family = gaussian()) {
   fit <- open_fit(fit, "marginal_model")
+  warn_of_unseen_events(fit)
   link <- canonical_link(family, "`family`")
   check_treatment_bridge(fit, warn = TRUE)
   marginal <- marginal_design(fit$design, formula)

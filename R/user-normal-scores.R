@@ -84,3 +84,10 @@ print.normal_scores <- function(x, ...) {
   print(c(unclass(x)), ...)
   invisible(x)
 }
+
+# In dplyr and tidyr, scores that are sliced or joined become plain numbers.
+#' @exportS3Method vctrs::vec_restore
+vec_restore.normal_scores <- function(x, to, ...) c(unclass(x))
+
+#' @exportS3Method vctrs::vec_cast
+vec_cast.double.normal_scores <- function(x, to, ...) c(unclass(x))

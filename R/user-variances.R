@@ -37,6 +37,9 @@
 #' the rows that differ from the outcome's least or greatest value, if they are under a fifth of
 #' their arm.
 #'
+#' The bootstrap, [marginal_model()] and [proxy_agreement()] lack that term, and warn. The sandwich
+#' package gives the variance that it names.
+#'
 #' @section Surveys:
 #' `data` can be a design from `survey::svydesign()` or `survey::svrepdesign()`, with strata,
 #' stages, finite populations and calibration. The survey package computes the variance of the total

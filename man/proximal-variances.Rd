@@ -48,6 +48,9 @@ add: \code{2 / n^2}, where \code{n} is the arm's effective size. Differences and
 subgroups too. Under uneven weights each event counts for less, down to a third. The events are
 the rows that differ from the outcome's least or greatest value, if they are under a fifth of
 their arm.
+
+The bootstrap, \code{\link[=marginal_model]{marginal_model()}} and \code{\link[=proxy_agreement]{proxy_agreement()}} lack that term, and warn. The sandwich
+package gives the variance that it names.
 }
 
 \section{Surveys}{

@@ -39,6 +39,9 @@ weights or few clusters they err on the large side. \code{rank = "auto"} uses th
 that for independent, unweighted rows it uses the classical ones. Those choose too high a rank
 for skewed proxies, so compare its choice with the p-values here.
 
+If many proxy columns were cross-fitted, the F is that of their cross-fitted combinations. Each
+side is then one column at rank 1, so the F is often larger than that of the columns themselves.
+
 Strength is measured on the rows where the fit uses the treatment proxies: all of them for the
 ATE, the controls for the ATT, and the treated for the ATC. With \code{by_arm = TRUE} or a treatment
 with several levels, the figures are those of the weakest arm.

@@ -3,10 +3,11 @@
 # An analysis has a function to `prepare` a study, which draws its outcome, and one to `run` it,
 # which gives `judged()` results. `skip` has the hardships that it cannot be crossed with, and
 # `only` those that it can.
-analysis <- function(prepare, run, skip = NULL, only = names(hardships)) {
+analysis <- function(prepare, run, skip = NULL, only = broad_hardships) {
   list(prepare = prepare, run = run, hardships = setdiff(only, skip))
 }
 
+broad_hardships <- names(Filter(function(one) !one$narrow, hardships))
 analyses <- list()
 
 all_cells <- function() {

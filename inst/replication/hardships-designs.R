@@ -29,6 +29,10 @@ visits <- function(u) rpois(length(u), exp(1 + 0.8 * u))
 sparse_code <- function(u) rbinom(length(u), 1, pmin(1, pmax(0, 0.1 + 0.05 * u)))
 common_code <- function(u) rbinom(length(u), 1, plogis(2 * u))
 detected <- function(u) pmax(laboratory(u), 0.4)
+above_threshold <- function(u) {
+  values <- laboratory(u)
+  values * (values > 2)
+}
 five_points <- function(u) findInterval(measured(u), c(-1.5, -0.5, 0.5, 1.5)) + 1
 
 # Rows in clusters of some `sizes`, which share a part of the confounder, of the odds of treatment
@@ -55,8 +59,10 @@ weighted_study <- function(weight) {
 }
 
 # `draw` gives a study. `named` has the classes of the warnings that name its hardship, and a sound
-# design has none.
-hardship <- function(draw, named = NULL) list(draw = draw, named = named)
+# design has none. A `narrow` one is given only to the analyses that ask for it.
+hardship <- function(draw, named = NULL, narrow = FALSE) {
+  list(draw = draw, named = named, narrow = narrow)
+}
 
 too_little <- c("small_sample", "extreme_weights", "few_events")
 
@@ -81,6 +87,17 @@ hardships <- list(
     function() new_study(1500, z = sparse_code, proxies = 40, options = list(rank = 1)),
     c("many_proxies", "weak_proxies", "extreme_weights")
   ),
+  "Six sparse codes a side" = hardship(function() {
+    code <- function(u) rbinom(length(u), 1, 0.05 + 0.04 * u)
+    new_study(u = sample(c(-1, 1), 2000, TRUE), z = code, proxies = 6, options = list(rank = 1))
+  }, c("many_proxies", "weak_proxies"), narrow = TRUE),
+  "Codes that mark only the frail" = hardship(function() {
+    code <- function(u) rbinom(length(u), 1, plogis(u - 2.5))
+    new_study(z = code, proxies = 10, options = list(rank = 1))
+  }, "curved_bridge", narrow = TRUE),
+  "Values that are mostly zero" = hardship(function() {
+    new_study(z = above_threshold)
+  }, "curved_bridge", narrow = TRUE),
   "Three good proxies a side" = hardship(function() new_study(proxies = 3), "high_rank"),
   "Rare diagnoses" = hardship(function() {
     diagnoses <- replicate(8, rbinom(2000, 1, 0.002), simplify = FALSE)

@@ -49,8 +49,8 @@ with_levels <- function(study) {
 
 proximal_estimators <- c("pdr", "por", "pipw")
 
-effects_analysis <- function(..., skip) {
-  analysis(with_measurement, skip = skip, function(study) {
+effects_analysis <- function(..., skip, only = broad_hardships) {
+  analysis(with_measurement, skip = skip, only = only, function(study) {
     table <- tidy(fit_study(study, proximal, y ~ a, estimators = proximal_estimators, ...))
     judged_intervals(table$term, table, 1)
   })
@@ -73,7 +73,7 @@ of_events <- "A rare outcome and few treated"
 survival_time <- survival::Surv(time, status) ~ a
 
 analyses <- c(analyses, list(
-  "ATE" = effects_analysis(skip = of_events),
+  "ATE" = effects_analysis(skip = of_events, only = names(hardships)),
   "ATT" = effects_analysis(estimand = "ATT", skip = c(of_events, "An effect that varies")),
   "Flexible bridges" = analysis(
     function(study) made_flexible(with_measurement(study)),

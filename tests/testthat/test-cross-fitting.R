@@ -76,6 +76,7 @@ test_that("refits keep the folds, and new rows take the directions of all the ro
 test_that("a fit that cannot cross-fit says that the columns are too many", {
   expect_caution(hard_fit(two_parts(codes), rank = 1, estimators = "por"), "many_proxies")
   expect_caution(hard_fit(codes, rank = 1, fitter = proximal_regression), "many_proxies")
-  few <- transform(codes, id = 1:5)
-  expect_caution(hard_fit(few, rank = 1, estimators = "por", cluster = "id"), "many_proxies")
+  few <- transform(codes, id = ifelse(a == 1, 1:2, 3:52))
+  expect_caution(hard_fit(few, rank = 1, estimand = "ATC", cluster = "id"), "many_proxies")
+  expect_caution(hard_fit(hard_data("Six sparse codes a side"), rank = 1), "many_proxies")
 })

@@ -21,7 +21,7 @@ test_that("every kind of fit names its skewed proxies, and the call that it show
     expect_length(found, 1)
     expect_identical(found[[1]]$class[1], "proxicausal_curved_bridge")
     expect_match(found[[1]]$text, "`z1` and `w1` are skewed")
-    call <- str2lang(sub(".*`(update.*)`.*", "\\1", found[[1]]$text))
+    call <- str2lang(sub(".*`(update[^`]*)`.*", "\\1", found[[1]]$text))
     expect_length(warnings_of(cured <- eval(call)), 0)
     expect_match(printed(cured), "normal_scores(w1)", fixed = TRUE)
   }
@@ -42,6 +42,32 @@ test_that("only the skewed proxies are named, whatever their sign, units and nam
   expect_length(warnings_of(hard_fit(hard_data("A skewed confounder"))), 0)
 })
 
+test_that("the advice suits a matrix, a scaled proxy and a product", {
+  data <- withr::with_seed(2, transform(skewed, z2 = u + rnorm(2000), w2 = u + rnorm(2000)))
+  data$labs <- cbind(data$w2, data$w1)
+  advice <- function(...) {
+    warnings_of(proximal(y ~ a, ..., ~x, rank = 1, estimators = "por"))[[1]]$text
+  }
+  expect_match(advice(data, ~z2, ~labs), "Try `normal_scores(labs[, 2])`", fixed = TRUE)
+  expect_match(advice(two_parts(data), ~z2, ~labs), "`labs[, 2]` is skewed", fixed = TRUE)
+  expect_match(
+    advice(data, ~ z1 * z2, ~ scale(w1)),
+    "z2 + normal_scores(z1):z2, outcome_proxies = ~ normal_scores(w1))", fixed = TRUE
+  )
+})
+
+test_that("a bend that no transformation can mend is still named", {
+  zeros <- hard_data("Values that are mostly zero")
+  expect_caution(
+    proximal(y ~ a, zeros, ~ normal_scores(z1), ~ normal_scores(w1), ~x), "curved_bridge",
+    "Most rows share one value of `normal_scores\\(z1\\)`.*No transformation"
+  )
+  codes <- hard_data("Codes that mark only the frail")
+  expect_caution(hard_fit(codes, rank = 1), "curved_bridge", "each code.*No transformation")
+  codes[c("z1", "z2")] <- list(factor(codes$z1, 1:0), codes$z2 == 0)
+  expect_caution(hard_fit(codes, rank = 1), "curved_bridge", "each code")
+})
+
 # The setup of a fit, as its own tests had it.
 setup_of <- function(fit) new_setup(fit$design, build_store(fit$design), proxies = fit$proxies)
 
@@ -49,7 +75,7 @@ test_that("the test of a bend is the score test of two-stage least squares", {
   data <- withr::with_seed(2, transform(skewed[1:300, ], weight = runif(300), id = 1:60))
   fit <- quietly(hard_fit(data, estimators = "por", weights = "weight", cluster = "id"))
   setup <- setup_of(fit)
-  probe <- bend_probe(setup, proxy_shapes(setup))
+  probe <- bend_probe(setup, proxy_shapes("treatment_proxies", setup))
   added <- do.call(cbind, bend_instruments(fit$design, probe))
   expect_gt(cor(added[, 1], normal_scores(data$z1)), cor(data$z1, normal_scores(data$z1)))
   model <- with(data, cbind(1, a, x, w1))
@@ -104,7 +130,7 @@ test_that("warnings come in order of importance, and one cause gives one", {
   found <- prioritised(records)
   expect_identical(vapply(found, `[[`, "", "text"), c(
     "Read.", "outcome_copy. Mend outcome_copy.",
-    "curved_bridge. no_root. extreme_weights. Mend curved_bridge.",
+    "curved_bridge. Mend curved_bridge. no_root. extreme_weights.",
     "few_clusters. Mend few_clusters.", "few_lags. Mend few_lags."
   ))
   expect_identical(

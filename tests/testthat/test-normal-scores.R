@@ -46,3 +46,13 @@ test_that("a fit scores the rows that it uses, and remembers them", {
     "normal_scores.*all the rows at once"
   )
 })
+
+test_that("scores join other numbers in dplyr", {
+  skip_if_not_installed("dplyr")
+  data <- data.frame(g = c(1, 1, 1, 2, 2), x = c(5, 1, NA, 3, 9))
+  grouped <- dplyr::mutate(dplyr::group_by(data, g), s = normal_scores(x))
+  expect_equal(as.vector(grouped$s), qnorm(c(2, 1, NA, 1, 2) / 3))
+  data$s <- normal_scores(data$x)
+  expect_equal(dplyr::coalesce(data$s, 0), qnorm(c(3, 1, 2.5, 2, 4) / 5), ignore_attr = TRUE)
+  expect_equal(dplyr::bind_rows(data, grouped)$s, c(data$s, grouped$s), ignore_attr = TRUE)
+})

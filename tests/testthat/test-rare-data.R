@@ -28,6 +28,13 @@ test_that("rare levels that an arm lacks are left out of the weights alone, by n
   )
 })
 
+test_that("a left-out level that moves pipw is a warning", {
+  deadly <- transform(rare, y = y + 30 * diagnosis)
+  expect_caution(rare_fit(deadly), "rare_levels", "may bias `pipw`")
+  expect_caution(rare_fit(estimators = "pipw"), "rare_levels", "may bias `pipw`")
+  expect_caution(rare_fit(control = proximal_control(max_iterations = 1)), "not_converged")
+})
+
 test_that("it does not matter how the rare levels are coded, or that the data are in parts", {
   fit <- quietly(rare_fit())
   codings <- list(factor(rare$region, c("south", "island", "north")), ordered(rare$region))
@@ -61,6 +68,7 @@ test_that("an arm with few events gets the variance of two more", {
   expect_close((ratio$std.error / ratio$estimate)^2, sum(variances / c(30 / 900, 2 / 100)^2))
   expect_same_fit(quietly(few_fit(transform(data, y = 7 - 50 * y))), fit, -50)
   expect_same_fit(quietly(few_fit(two_parts(data))), fit)
+  withr::with_seed(1, expect_caution(proximal_boot(fit, 5), "few_events", "does not allow"))
   data$y[903:905] <- 1
   expect_no_warning(fit <- few_fit(data))
   expect_close(vcov(fit) / (variances[1] + 5 * 95 / 100^3), 1)

@@ -1,0 +1,68 @@
+# What a fit says of the skewed proxies that bend it.
+
+curved_bridge_warning <- function(design, shapes) {
+  plain <- Filter(function(shape) shape$kind == "plain", shapes)
+  bends <- paste0(
+    ", which bends ", if (is.null(design[["stages"]])) "a bridge" else "the regression",
+    ", so estimates may be biased."
+  )
+  if (length(plain) == 0L) {
+    return(warning_record(
+      "curved_bridge", paste0("Most rows share one value of ", tied_proxies_text(shapes), bends),
+      "No transformation mends that. Look for proxies that tell those rows apart, and until then ",
+      "read the estimates as adjusted only in part."
+    ))
+  }
+  labels <- ticked(vapply(plain, function(shape) expression_label(shape$term), ""), 6L)
+  named <- if (length(plain) > 1L) c("The proxies", "are") else c("The proxy", "is")
+  warning_record(
+    "curved_bridge", paste0(paste(named[1L], labels, named[2L], "skewed"), bends),
+    if (holds_rows(design)) {
+      scores_advice(design, plain)
+    } else {
+      paste(
+        "Data in parts cannot have `normal_scores()`, so take a logarithm, or store the scores as",
+        "a column of the parts."
+      )
+    }
+  )
+}
+
+tied_proxies_text <- function(shapes) {
+  enumerate(unique(vapply(shapes, function(shape) {
+    if (is.null(shape$term)) "each code among the proxies" else ticked(expression_label(shape$term))
+  }, "")))
+}
+
+# The call to try, where the proxies are few and the models take them as they are.
+scores_advice <- function(design, shapes) {
+  skewed <- lapply(shapes, `[[`, "term")
+  scored <- lapply(skewed, function(term) {
+    call("normal_scores", if (rlang::is_call(term, c("scale", "I"))) term[[2L]] else term)
+  })
+  roles <- unique(vapply(shapes, `[[`, "", "role"))
+  terms <- lapply(roles, function(role) {
+    design[["stages"]]$written[[role]] %||% written_terms(design, role)
+  })
+  in_matrix <- any(vapply(skewed, rlang::is_call, NA, "["))
+  if (in_matrix || !all(has_default_model(design)) || max(lengths(terms)) > 6L) {
+    calls <- ticked(vapply(scored, deparse1, ""), Inf)
+    return(paste0("Try ", calls, ", in every formula where the proxy stands."))
+  }
+  with_scores <- function(term) {
+    at <- Position(function(one) identical(one, term), skewed)
+    if (rlang::is_call(term, ":")) term[-1L] <- lapply(term[-1L], with_scores)
+    if (is.na(at)) term else scored[[at]]
+  }
+  formulas <- vapply(terms, function(terms) {
+    paste(vapply(lapply(terms, with_scores), deparse1, "", backtick = TRUE), collapse = " + ")
+  }, "")
+  # A count's scores need the linear first stage that they get by default.
+  counts <- Filter(function(proxy) proxy$link == "log", design[["stages"]]$proxies)
+  at <- unlist(lapply(shapes, function(shape) shape$basis$columns))
+  arguments <- c(
+    paste(roles, "= ~", printable(formulas)),
+    if (any(vapply(counts, `[[`, 0L, "at") %in% at)) "proxy_family = NULL"
+  )
+  paste0("Try `update(fit, ", paste(arguments, collapse = ", "), ")`.")
+}
