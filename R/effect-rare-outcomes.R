@@ -9,13 +9,13 @@ added_events <- 2
 # The rows that differ from the outcome's least value, or from its greatest, count as events if they
 # are under a fifth of their arm. So it does not matter how an event is coded, or if it has a size.
 # The result is `NULL` if no arm's are so rare. It has each arm's number of `events`, or `Inf`, the
-# `rows` and their `effective` number, and the typical `size` of an event.
+# `rows` and their `effective` number, and the typical `size` of an event, and the `usual` value.
 rare_events <- function(design, rows = NULL) {
   if (is.null(design$treatment$arm)) {
     return(NULL)
   }
-  outcome <- design$outcome$values
-  sums <- over_rows(design, event_sums, c(min(outcome), max(outcome)), rows)
+  ends <- c(min(design$outcome$values), max(design$outcome$values))
+  sums <- over_rows(design, event_sums, ends, rows)
   if (all(sums$events >= 0.2 * sums$rows)) {
     return(NULL)
   }
@@ -25,7 +25,7 @@ rare_events <- function(design, rows = NULL) {
   sizes <- sqrt(sums$squares / pmax(colSums(sums$events), 1))
   list(
     events = ifelse(events < 0.2 * sums$rows, events, Inf), rows = sums$rows, size = sizes[end],
-    effective = effective_rows(design, NULL, rows %||% TRUE)
+    usual = ends[end], effective = effective_rows(design, NULL, rows %||% TRUE)
   )
 }
 

@@ -10,7 +10,7 @@ contrast_fitted_means <- function(contrasts, design, models, variance) {
     )
   })
   means <- with_unseen_events(found[[1L]], found[[2L]])
-  if (!is.null(means[["unseen"]])) means$events <- found[[2L]]$events
+  if (!is.null(means[["unseen"]])) means$rare <- found[[2L]]
   means_findings(contrasts, design, models, means)
 }
 

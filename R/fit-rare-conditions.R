@@ -31,15 +31,24 @@ rare_outcome_warning <- function(fit) {
     return(NULL)
   }
   arms <- which(rowSums(unseen) > 0)
-  arm <- arms[which.min(fit$means$events[arms])]
-  events <- fit$means$events[arm]
+  rare <- fit$means$rare
+  arm <- arms[which.min(rare$events[arms])]
+  events <- rare$events[arm]
+  rows <- paste0("rows", count_text(fit$design$treatment, arm))
+  outcome <- ticked(fit$design$outcome$label)
   warning_record(
     "few_events",
     paste0(
-      "The rows", count_text(fit$design$treatment, arm), " have ",
-      if (events == 0) "no event" else counted(events, "event"), " in ",
-      ticked(fit$design$outcome$label),
-      if (events >= least_events) ", which under their weights count as fewer than five",
+      if (rare$usual[arm] == 0) {
+        count <- if (events == 0) "no event" else counted(events, "event")
+        paste("The", rows, "have", count, "in", outcome)
+      } else {
+        paste0(
+          outcome, " is ", value_labels(rare$usual[arm], 4L), " in all",
+          if (events > 0) paste(" but", events), " of the ", rows
+        )
+      },
+      if (events >= least_events) ", which under the weights count as fewer than five",
       ", so every interval is rough."
     ),
     "The standard errors of the fit and of `treatment_effect()` allow for two more events. Report ",

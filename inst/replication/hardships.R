@@ -21,6 +21,8 @@ for (script in unique(c("hardships-designs.R", "hardships-cells.R", scripts))) {
 }
 options(proxicausal.threads = 1, width = 250)
 if (future::supportsMulticore()) future::plan("multicore", workers = as.integer(arguments[3]))
+# Each cell has a new process, which would otherwise load this again.
+invisible(loadNamespace("survival"))
 
 cells <- all_cells()
 picked <- cells[grepl(arguments[1], paste0(cells$hardship, ": ", cells$analysis)), ]

@@ -221,7 +221,8 @@ test_that("sensitivity analyses are fits to the changed data", {
   direct <- proximal_dose(
     y ~ a, dose, ~z2, ~w1, ~ x + z1, estimators = c("por", "pipw", "ordinary")
   )
-  expect_close(proxy_sensitivity(fit)[4:6, columns], tidy(direct, component = "slope")[columns])
+  table <- quietly(proxy_sensitivity(fit))
+  expect_close(table[4:6, columns], tidy(direct, component = "slope")[columns])
   table <- quietly(violation_sensitivity(fit, list(z1 = 0.2), list(w1 = 0.05)))
   expect_close(table[1:2, columns], slopes(data = transform(dose, y = y - 0.2 * z1))[1:2, ])
   expect_close(table[3:4, columns], slopes(data = transform(dose, w1 = w1 - 0.05 * a))[1:2, ])

@@ -111,7 +111,10 @@ test_that("the printout gives ratios, each stage's model and what is assumed", {
   expect_match(text, sprintf("%.2f", floor(100 * exp(coef(fit))) / 100))
   expect_close(tidy(fit, exponentiate = TRUE)[c("conf.low", "conf.high")], exp(confint(fit)))
   expect_close(plot(fit)$data$estimate, exp(c(coef(fit), coef(fit, "ordinary"))))
-  bridge <- proximal(y_log ~ a, data, ~z, ~w_log, outcome_bridge = bridge_model(link = "log"))
+  bridge <- expect_caution(
+    proximal(y_log ~ a, data, ~z, ~w_log, outcome_bridge = bridge_model(link = "log")),
+    "curved_bridge"
+  )
   expect_match(printed(bridge), "por may be biased.*`w_log`. Use proximal_regression")
   expect_no_match(printed(update(bridge, outcome_proxies = ~w_identity)), "por may be biased")
 })
@@ -272,7 +275,9 @@ test_that("real data work inside a function, with missing values, `update()` and
       proxy_family = gaussian, rank = 1
     )
   }
-  expect_message(fit <- analyse(survival::lung, 65), "Dropped 1[0-9] of 228")
+  expect_message(
+    fit <- expect_caution(analyse(survival::lung, 65), "curved_bridge"), "Dropped 1[0-9] of 228"
+  )
   expect_identical(tidy(unserialize(serialize(fit, NULL))), tidy(fit))
   fit <- proximal_regression(
     y_log ~ a, data, ~ z + z2, ~ w_log + offset(log(people)), ~ x + offset(log(people))
