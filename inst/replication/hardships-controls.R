@@ -76,7 +76,7 @@ exposure_analysis <- function(prepare, scale, only) {
     },
     function(study) {
       controls <- negative_controls(adjusted_fit(study), NULL, study$controls[1], scale)
-      judged_tests("exposure", controls$test$p.value)
+      judged_tests("exposure", tail(controls$test$p.value, 1))
     },
     only = only
   )

@@ -28,9 +28,14 @@ cells <- all_cells()
 picked <- cells[grepl(arguments[1], paste0(cells$hardship, ": ", cells$analysis)), ]
 if (nrow(picked) == 0) stop("No cell matches the pattern.")
 found <- future.apply::future_Map(
-  run_cell, picked$hardship, picked$analysis, samples[1], samples[2],
+  function(...) tryCatch(run_cell(..., samples[1], samples[2]), error = conditionMessage),
+  picked$hardship, picked$analysis,
   future.seed = NULL, future.globals = FALSE, future.chunk.size = 1
 )
+# A long run keeps the cells that did not fail.
+failed <- vapply(found, is.character, NA)
+errors <- paste0(picked$hardship, ": ", picked$analysis, ": ", found)[failed]
+found <- found[!failed]
 
 for (name in c("hardships", "advice")) {
   table <- do.call(rbind, unname(lapply(found, `[[`, name)))
@@ -44,3 +49,4 @@ for (name in c("hardships", "advice")) {
   }
   write.csv(table[order(match(key(table), key(cells))), ], file, row.names = FALSE)
 }
+if (any(failed)) stop(paste(c("Some cells failed.", errors), collapse = "\n"))
