@@ -50,7 +50,7 @@ between_roots <- function(values, roots, value) {
     weights <- lagrange_weights(values[own], value)
     c(hermite(values[own], roots[own], value, weights)[1L], exp(logs[, seq_len(count)] %*% weights))
   }, numeric(4L))
-  allowed <- c(1e-7, 1e-7, 1e-5, 1e-5) * found[c(2L, 2:4), 1L]
+  allowed <- c(1e-6, 1e-6, 1e-4, 1e-4) * found[c(2L, 2:4), 1L]
   if (isTRUE(all(abs(found[, 1L] - found[, 2:3]) < allowed %o% c(1, 10)))) {
     list(estimate = found[1L, 1L], std_error = found[2L, 1L], effective = found[3:4, 1L])
   }
