@@ -9,12 +9,13 @@ guess_warnings <- function(design, raw, request) {
   outcome <- design$outcome
   treatment <- design$treatment
   offsets <- union(design$blocks$offsets, outcome_model(design)$offsets)
+  has_treated <- inherits(treatment, c("binary_treatment", "regression_treatment"))
   labelled <- raw[vapply(raw, inherits, NA, "haven_labelled")]
   labelled <- labelled[names(labelled) %in% names(design$inputs)]
   c(
     event_level_warning(outcome$label, raw[[outcome$label]]),
     if (identical(outcome_link(design), "log")) coded_events_warning(outcome),
-    if (inherits(treatment, "binary_treatment") && is.null(request$treated)) {
+    if (has_treated && is.null(request$treated)) {
       treated_level_warning(treatment, raw[[treatment$label]])
     },
     offset_scale_warnings(design, offsets, if (whole) outcome$values),
@@ -74,8 +75,13 @@ treated_level_warning <- function(treatment, values) {
     warning_record(
       "guessed_level",
       paste0("In ", ticked(treatment$label), ", ", quoted(found$words[2L]), " counts as treated."),
-      "That is because it comes second. Name the treated level, as in `treated = ",
-      if (is.numeric(code)) value_labels(code) else quoted(code), "`."
+      "That is because it comes second. Name the treated level, as in ",
+      if (inherits(treatment, "regression_treatment")) {
+        equals_code(treatment$label, code)
+      } else {
+        paste0("`treated = ", if (is.numeric(code)) value_labels(code) else quoted(code), "`")
+      },
+      "."
     )
   }
 }
@@ -112,13 +118,17 @@ offset_scale_warning <- function(written, values, response) {
         reason, "."
       ),
       "Person-time or a population needs its logarithm, as in `offset(log(years))`. If this one ",
-      "is a natural logarithm already, say so with `offset(I(...))`."
+      "is a natural logarithm already, make it a column `x`, and write `offset(I(x))`."
     )
   }
 }
 
 # Why the values of an offset's `expression` may be no natural logarithm, or `NULL`.
 unlogged_offset <- function(expression, values, response) {
+  # In `I(days / 365.25)`, `I()` is only a habit from other formulas, and settles nothing.
+  if (rlang::is_call(expression, "I") && rlang::is_call(expression[[2L]], c("/", "*", "+", "-"))) {
+    expression <- expression[[2L]]
+  }
   symbols <- printable(all.names(expression))
   based <- rlang::is_call(expression, "log", 2L) && is.numeric(expression[[3L]])
   if (!"I" %in% symbols && any(based, grepl("log_?(10|2)($|[^0-9])", symbols))) {

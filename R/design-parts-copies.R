@@ -19,7 +19,7 @@ row_totals <- function(frame, outcome) {
   if (any(varied) && !is.character(outcome) && min(outcome) < max(outcome)) {
     outcome <- as.double(outcome)
     totals <- vapply(numbers, function(values) sum(abs(values * outcome)), 0)
-    rlang::hash(c(length(outcome), sprintf("%.10g", totals)))
+    c(length(outcome), totals)
   }
 }
 
@@ -35,8 +35,9 @@ check_no_copies <- function(inventory, partitions) {
     marks[j] <- rlang::hash(list(marks[[j]], bytes, partitions$keys[[files[j]]]))
   }
   second <- anyDuplicated(marks)
+  totals <- lapply(inventory[files], `[[`, "totals")
   if (second == 0L) {
-    marks <- lapply(inventory[files], `[[`, "totals")
+    marks <- lapply(totals, function(sums) if (!is.null(sums)) sprintf("%.10g", sums))
     second <- anyDuplicated(marks, incomparables = list(NULL))
   }
   if (second > 0L) {
@@ -44,6 +45,22 @@ check_no_copies <- function(inventory, partitions) {
       "Parts ", quoted(partitions$labels[files[c(match(marks[second], marks), second)]]),
       " hold the same rows, which would count twice. If one is a copy or an older version, ",
       "leave it out. If the rows do occur twice, join the two files."
+    )
+  }
+  check_no_union(totals, partitions$labels[files])
+}
+
+# A file that holds the rows of all the others, in any order, has half of each of the `totals`.
+check_no_union <- function(totals, labels) {
+  if (length(totals) < 3L || min(lengths(totals)) < max(1L, lengths(totals))) {
+    return(invisible())
+  }
+  totals <- do.call(cbind, totals)
+  whole <- which(colSums(abs(2 * totals - rowSums(totals)) > 1e-10 * totals) == 0L)
+  if (length(whole) > 0L) {
+    fail(
+      "Part ", quoted(labels[whole[1L]]), " holds the same rows as all the others together, which ",
+      "would count twice. Use it alone, or leave it out."
     )
   }
 }

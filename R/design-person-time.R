@@ -22,11 +22,31 @@ outcome_offsets <- function(design) {
 # the field, and keeps its unweighted first stages.
 with_person_time <- function(design) {
   if ("person_time" %in% names(design[["stages"]])) {
-    rates <- design$stages$link == "log" && length(design$blocks$offsets) > 0L
-    weighted <- rates && (all(design$outcome$values %in% 0:1) || is_person_time_table(design))
+    weighted <- has_rates(design) && design$stages[["by_time"]] %||%
+      (all(design$outcome$values %in% 0:1) || is_person_time_table(design))
     design$stages <- revise(design$stages, person_time = if (weighted) design$blocks$offsets)
   }
   design
+}
+
+has_rates <- function(design) design$stages$link == "log" && length(design$blocks$offsets) > 0L
+
+check_person_time <- function(design) {
+  if (!isTRUE(design$stages$by_time)) {
+    return(invisible())
+  }
+  if (!has_rates(design)) {
+    fail(
+      "`person_time = TRUE` needs a Poisson outcome with an offset, as in ",
+      "`events ~ a + offset(log(years))`."
+    )
+  }
+  if (all(vapply(design$stages$proxies, has_own_time, NA))) {
+    fail(
+      "`person_time = TRUE` would change nothing, because every outcome proxy has an offset or ",
+      "times of its own. Leave it out."
+    )
+  }
 }
 
 # About the log of the mean of exp(offset): that of a normal offset, but within 2 SDs of its mean.

@@ -53,12 +53,7 @@ check_roles_survive <- function(design, at, screened) {
     involved <- intersect(at[abs(screened$null[, lost[1L]]) > 1e-6], design$blocks$covariates)
     regression <- inherits(design$treatment, "regression_treatment")
     if (regression && length(design$blocks$treatment) > 1L) {
-      fail(
-        "The treatment's term ", ticked(design$columns$label[dropped[lost[1L]]]), " is constant, ",
-        "or is determined by the other terms, as when a subgroup lies in one arm. Leave it out, ",
-        "or merge levels. An effect for each subgroup needs the subgroup among the covariates.",
-        class = "proxicausal_no_overlap"
-      )
+      refuse_lost_term(design, dropped[lost[1L]])
     }
     fail(
       "The treatment ", ticked(design$treatment$label), " is determined by the covariates ",
@@ -76,4 +71,26 @@ check_roles_survive <- function(design, at, screened) {
       )
     }
   }
+}
+
+# The column that is dropped is the last of those that depend on each other. It need not be that of
+# the subgroup at fault.
+refuse_lost_term <- function(design, at) {
+  groups <- coefficient_subgroups(design)
+  lacking <- Filter(function(rows) lacks_an_arm(design$treatment, rows), groups)
+  fail(
+    if (length(lacking) > 0L) {
+      paste0(
+        "The subgroup", names(lacking)[1L], " lacks an arm, so its effect cannot be estimated. ",
+        "Leave it out with `subset`, or merge levels."
+      )
+    } else {
+      paste0(
+        "The treatment's term ", ticked(design$columns$label[at]), " is constant, or is ",
+        "determined by the other terms. Leave it out. An effect for each subgroup needs the ",
+        "subgroup among the covariates, written as it is in `formula`."
+      )
+    },
+    class = "proxicausal_no_overlap"
+  )
 }

@@ -33,7 +33,8 @@ check_binary_outcome <- function(outcome) {
       } else {
         paste(
           "For events out of trials, give a row for each trial, and the group as `cluster`. Or",
-          "count the events with `family = poisson`, and the logarithm of the trials as an offset."
+          "fit a Poisson regression (`family = poisson`), with the logarithm of any trials as an",
+          "offset."
         )
       }
     )

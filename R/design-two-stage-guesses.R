@@ -109,7 +109,7 @@ shared_offset_warning <- function(design, proxies, offsets, alone) {
 # doubt. Otherwise a proxy must be seen to grow with the follow-up.
 lacking_offset_warning <- function(design, proxies, stated, offsets) {
   link <- design$stages$link
-  rates <- link == "log" & length(design$blocks$offsets) > 0L
+  rates <- has_rates(design)
   if (any(!rates & link != "hazards", stated & length(offsets) == 0L)) {
     return(NULL)
   }
@@ -155,6 +155,26 @@ numeric_subgroup_warning <- function(design) {
       ),
       "For an effect at each of its values, write `factor(", label_code(names(coded)[1L]), ")` in ",
       "the formula and the covariates."
+    )
+  }
+}
+
+# With `a:sex` and no `sex`, any difference between the sexes counts as an effect of treatment.
+lone_interaction_warning <- function(design) {
+  read_by <- function(at) unlist(design$inputs[column_variables(design, at)], use.names = FALSE)
+  lone <- without(
+    unique(read_by(design$blocks$treatment)),
+    c(design$roles$treatment, read_by(design$blocks$covariates))
+  )
+  crossed <- any(lengths(design$columns$variable[design$blocks$treatment]) > 1L)
+  if (crossed && length(lone) > 0L) {
+    warning_record(
+      "lone_interaction",
+      paste0(
+        ticked(lone), " is crossed with the treatment but is not adjusted for, so its own effect ",
+        "on the outcome counts as the treatment's."
+      ),
+      "Add it to `covariates`."
     )
   }
 }

@@ -4,9 +4,14 @@
 # * `proxies`: a `new_proxy_stage()` for each column of the outcome proxies.
 # * `written`: the outcome proxies' terms and offsets as the user wrote them, for `update()`.
 # * `person_time`: the offsets that weight each first stage with no time of its own, or `NULL`.
-new_stages <- function(link, proxies, written, person_time = NULL) {
-  list(link = link, proxies = proxies, written = written, person_time = person_time)
+# * `by_time`: whether the user asked for those weights, or `NULL` if that was left to the data.
+new_stages <- function(link, proxies, written, person_time = NULL, by_time = NULL) {
+  list(
+    link = link, proxies = proxies, written = written, person_time = person_time, by_time = by_time
+  )
 }
+
+stage_arguments <- c("family", "proxy_family", "person_time")
 
 # The first-stage regression of one outcome proxy: of the column `at`, or of a `censored` time.
 # `measure` is the column that stands for this proxy when the proxies' strength and rank are found.
@@ -18,7 +23,7 @@ new_proxy_stage <- function(label, link, at, measure = at, offsets = NULL, censo
 
 #' @export
 read_model_terms.two_stage_method <- function(method, roles, request, settings) {
-  c(roles, request[c("family", "proxy_family")])
+  c(roles, request[stage_arguments])
 }
 
 #' @export
@@ -31,10 +36,13 @@ add_models.two_stage_method <- function(method, design, roles, settings) {
   added <- add_proxy_stages(with_values(design, responses), proxies, set)
   written <- c(term_expressions(set), unname(set$expressions[set$stated_offsets]))
   design <- revise(added$design, views = list(list()), stages = new_stages(
-    second_stage_link(design, roles$family), added$stages, list(outcome_proxies = written)
+    second_stage_link(design, roles$family), added$stages, list(outcome_proxies = written),
+    by_time = roles[["person_time"]]
   ))
+  check_person_time(design)
   records <- c(
     if (is.null(roles$family)) guessed_outcome_warning(design), numeric_subgroup_warning(design),
+    lone_interaction_warning(design),
     proxy_guess_warnings(design, proxies, length(set$stated_offsets) > 0L)
   )
   list(design = with_person_time(design), records = records)
@@ -146,4 +154,26 @@ second_stage_link <- function(design, family) {
 # The first stages of the proxies that screening left in some `blocks`.
 kept_proxy_stages <- function(design, blocks) {
   Filter(function(proxy) proxy$measure %in% blocks$outcome_proxies, design$stages$proxies)
+}
+
+# The rows of each subgroup that the treatment's terms single out, named by words that describe it.
+coefficient_subgroups <- function(design) {
+  treatment <- design$treatment
+  barred <- if (is.null(treatment$arm)) treatment$label else role_variables(design, "treatment")
+  crossings <- lapply(design$columns$variable[design$blocks$treatment], function(variables) {
+    without(names(Filter(is_discrete, design$values[variables])), barred)
+  })
+  unlist(lapply(unique(crossings[lengths(crossings) > 0L]), function(labels) {
+    cells <- cell_codes(design$values[labels])
+    first <- take_rows(design$values[labels], match(seq_len(max(cells)), cells))
+    words <- Map(function(label, values) {
+      paste(ticked(label), "=", value_labels(values, 4L))
+    }, labels, first)
+    where <- paste(" where", do.call(paste, c(unname(words), sep = " and ")))
+    stats::setNames(lapply(seq_len(max(cells)), `==`, cells), where)
+  }), recursive = FALSE)
+}
+
+lacks_an_arm <- function(treatment, rows) {
+  any(tabulate(treatment$arm[rows] %||% 1L, length(treatment$counts)) == 0L)
 }

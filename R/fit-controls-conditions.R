@@ -62,6 +62,9 @@ precluded_controls_warning <- function(design, controls) {
     ),
     if (rates) "Give its time at risk, as in " else "Use controls from before treatment",
     enumerate(c(remedy, if (censored) "`~ Surv(time, injured)`"), last = "or"),
+    if (rates && any(vapply(controls[growing], function(one) max(one$outcome$values) <= 1, NA))) {
+      ". For a control of 0 and 1, that time ends at its first event"
+    },
     ". If the outcome cannot prevent it, add `offset(0)` to `outcomes`."
   )
 }

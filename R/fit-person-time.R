@@ -45,3 +45,42 @@ person_time_warnings <- function(fit) {
     }
   )
 }
+
+# For a regression of counts whose rows were taken for people. The cells of a table need first
+# stages that are weighted by person-time, and people give much the same estimate either way.
+unrecognised_table_warning <- function(fit) {
+  design <- fit$design
+  stages <- design$stages
+  open <- has_rates(design) && is.null(c(stages$by_time, stages$person_time)) &&
+    !all(vapply(stages$proxies, has_own_time, NA))
+  evenness <- if (open) kish_size(relative_time(design, design$blocks$offsets)) / design$n
+  if (!isTRUE(evenness < 0.95)) {
+    return(NULL)
+  }
+  design$stages$by_time <- TRUE
+  weighted <- tryCatch(
+    estimate_design(with_person_time(design), fit$settings),
+    proxicausal_error = function(error) NULL
+  )
+  if (is.null(weighted)) {
+    return(NULL)
+  }
+  gaps <- abs(weighted$coefficients - fit$coefficients)
+  changes <- weighted$means$influence - fit$means$influence
+  noise <- standard_errors(design, changes[, seq_along(gaps), drop = FALSE])
+  # People seldom have times as uneven as a table's cells do, whose scatter can hide a real gap.
+  clear <- gaps > sqrt(diag(fit$vcov)) / 2 & (gaps > 2.58 * noise | evenness < 1 / 3)
+  if (any(clear, na.rm = TRUE)) {
+    at <- which(clear)[1L]
+    warning_record(
+      "guessed_rows",
+      paste0(
+        "The rows were taken for people. If they are cells of a table of events and person-time, ",
+        "the log ratio for ", ticked(names(gaps)[at]), " is ", rounded(weighted$coefficients[at]),
+        " and not ", rounded(fit$coefficients[at]), "."
+      ),
+      "For a table, or if frailty cuts follow-up short, give `person_time = TRUE`. Otherwise give ",
+      "`person_time = FALSE`."
+    )
+  }
+}

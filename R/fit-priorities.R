@@ -14,6 +14,7 @@ warning_order <- paste0("proxicausal_", c(
 symptoms <- lapply(list(
   curved_bridge = c("no_root", "extreme_weights"),
   weak_proxies = c("no_root", "extreme_weights", "many_proxies"),
+  many_proxies = c("no_root", "extreme_weights"),
   no_root = "extreme_weights",
   extreme_weights = c("extreme_weights", "small_sample"),
   small_sample = "small_sample"

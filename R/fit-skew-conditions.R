@@ -7,10 +7,16 @@ curved_bridge_warning <- function(design, shapes) {
     ", so estimates may be biased."
   )
   if (length(plain) == 0L) {
+    codes <- any(vapply(shapes, `[[`, "", "kind") == "codes")
     return(warning_record(
       "curved_bridge", paste0("Most rows share one value of ", tied_proxies_text(shapes), bends),
-      "No transformation mends that. Look for proxies that tell those rows apart, and until then ",
-      "read the estimates as adjusted only in part."
+      if (codes) {
+        "It helps to add up each side's codes into one score, if they point the same way. But no "
+      } else {
+        "No "
+      },
+      "transformation tells apart the rows that share a value. Look for proxies that do, and until ",
+      "then read the estimates as adjusted only in part."
     ))
   }
   labels <- ticked(vapply(plain, function(shape) expression_label(shape$term), ""), 6L)

@@ -25,10 +25,13 @@ event_words <- "^dead|^death|^died|^deceased|^relaps|^recurr|^progress|^fail|^ev
 
 status_order_warning <- function(outcome) {
   # CDISC's CNSR is 1 for a censored row, while many columns named like it are 1 for an event.
-  named <- "^(?:survival::)?Surv\\(.*, (?:event = )?(cnsr|cens|censor|censored|censoring|alive)\\)$"
+  bare <- "^(?:survival::)?Surv\\(.*, (?:event = )?([[:alnum:]._$]+)\\)$"
   label <- printable(outcome$label)
-  if (is.null(outcome[["causes"]]) && grepl(named, label, ignore.case = TRUE, perl = TRUE)) {
-    status <- sub(named, "\\1", label, ignore.case = TRUE, perl = TRUE)
+  status <- if (grepl(bare, label, perl = TRUE)) sub(bare, "\\1", label, perl = TRUE) else ""
+  words <- tolower(strsplit(gsub("([a-z])([A-Z])", "\\1_\\2", status), "[^[:alpha:]]")[[1L]])
+  reversed <- any(words %in% c("cnsr", "cens", "censor", "censored", "censoring", "alive")) &&
+    !any(words %in% c("not", "non", "no", "un"))
+  if (is.null(outcome[["causes"]]) && reversed) {
     return(warning_record(
       "status_order",
       paste0("The larger value of ", ticked(status), " counts as the event, despite its name."),

@@ -37,27 +37,9 @@ regression_warnings <- function(design) {
   )
 }
 
-# The rows of each subgroup that the treatment's terms single out, named by words that describe it.
-coefficient_subgroups <- function(design) {
-  treatment <- design$treatment
-  barred <- if (is.null(treatment$arm)) treatment$label else role_variables(design, "treatment")
-  crossings <- lapply(design$columns$variable[design$blocks$treatment], function(variables) {
-    without(names(Filter(is_discrete, design$values[variables])), barred)
-  })
-  unlist(lapply(unique(crossings[lengths(crossings) > 0L]), function(labels) {
-    cells <- cell_codes(design$values[labels])
-    first <- take_rows(design$values[labels], match(seq_len(max(cells)), cells))
-    words <- Map(function(label, values) {
-      paste(ticked(label), "=", value_labels(values, 4L))
-    }, labels, first)
-    where <- paste(" where", do.call(paste, c(unname(words), sep = " and ")))
-    stats::setNames(lapply(seq_len(max(cells)), `==`, cells), where)
-  }), recursive = FALSE)
-}
-
 small_subgroup_warning <- function(design, rows, where) {
   # A term such as `a:x:group` can have a subgroup that lies in one arm.
-  if (any(tabulate(design$treatment$arm[rows] %||% 1L, length(design$treatment$counts)) == 0L)) {
+  if (lacks_an_arm(design$treatment, rows)) {
     return(NULL)
   }
   text <- small_sample_text(design, effective_rows(design, NULL, rows), rows)

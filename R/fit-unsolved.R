@@ -110,7 +110,7 @@ no_root_warning <- function(fit) {
       " A standardised proxy coefficient reached its bound of 10."
     }
   )
-  record <- warning_record(
+  warning_record(
     "no_root",
     paste0(
       "The search found no root of the treatment bridge",
@@ -118,16 +118,19 @@ no_root_warning <- function(fit) {
       ": ",
       enumerate(consequences[names(consequences) %in% fit$settings$estimators]), "."
     ),
-    detail, " Try ", enumerate(no_root_remedies(fit), last = "or"), ".", rank_check_advice(fit),
-    advise_flexible(fit, " For bridges that always have a solution,")
+    "Try ", enumerate(no_root_remedies(fit), last = "or"), ".", rank_check_advice(fit),
+    advise_flexible(fit, " For bridges that always have a solution,"),
+    detail = detail
   )
-  lapply(record, c, detail = detail)
 }
 
 no_root_remedies <- function(fit) {
   design <- fit$design
   proxies <- design$values[role_variables(design, c("treatment_proxies", "outcome_proxies"))]
-  discrete <- vapply(proxies, is_discrete, NA)
+  # A count of rare codes is as coarse as a category.
+  discrete <- vapply(proxies, function(values) {
+    is_discrete(values) || holds_rows(design) && NROW(unique(values)) <= 10L
+  }, NA)
   c(
     # With the arms pooled, the identity link can be wildly unstable.
     if (any(discrete) && design$bridges$treatment_bridge$link != "identity") {

@@ -88,8 +88,10 @@ many_proxies_warning <- function(fit) {
         "The ", counted(sum(fit$proxies$canonical$widths), "proxy column"), " are too many for ",
         "these rows, which biases the estimates toward ordinary adjustment."
       ),
-      "Add up each side's proxies into one score, if they point the same way, or keep the best ",
-      "few."
+      detail = paste(
+        "Add up each side's proxies into one score, if they point the same way, or keep the best",
+        "few."
+      )
     )
   }
 }

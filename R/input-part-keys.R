@@ -38,8 +38,8 @@ unescaped <- function(text) {
   text
 }
 
-# A key's values in the type that they were written from. No writer pads a number with zeros, so
-# "007" was text, and so were codes that differ as text but not as numbers.
+# A key's values in the type that they were written from. Padding may matter, as in a postcode,
+# so "007" stays text, and so do codes that differ as text but not as numbers.
 typed_key <- function(text) {
   known <- unique(text[!is.na(text)])
   all_like <- function(pattern) all(grepl(pattern, known))

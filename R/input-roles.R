@@ -17,6 +17,7 @@ read_roles <- function(request) {
   arguments <- c(role_arguments, right = "formula")
   for (role in names(sets)) catalogue <- add_variables(catalogue, sets[[role]], arguments[[role]])
   columns <- lapply(sets, set_inputs, catalogue = catalogue)
+  if (!is.null(sets$right)) columns$right <- uncrossed_inputs(sets, catalogue)
   given <- lapply(request[c("weights", "cluster")], read_sampling_column, catalogue = catalogue)
   taken <- lapply(given, `[[`, "column")
   sets$covariates <- term_set(
@@ -69,6 +70,19 @@ check_sampling_roles <- function(roles) {
     whole <- lapply(roles$sets[barred], function(set) names(set$expressions))
     check_one_role(c(Map(among, roles$columns[barred], whole), roles$sampling_names[name]))
   }
+}
+
+# The inputs of a formula's right side, but for those that are only crossed with the treatment. In
+# `a:sex`, `sex` still needs a term of its own, which a dot among the covariates gives it.
+uncrossed_inputs <- function(sets, catalogue) {
+  right <- sets$right
+  inputs_of <- function(labels) unlist(catalogue$inputs[labels], use.names = FALSE)
+  treatment <- set_inputs(catalogue, sets$treatment)
+  kept <- Filter(function(term) {
+    length(term) == 1L || !any(inputs_of(names(term)) %in% treatment)
+  }, right$terms)
+  crossed <- without(names(unlist(right$terms)), names(unlist(kept)))
+  unique(inputs_of(without(names(right$expressions), crossed)))
 }
 
 # The columns with no other role, as expressions.

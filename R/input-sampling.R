@@ -56,6 +56,7 @@ evaluate_on_columns <- function(quosure, data) {
   columns <- .subset(data, names(data) %in% named_columns(expression))
   load_class_packages(foreign_classes(columns))
   env <- rlang::quo_get_env(quosure)
+  check_text_comparisons(expression, columns, env)
   wide <- integer64_names(expression, columns, env)
   if (length(wide) > 0L) {
     load_class_packages(c(bit64 = "integer64"))

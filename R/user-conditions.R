@@ -160,6 +160,10 @@
 #' * `proxicausal_coded_events`: A ratio was taken of an outcome that is 1 or 2. Write `I(y == 2)`.
 #' * `proxicausal_guessed_numbers`: The codes of a labelled column, or of a regression's subgroups,
 #'   were used as amounts. Write `haven::as_factor(x)`, `factor(x)` or `as.numeric(x)`.
+#' * `proxicausal_guessed_rows`: A regression's rows were taken for people, and would give another
+#'   result as the cells of a table. Give `person_time`.
+#' * `proxicausal_lone_interaction`: A regression has a term such as `a:sex`, but does not adjust for
+#'   `sex`. Add it to the covariates.
 #' * `proxicausal_offset_scale`: An offset does not seem to be a natural logarithm. Write
 #'   `offset(log(years))`, or `offset(I(x))` if it is one.
 #' * `proxicausal_guessed_offset`: An outcome proxy may have been counted during follow-up, or a

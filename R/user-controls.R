@@ -176,7 +176,8 @@ control_scale <- function(fit, scale, as_rates) {
   if (as_rates && !is.null(own)) {
     fail(
       "A regression's controls have its own model, and an offset in `outcomes` needs the log ",
-      "link. This regression's model is ", link_models[[outcome_link(fit$design)]], "."
+      "link. This regression's model is ", link_models[[outcome_link(fit$design)]], ". For such ",
+      "controls, fit a Poisson regression too."
     )
   }
   if (!is.null(own) && !identical(scale %||% own, own)) {
@@ -185,7 +186,8 @@ control_scale <- function(fit, scale, as_rates) {
   if (as_rates && any(scale == "difference", min(fit$design$outcome$values) < 0)) {
     fail(
       "An offset in `outcomes` gives a ratio of rates, and this outcome is compared by its ",
-      "difference. For a difference, give each row's own rate, as in `~ I(falls / years)`."
+      "difference", if (min(fit$design$outcome$values) < 0) ", because it has negative values",
+      ". For a difference, give each row's own rate, as in `~ I(falls / years)`."
     )
   }
   own %||% scale %||% if (as_rates || has_counted_outcome(fit$design)) "ratio" else "difference"

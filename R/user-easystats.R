@@ -11,6 +11,8 @@
 #' and take its `component` and `vcov`. The first two take `ci` and `exponentiate` too. With
 #' `exponentiate`, `model_parameters()` gives the ratio's standard error, as it does for [glm()].
 #' Functions that need posterior draws, such as `bayestestR::hdi()`, refuse a table of estimates.
+#' Give `compare_parameters()` the results of `model_parameters()`, and not the fits.
+#' `pool_parameters()` tests a table of ratios against 0, so pool those with `mice::pool()`.
 #'
 #' @section Joint tests with mice:
 #' `mice::D1()` and `mice::D2()` compare two lists of nested [proximal_regression()] fits, such as
@@ -20,10 +22,11 @@
 #' told that they are a billion. As for `lm()`, its p-value is right only if the number of terms
 #' tested, times the imputations less one, is above 4. So test one term with at least six
 #' imputations, or read its row of `mice::pool()`. Compare `a * sex` with `a + sex`, and not `a:sex`
-#' with `a`, because mice tests that the terms which only the larger has are 0.
+#' with `a`, because mice tests that the terms which only the larger has are 0. It matches terms by
+#' name, so write the variables in the same order in both models.
 #'
-#' `mice::D3()` and
-#' `mice::pool.r.squared()` need a likelihood and an R-squared, which a fit does not have.
+#' `mice::D3()` and `mice::pool.r.squared()` need a likelihood and an R-squared, which a fit does
+#' not have.
 #'
 #' @section The jackknife with sandwich:
 #' `sandwich::vcovJK()` and `sandwich::vcovBS(type = "jackknife")` refit once without each row or
@@ -64,7 +67,7 @@ refuse_posterior_method <- function(...) {
 
 # `tidy()`, given the arguments that these packages pass to every model. Those that only name a
 # default or a layout are dropped, and `tidy()` refuses any other that it does not have.
-tidy_for_easystats <- function(model, level, ...) {
+tidy_for_easystats <- function(model, .level, ...) {
   arguments <- list(...)
   defaults <- list(
     component = c("all", "conditional"), method = "wald", ci_method = "wald", bootstrap = FALSE,
@@ -75,16 +78,20 @@ tidy_for_easystats <- function(model, level, ...) {
     is.null(arguments[[j]]) || name %in% c("pretty_names", "wb_component") ||
       name %in% names(defaults) && isTRUE(arguments[[j]] %in% defaults[[name]])
   }, NA)
-  if (!is.null(level)) check_level(level, "ci")
-  rlang::exec(tidy, model, conf.level = level, !!!arguments[!needless])
+  other <- among(names(arguments), c("level", "conf.level"))
+  if (length(other) > 0L) fail("There is no argument ", ticked(other), ". Give the level as `ci`.")
+  if (!is.null(.level)) check_level(.level, "ci")
+  rlang::exec(tidy, model, conf.level = .level, !!!arguments[!needless])
 }
 
 own_level <- function(model) estimates_of(model)$level
 
 # `ci = NULL` leaves the interval out. The default is the level that the result was made with.
-parameters_table <- function(model, ci = own_level(model), exponentiate = FALSE, ...) {
+parameters_table <- function(model, ci = own_level(model), exponentiate = FALSE, ..., digits = 2L,
+                             ci_digits = digits, p_digits = 3L) {
   tidied <- tidy_for_easystats(model, ci, conf.int = !is.null(ci), exponentiate = exponentiate, ...)
   df <- estimates_of(model)$df
+  ratio <- exponentiate || estimates_of(model)$ratio
   # A ratio's standard error is by the delta method, from that of its logarithm.
   error <- if (exponentiate) {
     tidied$estimate * tidy_for_easystats(model, ci, ...)$std.error
@@ -100,10 +107,10 @@ parameters_table <- function(model, ci = own_level(model), exponentiate = FALSE,
   structure(
     as.data.frame(columns[lengths(columns) > 0L]),
     class = c("proximal_parameters", "parameters_model", "see_parameters_model", "data.frame"),
-    ci = ci, exponentiate = exponentiate, digits = 2L, ci_digits = 2L, p_digits = 3L,
+    ci = ci, exponentiate = ratio, digits = digits, ci_digits = ci_digits, p_digits = p_digits,
     model_class = class(model), pretty_names = stats::setNames(nm = tidied$term),
     pretty_labels = stats::setNames(nm = tidied$term),
-    coefficient_name = if (exponentiate) "Ratio" else "Coefficient",
+    coefficient_name = if (ratio) "Ratio" else "Coefficient",
     keys = tidied[without(names(tidied), c(estimate_names, "statistic", "p.value"))]
   )
 }

@@ -16,7 +16,7 @@
 #'   the names suggest otherwise. To settle it: `relevel()`.
 #' * **The treated arm**: 1, `TRUE`, the larger number, the second level, or the later text. There
 #'   is a warning if the names suggest otherwise, as "drug" and "placebo" do. To settle it:
-#'   `treated`.
+#'   `treated`, or in a regression `I(arm == "drug")`.
 #' * **A regression's treatment**: the first variable on the formula's right. The printout names it.
 #'   To settle it: put it first.
 #'
@@ -27,6 +27,9 @@
 #'   all have labels. To settle it: `haven::as_factor()` or `as.numeric()`.
 #' * **Text or a factor**: categories. If it looks like numbers that were misread, text is an error
 #'   and a factor warns. To settle it: `factor()`, or correct the cells.
+#' * **A key in a path, such as `month=01`**: a number, unless it has leading zeros. It is an error
+#'   to compare any text with a number where numbers would compare differently. To settle it:
+#'   `as.numeric(month)`, or `month == "01"`.
 #' * **The `time` of [hac()]**: periods, if the numbers fit a calendar. There is a warning if the
 #'   calendar is in doubt. To settle it: give dates.
 #'
@@ -63,8 +66,9 @@
 #'   There is a warning if it grows with follow-up, or is clearly less in those who had the outcome.
 #'   To settle it: its offset, `Surv()`, or `offset(0)`.
 #' * **Rows with an offset**: cells of a table, if the proxies take few values and most combinations
-#'   have equally many rows. A message says so, and estimators that weight the cells warn. To settle
-#'   it: fit the people's rows.
+#'   have equally many rows. A message says so, and estimators that weight the cells warn. A
+#'   regression of counts that took its rows for people warns if a table would give another result.
+#'   To settle it: a regression's `person_time`, or fit the people's rows.
 #'
 #' @section Rows:
 #' The `data` of [negative_controls()] is matched to the fit by row names, or else by order. It

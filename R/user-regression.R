@@ -31,8 +31,10 @@
 #' with `proxy_family = poisson` and `offset(0)`.
 #'
 #' If a Poisson outcome is 0 or 1 and has an offset, the event may end follow-up. So each first
-#' stage is weighted by person-time, unless its proxy has an offset or times of its own. The same
-#' holds for the cells of a table of events and person-time.
+#' stage is weighted by person-time, unless its proxy has an offset or times of its own. The cells
+#' of a table of events and person-time need that too, so give `person_time = TRUE` for a table.
+#' Without it, a table is recognised only if its proxies take few values and few cells are empty.
+#' For any other count with an offset, there is a warning if the weights would change the result.
 #'
 #' @inheritParams proximal
 #' @param formula A formula, `outcome ~ treatment`. The first variable on the right is the
@@ -51,6 +53,8 @@
 #' @param rank A whole number, `"auto"` or `NULL`: the number of unmeasured confounders. The second
 #'   stage takes that many combinations of the proxies' predictors. By default it takes them all,
 #'   which needs at least as many treatment proxy columns as outcome proxy columns.
+#' @param person_time `TRUE` to weight the first stages by the person-time in a Poisson outcome's
+#'   offset, `FALSE` not to, or `NULL` to decide from the data. See Person-time.
 #'
 #' @return An object of class `proximal_regression`. `coef()`, `vcov()`, `confint()` and `tidy()`
 #'   give the treatment's terms on the scale of the link, and `tidy(exponentiate = TRUE)` gives
@@ -74,17 +78,20 @@
 proximal_regression <- function(formula, data, treatment_proxies, outcome_proxies,
                                 covariates = NULL, family = NULL, proxy_family = NULL, ...,
                                 rank = NULL, weights = NULL, cluster = NULL, subset, na.action,
-                                se_type = "HC0", control = proximal_control()) {
+                                se_type = "HC0", control = proximal_control(),
+                                person_time = NULL) {
   check_no_dots(...)
+  if (!is.null(person_time)) check_flag(person_time, "person_time")
   settings <- new_settings("ATE", "two_stage", "two_stage", rank, control, two_stage_method())
   request <- read_request(match.call(), environment())
-  request[c("family", "proxy_family")] <- list(family, proxy_family)
+  request[stage_arguments] <- list(family, proxy_family, person_time)
   input <- withCallingHandlers(
     build_design(request, settings, read_regression_treatment),
     warning = refuse_misread_status
   )
   origin <- new_origin(request, environment(), parent.frame())
   fit <- estimate_with_clock(input$design, settings)
+  fit <- revise(fit, conditions = c(unrecognised_table_warning(fit), fit$conditions))
   finish_fit(fit, input, request, "proximal_regression", origin)
 }
 

@@ -45,6 +45,11 @@ check_same_data <- function(fit, refit, changed, found) {
   text <- "The data that `update()` found by name are not those that were fitted."
   if (saved && (!same || found$differ)) {
     caution("changed_data", text, " A saved fit finds its data by name, so give `data`.")
+  } else if (!same && shares_nothing(fit$design, refit$design)) {
+    caution(
+      "changed_data", text, " They have nothing in common, as when a loop used that name again. ",
+      "The new fit uses them, so give `data` to say which you mean."
+    )
   } else if (!same) {
     mention("changed_data", text, " The new fit uses them as they are now.")
   }
@@ -102,10 +107,22 @@ same_data <- function(old, new, same_rows) {
   if (!holds_rows(old) || !holds_rows(new)) {
     return(!same_rows || identical(range(old$outcome$values), range(new$outcome$values)))
   }
+  all(columns_alike(old, new))
+}
+
+# Data that were corrected or filtered keep some rows and columns, and another data set does not.
+shares_nothing <- function(old, new) {
+  holds_rows(old) && holds_rows(new) &&
+    (!any(old$row_names %in% new$row_names) || !any(columns_alike(old, new)))
+}
+
+# For each column that two designs share, whether it is the same in the rows that they share.
+columns_alike <- function(old, new) {
   rows <- match(old$row_names, new$row_names, 0L)
   plain <- function(design, rows) {
     columns <- raw_columns(design)[among(names(raw_columns(old)), names(raw_columns(new)))]
     lapply(take_rows(unlabelled_columns(columns), rows), as.vector)
   }
-  isTRUE(all.equal(plain(old, rows > 0L), plain(new, rows), tolerance = 0))
+  alike <- Map(all.equal, plain(old, rows > 0L), plain(new, rows), tolerance = 0)
+  vapply(alike, isTRUE, NA)
 }

@@ -46,19 +46,28 @@ with_fitted_covariates <- function(fit, call, own) {
 saved_source <- function(fit, call, given, typed, caller, same_rows) {
   columns <- raw_columns(fit$design)
   data <- if (given) eval(call$data, caller) else named_data(call$data, names(columns), caller)
+  found <- if (!is.null(data)) matched_source(fit, data, typed)
+  other <- !given && !is.null(call$data) && isTRUE(found$differ)
   unnamed <- !given && (is.null(call$data) || is.null(data))
-  own <- unnamed && has_enough_columns(fit, typed, caller, same_rows)
+  own <- (unnamed || other) && has_enough_columns(fit, typed, caller, same_rows)
+  if (own && other) {
+    caution(
+      "changed_data", "The data that `update()` found by name are not those that were fitted, so ",
+      "the saved fit's own columns are used. To use other data, give `data`."
+    )
+  }
   if (own) {
     data <- structure(columns, class = "data.frame", row.names = fit$design$row_names)
     fit$origin$saved$count <- nrow(data)
+    found <- matched_source(fit, data, typed)
   }
-  if (is.null(data)) {
+  if (is.null(found)) {
     fail(
       "A saved fit keeps only the rows and columns that it used, and its data were not found. ",
       "Give `data` to `update()`."
     )
   }
-  c(matched_source(fit, data, typed), own = own, given = given)
+  c(found, own = own, given = given)
 }
 
 # Data that are whole get the fit's own copy of any column that was `outside` them.

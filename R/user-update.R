@@ -6,7 +6,8 @@
 #'
 #' If it was made where `update()` is called, or at the top level, its arguments are evaluated
 #' again, as for [lm()]. So a column that you have added since can be used, and a message says if
-#' the fitted data or another argument have changed.
+#' the fitted data or another argument have changed. It is a warning if the name now holds wholly
+#' other data, as after a loop.
 #'
 #' An `outcome_bridge` or `treatment_bridge` is replaced whole, so give its `link` or `by_arm` again
 #' in [bridge_model()].
@@ -19,8 +20,9 @@
 #'
 #' When such a fit is read back and updated:
 #' * Its formulas and settings have the values that they had.
-#' * Its data are found by name, with a warning if they are not those that were fitted. If there are
-#'   none, the fit's own columns are used where they suffice, and otherwise you must give `data`.
+#' * Its data are found by name, and checked. If they are missing or are not those that were fitted,
+#'   the fit's own columns are used where they suffice. Otherwise missing data are an error, and
+#'   changed data are used with a warning.
 #' * `weights`, `cluster` and `subset` are checked against the fitted rows, and keep the values that
 #'   they had there. If the update needs other rows' values, you must give the argument again.
 #' * There is a warning if an object that was found by name cannot be checked, as with new `data`

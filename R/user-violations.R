@@ -21,6 +21,7 @@
 #' fits. Each value takes a refit of its own with flexible bridges, spare or efficient instruments,
 #' a survey or a time series. So does `treatment_on_proxy` for `pdr` and `pipw` with weak proxies,
 #' the jackknife, a dose, bridges by arm or of your own form, or weights that have no root.
+#' The tipping points of those two also take refits if they lie where the weights break down.
 #'
 #' @param fit A fit of class `proximal` or `proximal_dose`. For the latter, the estimates are the
 #'   slope of a straight line, or else each dose against the first, with a column `dose`.

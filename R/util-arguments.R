@@ -74,6 +74,8 @@ check_no_dots <- function(..., .ignored = NULL) {
     "There is no argument ", ticked(name), ".",
     if (name %in% c("cluster", "se_type", "weights")) {
       paste0(" Give it when fitting, as in `update(fit, ", name, " = ...)`.")
+    } else if (name == "offset" && "covariates" %in% known) {
+      " Put it among the `covariates`, as in `~ age + offset(log(years))`."
     } else {
       did_you_mean(name, known)
     }

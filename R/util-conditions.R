@@ -38,8 +38,10 @@ in_core <- function(code) {
   })
 }
 
-warning_record <- function(kind, brief, ...) {
-  list(condition_record("warning", kind, paste(brief, paste0(...)), brief))
+# Any `detail` follows the `brief`, and is kept if the warning joins another as its symptom.
+warning_record <- function(kind, brief, ..., detail = NULL) {
+  text <- paste(c(brief, detail, paste0(...)), collapse = " ")
+  list(c(condition_record("warning", kind, text, brief), detail = detail))
 }
 
 # A list of one message, which `print()` repeats.

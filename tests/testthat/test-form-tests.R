@@ -63,7 +63,7 @@ test_that("a bend that no transformation can mend is still named", {
     "Most rows share one value of `normal_scores\\(z1\\)`.*No transformation"
   )
   codes <- hard_data("Codes that mark only the frail")
-  expect_caution(hard_fit(codes, rank = 1), "curved_bridge", "each code.*No transformation")
+  expect_caution(hard_fit(codes, rank = 1), "curved_bridge", "each code.*one score")
   codes[c("z1", "z2")] <- list(factor(codes$z1, 1:0), codes$z2 == 0)
   expect_caution(hard_fit(codes, rank = 1), "curved_bridge", "each code")
 })

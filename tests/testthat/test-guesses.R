@@ -184,3 +184,51 @@ test_that("a ratio of survival says that it is no risk ratio", {
   expect_match(printed(asked), "Ratio of survival \\(not of risks\\)")
   expect_refusal(tidy(fit, exponentiate = TRUE), 'risk ratio.*type = "incidence"')
 })
+
+test_that("a regression says when its treated arm is named like the untreated", {
+  rows <- transform(data, arm = c("placebo", "drug")[a + 1])
+  expect_caution(regress(w ~ arm, ~sodium, rows = rows), "guessed_level", "I\\(arm == \"drug\"\\)")
+  expect_same_fit(
+    expect_silent(regress(y ~ I(arm == "drug"), rows = rows)), regress(y ~ a)
+  )
+})
+
+test_that("a status that is named like censoring warns, however the name is built", {
+  warns <- function(name) {
+    !is.null(status_order_warning(list(label = paste0("Surv(time, ", name, ")"))))
+  }
+  for (name in c("is_censored", "os.cnsr", "stillAlive", "d$cens2")) expect_true(warns(name))
+  for (name in c("not_censored", "uncensored", "census", "cnsr == 0")) expect_false(warns(name))
+})
+
+test_that("arithmetic in `I()` does not vouch for an offset, and the argument has a remedy", {
+  expect_caution(regress(y ~ a + offset(I(years / 2))), "offset_scale")
+  expect_silent(regress(y ~ a + offset(I(log(years) - 1))))
+  expect_refusal(regress(y ~ a, offset = log(years)), "among the `covariates`")
+})
+
+test_that("text is not compared with a number where numbers would compare differently", {
+  rows <- transform(data, month = sprintf("%02d", seq_along(a) %% 12 + 1), site = c("1", "2"))
+  count <- function(...) nobs(adjusted(w ~ a, rows, ...))
+  expect_refusal(count(subset = month <= 6), "as.numeric\\(month\\)")
+  expect_refusal(count(subset = x > 0 & month %in% 1:3), "`month` is text")
+  expect_refusal(adjusted(I(w * (3 != month)) ~ a, rows), "`month`.* text")
+  expect_refusal(adjusted(w ~ a, two_parts(rows), subset = month <= 6), "`month` is text")
+  expect_identical(count(subset = as.numeric(month) <= 6), sum(rows$month <= "06"))
+  expect_identical(count(subset = month == "01"), sum(rows$month == "01"))
+  expect_identical(count(subset = site == 2), 2000L)
+  rows$month <- factor(rows$month)
+  expect_refusal(count(subset = month == 1), "as.character\\(month\\)")
+})
+
+test_that("a subgroup that is only crossed with the treatment warns, and a dot adjusts for it", {
+  rows <- transform(data[c("a", "x", "z", "w", "frail")], frail = factor(frail), y = data$z2)
+  fit_with <- function(covariates, formula = y ~ a:frail, used = rows) {
+    proximal_regression(formula, used, ~z, ~w, covariates)
+  }
+  expect_caution(fit_with(~x), "lone_interaction", "`frail`")
+  expect_same_fit(expect_silent(fit_with(~.)), fit_with(~ x + frail))
+  expect_refusal(
+    fit_with(~x, y ~ a * frail, subset(rows, a == 1 | frail == 1)), "where `frail` = 0 lacks an arm"
+  )
+})

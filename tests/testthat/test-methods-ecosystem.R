@@ -90,3 +90,14 @@ test_that("mice is told that a fit's estimates cannot be held fixed", {
   skip_if_not_installed("mice")
   expect_refusal(mice::fix.coef(fit), "Give `fit0`")
 })
+
+test_that("parameters is told that a table has ratios, and takes its own options", {
+  skip_if_not_installed("parameters")
+  fit <- proximal(I(y > 0) ~ a, example_data(), ~z1, ~w1, ~x, estimators = "por")
+  ratios <- parameters::model_parameters(treatment_effect(fit, "ratio"), digits = 4)
+  expect_identical(attr(ratios, "digits"), 4)
+  expect_message(parameters::pool_parameters(list(ratios, ratios)), "exponentiated")
+  expect_refusal(parameters::ci(fit, level = 0.9), "as `ci`")
+  tables <- rep(list(parameters::model_parameters(fit)), 2)
+  expect_close(parameters::compare_parameters(tables)[[4]], coef(fit))
+})

@@ -171,3 +171,9 @@ test_that("an old nanoparquet is refused wherever it may read", {
   for (parts in made) expect_refusal(fit_of(parts), "0.4.3 of nanoparquet")
   expect_same_fit(fit_of(partitions(list(data), identity)), fit_of(data))
 })
+
+test_that("a file that joins the others in another order is refused", {
+  thirds <- list(a.parquet = 1:100, b.parquet = 101:200, c.parquet = 201:300)
+  root <- folder_with(thirds, list(all.parquet = 300:1))
+  expect_refusal(fit_of(partitions(root)), "all the others together")
+})

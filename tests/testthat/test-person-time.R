@@ -75,3 +75,29 @@ test_that("a few people with finely scored proxies are no table", {
   ))
   expect_no_match(printed(quietly(rate_fit(people))), "cells of a table")
 })
+
+test_that("a table that is not recognised warns, and `person_time` gives its people's result", {
+  people <- withr::with_seed(1, {
+    u <- rnorm(30000)
+    count <- function() rpois(30000, exp(0.3 + 0.7 * u))
+    a <- rbinom(30000, 1, plogis(0.8 * u))
+    time <- rexp(30000, 0.03 * exp(0.5 * a + 0.7 * u))
+    data.frame(
+      a, age = sample(8, 30000, TRUE), z = count(), w = count(), years = pmin(time, 3),
+      died = as.numeric(time < 3)
+    )
+  })
+  table <- aggregate(cbind(died, years) ~ a + age + z + w, people, sum)
+  regress <- function(rows, ..., formula = died ~ a + offset(log(years))) {
+    proximal_regression(formula, rows, ~ sqrt(z), ~ w + offset(0), ~age, poisson, poisson, ...)
+  }
+  guessed <- expect_caution(regress(table), "guessed_rows", "person_time = TRUE")
+  expect_close(coef(expect_silent(regress(table, person_time = TRUE))), coef(regress(people)))
+  expect_same_fit(expect_silent(regress(table, person_time = FALSE)), guessed)
+  expect_gt(abs(coef(guessed) - coef(regress(people))), 0.1)
+  expect_silent(proximal_regression(
+    events ~ dose + offset(log(years)), cohort(rexp), ~ z + z2, ~w, ~sex, poisson
+  ))
+  expect_refusal(regress(people, person_time = TRUE, formula = died ~ a), "with an offset")
+  expect_refusal(regress(people, person_time = "yes"), "TRUE or FALSE")
+})

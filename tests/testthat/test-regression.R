@@ -134,7 +134,7 @@ test_that("what cannot be fitted gets a clear error or warning", {
   expect_refusal(logistic(data, formula = plogis(u) ~ a, family = binomial), "row for each trial")
   expect_refusal(logistic(data, formula = y_logit ~ a + strata(id)), "no matched set")
   men_treated <- transform(data, a = a * (sex == "m"))
-  expect_refusal(logistic(men_treated, formula = y_logit ~ a * sex), "term `a:sexm`.*one arm")
+  expect_refusal(logistic(men_treated, formula = y_logit ~ a * sex), "`sex` = f lacks an arm")
   expect_refusal(logistic(data, family = binomial("probit")), "canonical link")
   expect_refusal(logistic(data, proxy_family = Gamma), "`proxy_family` must be")
   expect_refusal(logistic(data, proxy_family = list(w = poisson)), "named by the outcome proxies")
@@ -225,7 +225,7 @@ test_that("an effect for each subgroup needs the subgroup only among the covaria
     ordinary <- coef(lm(update(whole, . ~ . + x + z + w_identity), data))
     expect_close(coef(fit, "ordinary"), ordinary[grepl("arm|a:|:a", names(ordinary))])
   }
-  expect_refusal(logistic(data, formula = y_logit ~ arm:sex), "subgroup among the covariates")
+  expect_refusal(quietly(logistic(data, formula = y_logit ~ arm:sex)), "subgroup among the cov")
 })
 
 test_that("a subgroup with a coefficient of its own must be large enough", {

@@ -229,3 +229,16 @@ test_that("a term that brings a whole table into the fit says so", {
   centred <- function(values) values - mean(data$x)
   expect_silent(proximal(y ~ a, data, ~z1, ~w1, ~ centred(x)))
 })
+
+test_that("other data of the same name never replace a fit's own without a warning", {
+  study <- data
+  saved <- reread(proximal(y ~ a, study, ~z1, ~w1, ~ x + g))
+  study <- example_data(seed = 2)
+  expect_same_fit(expect_caution(update(saved), "changed_data", "own columns"), fit)
+  fits <- list()
+  for (level in c("p", "q")) {
+    rows <- data[data$g == level, ]
+    fits[[level]] <- quietly(proximal(y ~ a, rows, ~z1, ~w1, ~x, estimators = "por"))
+  }
+  expect_caution(update(fits$p), "changed_data", "nothing in common")
+})
