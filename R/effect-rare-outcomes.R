@@ -7,26 +7,35 @@ least_events <- 5L
 added_events <- 2
 
 # The rows that differ from the outcome's least value, or from its greatest, count as events if they
-# are under a fifth of their arm. So it does not matter how an event is coded, or if it has a size.
-# The result is `NULL` if no arm's are so rare. It has each arm's number of `events`, or `Inf`, the
-# `rows` and their `effective` number, and the typical `size` of an event, and the `usual` value.
+# are under a fifth of their arm. So it does not matter how an event is coded. Events of unequal
+# size, such as costs, count as fewer. The result is `NULL` if no arm's are so rare. For each arm it
+# has:
+# * `events`: their number, or `Inf`;
+# * `evenness`: what each counts for, which is 1 if all have the same size;
+# * `size` and `usual`: the typical size of an event, and the value of the other rows;
+# * `rows` and `effective`: the number of rows, and their effective number.
 rare_events <- function(design, rows = NULL) {
   if (is.null(design$treatment$arm)) {
     return(NULL)
   }
   ends <- c(min(design$outcome$values), max(design$outcome$values))
   sums <- over_rows(design, event_sums, ends, rows)
-  if (all(sums$events >= 0.2 * sums$rows)) {
+  if (all(sums$events >= 0.5 * sums$rows)) {
     return(NULL)
   }
   end <- 1L + (sums$events[, 2L] < sums$events[, 1L])
   events <- sums$events[cbind(seq_along(end), end)]
   # An arm with no event takes their size from the others.
-  sizes <- sqrt(sums$squares / pmax(colSums(sums$events), 1))
-  list(
-    events = ifelse(events < 0.2 * sums$rows, events, Inf), rows = sums$rows, size = sizes[end],
-    usual = ends[end], effective = effective_rows(design, NULL, rows %||% TRUE)
-  )
+  counts <- pmax(colSums(sums$events), 1)
+  sizes <- sqrt(sums$squares / counts)[end]
+  evenness <- pmin(1, (sums$sizes / counts)[end]^2 / sizes^2, na.rm = TRUE)
+  rare <- events < pmin(0.2 / evenness, 0.5) * sums$rows
+  if (any(rare)) {
+    list(
+      events = ifelse(rare, events, Inf), evenness = evenness, size = sizes, usual = ends[end],
+      rows = sums$rows, effective = effective_rows(design, NULL, rows %||% TRUE)
+    )
+  }
 }
 
 event_sums <- function(design, ends, rows) {
@@ -37,6 +46,7 @@ event_sums <- function(design, ends, rows) {
   at_end <- function(end) tabulate(arm[outcome == end], arms)
   list(
     rows = counts, events = counts - cbind(at_end(ends[1L]), at_end(ends[2L])),
+    sizes = abs(sum(outcome) - length(outcome) * ends),
     squares = c(crossprod(outcome - ends[1L]), crossprod(outcome - ends[2L]))
   )
 }
@@ -50,7 +60,8 @@ with_unseen_events <- function(means, rare) {
   arm <- rep_len(seq_along(rare$events), length(means$estimate))
   effective <- pmin(rare$effective[arm], means$effective_size, na.rm = TRUE)
   # Weights that are more uneven than this have a warning of their own.
-  few <- which(round(rare$events[arm] * pmax(effective / rare$rows[arm], 1 / 3)) < least_events)
+  worth <- rare$evenness[arm] * pmax(effective / rare$rows[arm], 1 / 3)
+  few <- which(round(rare$events[arm] * worth) < least_events)
   if (length(few) > 0L) {
     means$unseen <- matrix(0, length(rare$events), length(arm))
     means$unseen[cbind(arm, seq_along(arm))[few, , drop = FALSE]] <-

@@ -51,7 +51,9 @@ choices_of <- function(count, size) utils::combn(count, size, simplify = FALSE)
 ar_advice <- function(fit) {
   linear <- is_flexible(fit) && !is.null(fit$design$target)
   if (linear) fit$settings$method <- NULL
-  if (offers(fit_kinds(fit), "anderson_rubin") && is.null(ar_obstacle(fit))) {
+  # With many outcome proxies the set takes minutes, and is the whole line.
+  few <- length(fit$blocks$outcome_proxies) <= 10L
+  if (few && offers(fit_kinds(fit), "anderson_rubin") && is.null(ar_obstacle(fit))) {
     paste0(
       "The Anderson-Rubin interval, `confint(",
       if (linear) "update(fit, flexible = FALSE)" else "fit",

@@ -56,19 +56,24 @@ bend_probe <- function(setup, shapes) {
 bend_instruments <- function(design, probe) {
   at <- probe$proxies$columns
   shapes <- Filter(function(shape) shape$role == "treatment_proxies", probe$shapes)
-  codes <- Find(function(shape) shape$kind == "codes", shapes)
-  if (length(codes$basis$columns) > length(at) / 2) {
-    return(list(tanh(shape_values(design, codes))))
+  kinds <- vapply(shapes, `[[`, "", "kind")
+  curves <- function(shapes) lapply(shapes, function(shape) tanh(shape_values(design, shape)))
+  codes <- shapes[kinds == "codes"]
+  if (length(codes) > 0L && length(codes[[1L]]$basis$columns) > max(2, length(at) / 2)) {
+    return(curves(codes))
   }
   proxies <- basis_matrix(design, core_basis(design, probe$proxies), seq_along(at))
-  for (shape in Filter(function(shape) shape$kind != "codes", shapes)) {
+  for (shape in shapes[kinds %in% c("plain", "scored")]) {
     j <- match(shape$basis$columns, at)
     proxies[, j] <- straightened(proxies[, j], shape$ends)
   }
   own <- proxies %*% probe$slopes
   whole <- own + cpp_times(core_basis(design, probe$basis), probe$covariates, design_engine(design))
   each <- seq_len(ncol(own))
-  c(lapply(each, function(j) own[, j]), lapply(each, function(j) whole[, j]^2))
+  c(
+    lapply(each, function(j) own[, j]), lapply(each, function(j) whole[, j]^2),
+    curves(shapes[kinds == "combined"])
+  )
 }
 
 # Standardised values with one long tail, as the logarithm that puts their mean midway between their

@@ -13,7 +13,8 @@ form_warning <- function(setup, settings, models) {
     if (job == 1L) skew_warning(setup, models) else pooled_effect_warning(setup, settings, models)
   })
   # A curve can look like an effect that varies.
-  found[[1L]] %||% found[[2L]]
+  curved <- identical(found[[1L]][[1L]]$type, "warning")
+  c(found[[1L]], if (!curved) found[[2L]])
 }
 
 # The solved `equations` of the outcome bridge and the `design` of their outcome, or `NULL` if there

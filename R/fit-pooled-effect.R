@@ -6,9 +6,7 @@
 
 pooled_effect_warning <- function(setup, settings, models) {
   design <- setup$design
-  pooled <- "por" %in% settings$estimators && inherits(design$treatment, "binary_treatment") &&
-    is_pooled(models$outcome_bridge)
-  tested <- if (pooled) bridge_to_test(design, models$outcome_bridge)
+  tested <- bridge_to_test(design, pooled_bridge(setup, settings, models))
   if (is.null(tested)) {
     return(NULL)
   }
@@ -22,15 +20,33 @@ pooled_effect_warning <- function(setup, settings, models) {
   centred <- c(-means[1L], 1)
   statistic <- abs(sum(centred * found$sums)) / sqrt(sum(centred * found$vcov %*% centred))
   bias <- statistic * abs(means[1L]) / sqrt(abs(means[2L] - means[1L]^2))
+  regression <- !is.null(design[["stages"]])
   if (isTRUE(bias > 0.5 && statistic > stats::qt(0.99, covariance_df(design$sampling, design$n)))) {
     warning_record(
       "varying_effect",
       paste(
-        "The effect varies with the chance of treatment, so `por`, whose bridge pools the arms, is",
-        "not the average effect."
+        "The effect varies with the chance of treatment, so",
+        if (regression) "the coefficient" else "`por`, whose bridge pools the arms,",
+        "is not the average effect."
       ),
-      "Use `outcome_bridge = bridge_model(by_arm = TRUE)`."
+      if (regression) "For that, fit proximal() with " else "Use ",
+      "`outcome_bridge = bridge_model(by_arm = TRUE)`."
     )
+  }
+}
+
+# The bridge that gives one effect of a binary treatment for both arms, or `NULL`. A linear
+# regression's coefficient is that of the default bridge, if its one column is 0 or 1.
+pooled_bridge <- function(setup, settings, models) {
+  design <- setup$design
+  if (is.null(design[["stages"]])) {
+    wanted <- "por" %in% settings$estimators && inherits(design$treatment, "binary_treatment")
+    return(if (wanted && is_pooled(models$outcome_bridge)) models$outcome_bridge)
+  }
+  at <- setup$blocks$treatment
+  single <- length(at) == 1L && length(design$treatment$arms) == 2L && has_linear_stages(design)
+  if (single && all(column_matrix(design, at) == design$treatment$arm - 1L)) {
+    linear_outcome_bridge(setup)
   }
 }
 

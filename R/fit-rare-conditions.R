@@ -48,7 +48,7 @@ rare_outcome_warning <- function(fit) {
           if (events > 0) paste(" but", events), " of the ", rows
         )
       },
-      if (events >= least_events) ", which under the weights count as fewer than five",
+      if (events >= least_events) ", whose uneven weights or sizes count as fewer than five",
       ", so every interval is rough."
     ),
     "The standard errors of the fit and of `treatment_effect()` allow for two more events. Report ",

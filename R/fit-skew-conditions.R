@@ -7,17 +7,7 @@ curved_bridge_warning <- function(design, shapes) {
     ", so estimates may be biased."
   )
   if (length(plain) == 0L) {
-    codes <- any(vapply(shapes, `[[`, "", "kind") == "codes")
-    return(warning_record(
-      "curved_bridge", paste0("Most rows share one value of ", tied_proxies_text(shapes), bends),
-      if (codes) {
-        "It helps to add up each side's codes into one score, if they point the same way. But no "
-      } else {
-        "No "
-      },
-      "transformation tells apart the rows that share a value. Look for proxies that do, and until ",
-      "then read the estimates as adjusted only in part."
-    ))
+    return(coarse_proxies_warning(design, shapes, bends))
   }
   labels <- ticked(vapply(plain, function(shape) expression_label(shape$term), ""), 6L)
   named <- if (length(plain) > 1L) c("The proxies", "are") else c("The proxy", "is")
@@ -34,10 +24,43 @@ curved_bridge_warning <- function(design, shapes) {
   )
 }
 
-tied_proxies_text <- function(shapes) {
-  enumerate(unique(vapply(shapes, function(shape) {
-    if (is.null(shape$term)) "each code among the proxies" else ticked(expression_label(shape$term))
-  }, "")))
+# For a bend that normal scores cannot straighten.
+coarse_proxies_warning <- function(design, shapes, bends) {
+  kinds <- vapply(shapes, `[[`, "", "kind")
+  labels <- unique(unlist(lapply(shapes, function(shape) {
+    design$columns$term[shape$basis$columns]
+  })))
+  if (all(kinds == "combined")) {
+    return(warning_record(
+      "curved_bridge", paste0("The leading combination of ", ticked(labels), " is skewed", bends),
+      "For a number, use its `normal_scores()` in place of a curve. For a factor, raise `rank`, so ",
+      "that the bridge has more of its levels, or use the measurement that it was cut from."
+    ))
+  }
+  widths <- vapply(shapes, function(shape) length(shape$basis$columns), 0L)
+  warning_record(
+    "curved_bridge", paste0("Many rows share one value of ", ticked(labels), bends),
+    if (any(kinds == "codes" & widths > 1L)) {
+      "It helps to add up each side's codes into one score, if they point the same way. "
+    },
+    "No transformation tells apart the rows that share a value. Look for proxies that do, and ",
+    "until then read the estimates as adjusted only in part."
+  )
+}
+
+# With a factor or one or two codes as the only outcome proxies, the data can hardly show whether
+# the confounder is as coarse as they are. `shapes` are those that are lopsided.
+coarse_proxies_message <- function(setup, shapes) {
+  design <- setup$design
+  at <- setup$blocks$outcome_proxies
+  values <- design$values[column_variables(design, at)]
+  whole <- vapply(shapes, function(shape) setequal(shape$basis$columns, at), NA)
+  if (any(whole) && length(values) <= 2L && all(vapply(values, is_discrete, NA))) {
+    message_record(
+      "coarse_proxies", "Most rows share one value of ", ticked(names(values)), ". If the ",
+      "confounder varies among those rows, some bias is left, and no test need show it."
+    )
+  }
 }
 
 # The call to try, where the proxies are few and the models take them as they are.

@@ -20,24 +20,36 @@ skew_warning <- function(setup, models) {
   sums <- found[[1L]]
   # A kurtosis of 6 counts as a skewness of 0.5.
   skew <- pmax(abs(sums["cubes", ]) / sums["rows", ], (sums["fourths", ] / sums["rows", ] - 3) / 6)
-  level <- bend_level(design, max(skew))
-  bent <- function() {
-    isTRUE((if (holds_rows(design)) bend_p_value(setup, models, shapes) else found[[2L]]) < level)
+  levels <- bend_levels(design, shapes, skew)
+  p_value <- if (any(levels > 0)) {
+    if (holds_rows(design)) bend_p_value(setup, models, shapes) else found[[2L]]
   }
-  if (any(skew > 1 & sums["tail", ] > 0.25 * sums["weights", ]) || (level > 0 && bent())) {
-    curved_bridge_warning(design, shapes[skew > 0.5])
+  carrying <- skew > 1 & sums["tail", ] > 0.4 * sums["weights", ]
+  if (isTRUE(p_value < max(levels))) {
+    curved_bridge_warning(design, shapes[levels > 0 & skew >= min(0.5, max(skew[levels > 0]) / 2)])
+  } else if (any(carrying)) {
+    # The outcome bridge may be right, and scoring its proxies would then bend it.
+    curved_bridge_warning(design, shapes[carrying])
+  } else {
+    coarse_proxies_message(setup, shapes[skew > 1])
   }
 }
 
-# A mild skew often comes from the confounder itself and does no harm, so it needs stronger
-# evidence. A bend in a first stage is then never enough.
-bend_level <- function(design, skew) {
-  if (skew > 1) 0.05 else if (skew > 0.5 && has_linear_stages(design)) 0.001 else 0
+# The level at which to test for a bend, for each shape. A mild skew often comes from the confounder
+# itself and does no harm, so it needs stronger evidence, above all in a first stage. Normal scores
+# hide the skew of tied values, but not their bend.
+bend_levels <- function(design, shapes, skew) {
+  scored <- vapply(shapes, `[[`, "", "kind") == "scored"
+  mild <- skew > if (has_linear_stages(design)) 0.25 else 0.7
+  ifelse(skew > 1 | scored & skew > 0.5, 0.05, ifelse(scored, 0.01, 0.001 * mild))
 }
 
 # A variable of mean 0 and variance 1 that may be skewed: a `basis` times its `coefficients`. Its
-# `kind` is a "plain" proxy, which has a `term` and two `ends`, one that is "scored" already, or the
-# sum of a role's "codes".
+# `kind` is one of these.
+# * "plain": a proxy with a `term` and two `ends`.
+# * "scored": the normal scores of such a proxy, if it has many ties.
+# * "codes": the sum of a role's lopsided binary proxies.
+# * "combined": the leading combination of a role's factors, curves and products.
 new_shape <- function(kind, role, basis, coefficients = 1, term = NULL, ends = NULL) {
   list(
     kind = kind, role = role, basis = basis, coefficients = cbind(coefficients), term = term,
@@ -60,12 +72,24 @@ proxy_shapes <- function(role, setup) {
   # Only a column with two values has a variance as large as its ends allow.
   coded <- abs(ends[1L, ] * ends[2L, ] + 1) < 1e-8
   far <- pmax(-ends[1L, ], ends[2L, ]) >= pmin(6, -lopsided * ends[1L, ], lopsided * ends[2L, ])
-  shapes <- lapply(which(far & !coded), function(j) column_shape(setup, role, at[j], ends[, j]))
-  codes <- which(far & coded)
-  if (length(codes) >= 3L && has_linear_stages(design)) {
-    signs <- sign(colSums(ends[, codes]))
-    signs <- signs / sqrt(sum(signs * store$gram[at[codes], at[codes]] %*% signs))
-    shapes <- c(shapes, list(new_shape("codes", role, stored_basis(store, at[codes]), signs)))
+  curved <- vapply(at, is_curved, NA, design, role)
+  shapes <- lapply(which(far & !coded & !curved), function(j) {
+    column_shape(setup, role, at[j], ends[, j])
+  })
+  sum_of <- function(kind, own, signs) {
+    variance <- sum(signs * store$gram[at[own], at[own]] %*% signs)
+    basis <- stored_basis(store, at[own])
+    if (variance > 1e-12) new_shape(kind, role, basis, signs / sqrt(variance))
+  }
+  # Directions that overfit look like a bend, and have a warning of their own.
+  if (has_linear_stages(design) && !overfits(design, setup$proxies)) {
+    codes <- which(far & coded & !curved)
+    others <- which(is.na(far) | curved)
+    leading <- setup$proxies$all_rows[[role]][match(at, setup$blocks[[role]]), 1L] * store$scale[at]
+    shapes <- c(shapes, list(
+      if (length(codes) > 0L) sum_of("codes", codes, sign(colSums(ends[, codes, drop = FALSE]))),
+      if (length(others) > 0L) sum_of("combined", others, leading[others])
+    ))
   }
   shapes[lengths(shapes) > 0L]
 }
@@ -81,20 +105,31 @@ column_ends <- function(design, at) {
   c(min(values), max(values))
 }
 
-# It is `NULL` for a proxy that has a curve already: a spline, or one beside its own square.
+# Whether a column is part of a curve: a spline, or a proxy beside its own square.
+is_curved <- function(at, design, role) {
+  label <- column_variables(design, at)
+  if (length(label) > 1L || length(design$recipes) == 0L) {
+    return(FALSE)
+  }
+  siblings <- without(column_variables(design, design$blocks[[role]]), label)
+  any(unlist(design$inputs[siblings]) %in% design$inputs[[label]]) ||
+    is.matrix(design$values[[label]]) && label %in% names(design$recipes)
+}
+
+# It is `NULL` for normal scores with few ties, which are as straight as they can be.
 column_shape <- function(setup, role, at, ends) {
   design <- setup$design
   label <- column_variables(design, at)
-  siblings <- without(column_variables(design, design$blocks[[role]]), label)
+  values <- design$values[[label]]
   term <- design$recipes[[label]]$written %||% as.name(label)
-  in_matrix <- is.matrix(design$values[[label]])
-  if (any(unlist(design$inputs[siblings]) %in% design$inputs[[label]]) ||
-    (in_matrix && is.call(term))) {
-    return(NULL)
+  if (is.matrix(values)) {
+    term <- call("[", term, rlang::missing_arg(), as.double(design$columns$pick[at]))
   }
-  if (in_matrix) term <- call("[", term, rlang::missing_arg(), as.double(design$columns$pick[at]))
-  kind <- if ("normal_scores" %in% all.names(term)) "scored" else "plain"
-  new_shape(kind, role, stored_basis(setup$store, at), term = term, ends = ends)
+  scored <- "normal_scores" %in% all.names(term)
+  if (!scored || length(unique(values)) < 0.9 * design$n) {
+    kind <- if (scored) "scored" else "plain"
+    new_shape(kind, role, stored_basis(setup$store, at), term = term, ends = ends)
+  }
 }
 
 # The columns of a regression's outcome proxies that are not taken to be linear, as they have a link

@@ -73,25 +73,37 @@ proxy_rows_text <- function(fit) {
   if (!is.null(arm)) paste0(" in the rows", count_text(fit$design$treatment, arm))
 }
 
-# For a fit whose directions overfit, and are not cross-fitted.
+# Whether the proxies' directions overfit, and are not cross-fitted.
+overfits <- function(design, proxies) {
+  is.null(design[["folds"]]) && sum(proxies$canonical$widths - proxies$rank) >= 4L &&
+    overfitting(proxies) > (if (has_many_columns(proxies)) 0.3 else 0.5) &&
+    any(has_default_model(design))
+}
+
 many_proxies_warning <- function(fit) {
   design <- fit$design
   proxies <- fit$proxies
-  if (is.null(proxies) || !is.null(design[["folds"]]) || !any(has_default_model(design))) {
-    return(NULL)
+  too_many <- function(consequence) {
+    paste(
+      "The", counted(sum(proxies$canonical$widths), "proxy column"), "are too many for these rows,",
+      "which", consequence
+    )
   }
-  spare <- sum(proxies$canonical$widths - proxies$rank)
-  if (spare >= 4L && overfitting(proxies) > if (has_many_columns(proxies)) 0.3 else 0.5) {
-    warning_record(
-      "many_proxies",
-      paste0(
-        "The ", counted(sum(fit$proxies$canonical$widths), "proxy column"), " are too many for ",
-        "these rows, which biases the estimates toward ordinary adjustment."
-      ),
+  if (!is.null(proxies) && overfits(design, proxies)) {
+    return(warning_record(
+      "many_proxies", too_many("biases the estimates toward ordinary adjustment."),
       detail = paste(
         "Add up each side's proxies into one score, if they point the same way, or keep the best",
         "few."
       )
+    ))
+  }
+  # Cross-fitting removes that bias, but a dose's weights still follow the columns' noise.
+  if (!is.null(design[["folds"]]) && !is.null(fit$models[["dose_response"]])) {
+    warning_record(
+      "many_proxies", too_many("can make the interval of `pipw` too narrow."),
+      if (design$sampling$type == "HC0") "Use `se_type = \"HC3\"`, or report" else "Report",
+      " `por`."
     )
   }
 }

@@ -22,14 +22,15 @@
 #' * `proxicausal_curved_bridge`: A proxy is skewed, and a test finds that the bridge is not
 #'   straight in it, or its long tail carries the weights. Estimates may be biased, and no variance
 #'   mends that. Use [normal_scores()], as the warning shows. They cannot mend a proxy that is
-#'   mostly one value, as rare codes are, and the warning then says so.
+#'   mostly one value, as rare codes and low counts are, and the warning then says so. If the only
+#'   outcome proxies are such a factor or one or two such codes, a message says so with no test.
 #' * `proxicausal_rare_levels`: A rare level was left out of the weights, and `pipw` may be biased
 #'   by that. Report `pdr`, whose outcome bridge adjusts for it. Otherwise this is only a message.
 #' * `proxicausal_many_proxies`: There are so many proxy columns that their combination fits the
 #'   rows' noise, which biases estimates toward ordinary adjustment. Linear bridges on a data frame
 #'   avoid that by cross-fitting, if a side has eight columns and each arm has ten clusters or rows.
-#'   For any other fit, add up each side into one score, or keep the
-#'   best.
+#'   For any other fit, add up each side into one score, or keep the best. A dose's `pipw` needs
+#'   `se_type = "HC3"` even after cross-fitting.
 #' * `proxicausal_no_root`: No weights of the treatment bridge's form balance the outcome proxies
 #'   between the arms, so the closest were used. `pdr` is then right only if the outcome bridge is,
 #'   and whatever rests on the weights alone has no standard error. For a numeric dose, `pipw` is
@@ -46,7 +47,7 @@
 #' * `proxicausal_stiff_pipw`: The outcome bridge is curved in a numeric dose, but `pipw` is a
 #'   polynomial of the fit's `degree` and cannot follow that curve. Raise `degree`, or report `por`.
 #' * `proxicausal_varying_effect`: The effect varies with the chance of treatment, so the `por` of a
-#'   bridge that pools the arms is not the average effect. Use
+#'   bridge that pools the arms is not the average effect, and nor is a linear regression's. Use
 #'   `outcome_bridge = bridge_model(by_arm = TRUE)`. From a flexible fit's Anderson-Rubin interval,
 #'   which assumes a constant effect, it means that the interval leaves out the estimate. The
 #'   proxies are not weak, so report the fit's own interval.

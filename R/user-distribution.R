@@ -39,6 +39,7 @@
 #' @export
 counterfactual_cdf <- function(fit, at = NULL, level = 0.95) {
   fit <- open_fit(fit, "counterfactual_cdf")
+  warn_of_unseen_events(fit)
   design <- fit$design
   check_treatment_bridge(fit, warn = TRUE)
   at <- check_numbers(at %||% outcome_grid(design$outcome$values), "at")

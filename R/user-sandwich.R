@@ -62,6 +62,7 @@ estfun.proximal_fit <- function(x, ...) {
   if (identical(sys.function(sys.parent()), sandwich::vcovOPG)) {
     fail("`vcovOPG()` needs a likelihood, and this fit has none. Use `vcov(fit)`.")
   }
+  warn_of_unseen_events(fit)
   influence <- fit$design$n * leading_influence(fit)
   colnames(influence) <- names(fit$coefficients)
   influence <- influence[, !is.na(diag(fit$vcov)), drop = FALSE]

@@ -35,10 +35,11 @@
 #' add: `2 / n^2`, where `n` is the arm's effective size. Differences and ratios follow, in
 #' subgroups too. Under uneven weights each event counts for less, down to a third. The events are
 #' the rows that differ from the outcome's least or greatest value, if they are under a fifth of
-#' their arm.
+#' their arm. Events of unequal size, such as costs, each count as their squared mean size over
+#' their mean squared size, and may then be up to half of the arm.
 #'
-#' The bootstrap, [marginal_model()] and [proxy_agreement()] lack that term, and warn. The sandwich
-#' package gives the variance that it names.
+#' The bootstrap, [marginal_model()], [counterfactual_cdf()], [proxy_agreement()] and the sandwich
+#' package lack that term, and warn.
 #'
 #' @section Surveys:
 #' `data` can be a design from `survey::svydesign()` or `survey::svrepdesign()`, with strata,

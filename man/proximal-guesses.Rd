@@ -22,7 +22,7 @@ settle it: \code{Surv(time, status == 1)}.
 the names suggest otherwise. To settle it: \code{relevel()}.
 \item \strong{The treated arm}: 1, \code{TRUE}, the larger number, the second level, or the later text. There
 is a warning if the names suggest otherwise, as "drug" and "placebo" do. To settle it:
-\code{treated}.
+\code{treated}, or in a regression \code{I(arm == "drug")}.
 \item \strong{A regression's treatment}: the first variable on the formula's right. The printout names it.
 To settle it: put it first.
 }
@@ -37,6 +37,9 @@ stands for a regression's subgroups, as in \code{y ~ a:sex}. To settle it: \code
 all have labels. To settle it: \code{haven::as_factor()} or \code{as.numeric()}.
 \item \strong{Text or a factor}: categories. If it looks like numbers that were misread, text is an error
 and a factor warns. To settle it: \code{factor()}, or correct the cells.
+\item \strong{A key in a path, such as \code{month=01}}: a number, unless it has leading zeros. It is an error
+to compare any text with a number where numbers would compare differently. To settle it:
+\code{as.numeric(month)}, or \code{month == "01"}.
 \item \strong{The \code{time} of \code{\link[=hac]{hac()}}}: periods, if the numbers fit a calendar. There is a warning if the
 calendar is in doubt. To settle it: give dates.
 }
@@ -80,8 +83,9 @@ To settle it: its offset, or \code{offset(0)}.
 There is a warning if it grows with follow-up, or is clearly less in those who had the outcome.
 To settle it: its offset, \code{Surv()}, or \code{offset(0)}.
 \item \strong{Rows with an offset}: cells of a table, if the proxies take few values and most combinations
-have equally many rows. A message says so, and estimators that weight the cells warn. To settle
-it: fit the people's rows.
+have equally many rows. A message says so, and estimators that weight the cells warn. A
+regression of counts that took its rows for people warns if a table would give another result.
+To settle it: a regression's \code{person_time}, or fit the people's rows.
 }
 }
 

@@ -13,6 +13,8 @@ These functions of other packages work with fits and their results. For broom, m
 and take its \code{component} and \code{vcov}. The first two take \code{ci} and \code{exponentiate} too. With
 \code{exponentiate}, \code{model_parameters()} gives the ratio's standard error, as it does for \code{\link[=glm]{glm()}}.
 Functions that need posterior draws, such as \code{bayestestR::hdi()}, refuse a table of estimates.
+Give \code{compare_parameters()} the results of \code{model_parameters()}, and not the fits.
+\code{pool_parameters()} tests a table of ratios against 0, so pool those with \code{mice::pool()}.
 }
 
 \section{Joint tests with mice}{
@@ -24,10 +26,11 @@ With normal intervals a fit has infinite degrees of freedom, which \code{D1()} c
 told that they are a billion. As for \code{lm()}, its p-value is right only if the number of terms
 tested, times the imputations less one, is above 4. So test one term with at least six
 imputations, or read its row of \code{mice::pool()}. Compare \code{a * sex} with \code{a + sex}, and not \code{a:sex}
-with \code{a}, because mice tests that the terms which only the larger has are 0.
+with \code{a}, because mice tests that the terms which only the larger has are 0. It matches terms by
+name, so write the variables in the same order in both models.
 
-\code{mice::D3()} and
-\code{mice::pool.r.squared()} need a likelihood and an R-squared, which a fit does not have.
+\code{mice::D3()} and \code{mice::pool.r.squared()} need a likelihood and an R-squared, which a fit does
+not have.
 }
 
 \section{The jackknife with sandwich}{

@@ -30,14 +30,15 @@ would bias the lower rank. The warning has the class above too.
 \item \code{proxicausal_curved_bridge}: A proxy is skewed, and a test finds that the bridge is not
 straight in it, or its long tail carries the weights. Estimates may be biased, and no variance
 mends that. Use \code{\link[=normal_scores]{normal_scores()}}, as the warning shows. They cannot mend a proxy that is
-mostly one value, as rare codes are, and the warning then says so.
+mostly one value, as rare codes and low counts are, and the warning then says so. If the only
+outcome proxies are such a factor or one or two such codes, a message says so with no test.
 \item \code{proxicausal_rare_levels}: A rare level was left out of the weights, and \code{pipw} may be biased
 by that. Report \code{pdr}, whose outcome bridge adjusts for it. Otherwise this is only a message.
 \item \code{proxicausal_many_proxies}: There are so many proxy columns that their combination fits the
 rows' noise, which biases estimates toward ordinary adjustment. Linear bridges on a data frame
 avoid that by cross-fitting, if a side has eight columns and each arm has ten clusters or rows.
-For any other fit, add up each side into one score, or keep the
-best.
+For any other fit, add up each side into one score, or keep the best. A dose's \code{pipw} needs
+\code{se_type = "HC3"} even after cross-fitting.
 \item \code{proxicausal_no_root}: No weights of the treatment bridge's form balance the outcome proxies
 between the arms, so the closest were used. \code{pdr} is then right only if the outcome bridge is,
 and whatever rests on the weights alone has no standard error. For a numeric dose, \code{pipw} is
@@ -54,7 +55,7 @@ that are too narrow. Report \code{pdr}, or use the default instruments.
 \item \code{proxicausal_stiff_pipw}: The outcome bridge is curved in a numeric dose, but \code{pipw} is a
 polynomial of the fit's \code{degree} and cannot follow that curve. Raise \code{degree}, or report \code{por}.
 \item \code{proxicausal_varying_effect}: The effect varies with the chance of treatment, so the \code{por} of a
-bridge that pools the arms is not the average effect. Use
+bridge that pools the arms is not the average effect, and nor is a linear regression's. Use
 \code{outcome_bridge = bridge_model(by_arm = TRUE)}. From a flexible fit's Anderson-Rubin interval,
 which assumes a constant effect, it means that the interval leaves out the estimate. The
 proxies are not weak, so report the fit's own interval.
@@ -188,6 +189,10 @@ its absence. Write \code{I(y == "case")}, or give \code{treated}.
 \item \code{proxicausal_coded_events}: A ratio was taken of an outcome that is 1 or 2. Write \code{I(y == 2)}.
 \item \code{proxicausal_guessed_numbers}: The codes of a labelled column, or of a regression's subgroups,
 were used as amounts. Write \code{haven::as_factor(x)}, \code{factor(x)} or \code{as.numeric(x)}.
+\item \code{proxicausal_guessed_rows}: A regression's rows were taken for people, and would give another
+result as the cells of a table. Give \code{person_time}.
+\item \code{proxicausal_lone_interaction}: A regression has a term such as \code{a:sex}, but does not adjust for
+\code{sex}. Add it to the covariates.
 \item \code{proxicausal_offset_scale}: An offset does not seem to be a natural logarithm. Write
 \code{offset(log(years))}, or \code{offset(I(x))} if it is one.
 \item \code{proxicausal_guessed_offset}: An outcome proxy may have been counted during follow-up, or a

@@ -19,7 +19,8 @@ proximal_regression(
   subset,
   na.action,
   se_type = "HC0",
-  control = proximal_control()
+  control = proximal_control(),
+  person_time = NULL
 )
 }
 \arguments{
@@ -66,6 +67,9 @@ covers better with few rows, few clusters or extreme weights; or \code{\link[=ha
 \link{proximal-variances}.}
 
 \item{control}{A list from \code{\link[=proximal_control]{proximal_control()}}.}
+
+\item{person_time}{\code{TRUE} to weight the first stages by the person-time in a Poisson outcome's
+offset, \code{FALSE} not to, or \code{NULL} to decide from the data. See Person-time.}
 }
 \value{
 An object of class \code{proximal_regression}. \code{coef()}, \code{vcov()}, \code{confint()} and \code{tidy()}
@@ -109,8 +113,10 @@ follow-up. For counts over different periods, give each as a rate, such as \code
 with \code{proxy_family = poisson} and \code{offset(0)}.
 
 If a Poisson outcome is 0 or 1 and has an offset, the event may end follow-up. So each first
-stage is weighted by person-time, unless its proxy has an offset or times of its own. The same
-holds for the cells of a table of events and person-time.
+stage is weighted by person-time, unless its proxy has an offset or times of its own. The cells
+of a table of events and person-time need that too, so give \code{person_time = TRUE} for a table.
+Without it, a table is recognised only if its proxies take few values and few cells are empty.
+For any other count with an offset, there is a warning if the weights would change the result.
 }
 
 \examples{

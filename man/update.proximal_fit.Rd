@@ -27,7 +27,8 @@ it had there, whether \code{data} is a data frame, a survey design or \code{\lin
 \details{
 If it was made where \code{update()} is called, or at the top level, its arguments are evaluated
 again, as for \code{\link[=lm]{lm()}}. So a column that you have added since can be used, and a message says if
-the fitted data or another argument have changed.
+the fitted data or another argument have changed. It is a warning if the name now holds wholly
+other data, as after a loop.
 
 An \code{outcome_bridge} or \code{treatment_bridge} is replaced whole, so give its \code{link} or \code{by_arm} again
 in \code{\link[=bridge_model]{bridge_model()}}.
@@ -42,8 +43,9 @@ call are left out.
 When such a fit is read back and updated:
 \itemize{
 \item Its formulas and settings have the values that they had.
-\item Its data are found by name, with a warning if they are not those that were fitted. If there are
-none, the fit's own columns are used where they suffice, and otherwise you must give \code{data}.
+\item Its data are found by name, and checked. If they are missing or are not those that were fitted,
+the fit's own columns are used where they suffice. Otherwise missing data are an error, and
+changed data are used with a warning.
 \item \code{weights}, \code{cluster} and \code{subset} are checked against the fitted rows, and keep the values that
 they had there. If the update needs other rows' values, you must give the argument again.
 \item There is a warning if an object that was found by name cannot be checked, as with new \code{data}

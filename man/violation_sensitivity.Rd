@@ -59,6 +59,7 @@ With the default bridges most values follow from algebra, and a whole grid takes
 fits. Each value takes a refit of its own with flexible bridges, spare or efficient instruments,
 a survey or a time series. So does \code{treatment_on_proxy} for \code{pdr} and \code{pipw} with weak proxies,
 the jackknife, a dose, bridges by arm or of your own form, or weights that have no root.
+The tipping points of those two also take refits if they lie where the weights break down.
 }
 \examples{
 set.seed(1)

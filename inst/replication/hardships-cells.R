@@ -79,7 +79,15 @@ advices <- list(
     "outcome_bridge = bridge_model(by_arm = TRUE)",
     with_option(outcome_bridge = bridge_model(by_arm = TRUE))
   ),
+  "a higher rank" = advice("raise `rank`", function(study, text) {
+    study$options$rank <- NULL
+    replace(study, "raised_rank", TRUE)
+  }),
+  # Nobody goes back to a rank that they were told to raise.
   "a lower rank" = advice("`rank = ", function(study, text) {
+    if (!is.null(study$raised_rank)) {
+      return(study)
+    }
     with_option(rank = as.integer(sub(".*?`rank = ([0-9]+).*", "\\1", text, perl = TRUE)))(study)
   }),
   "one score" = advice("into one score", function(study, text) {

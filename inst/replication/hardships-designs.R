@@ -33,6 +33,9 @@ above_threshold <- function(u) {
   values <- laboratory(u)
   values * (values > 2)
 }
+low_counts <- function(u) rpois(length(u), exp(-0.5 + 0.8 * u))
+rare_code <- function(u) as.numeric(measured(u) > 1.27)
+grades <- function(u) cut(measured(u), c(-Inf, 0.5, 1.2, 2, Inf))
 five_points <- function(u) findInterval(measured(u), c(-1.5, -0.5, 0.5, 1.5)) + 1
 
 # Rows in clusters of some `sizes`, which share a part of the confounder, of the odds of treatment
@@ -85,7 +88,7 @@ hardships <- list(
   "Counts of visits" = hardship(function() new_study(z = visits), "curved_bridge"),
   "Forty sparse codes a side" = hardship(
     function() new_study(1500, z = sparse_code, proxies = 40, options = list(rank = 1)),
-    c("many_proxies", "weak_proxies", "extreme_weights")
+    c("many_proxies", "weak_proxies")
   ),
   "Six sparse codes a side" = hardship(function() {
     code <- function(u) rbinom(length(u), 1, 0.05 + 0.04 * u)
@@ -98,6 +101,30 @@ hardships <- list(
   "Values that are mostly zero" = hardship(function() {
     new_study(z = above_threshold)
   }, "curved_bridge", narrow = TRUE),
+  "Skewed values with errors of their own" = hardship(function() {
+    new_study(z = function(u) exp(0.8 * u) * rgamma(length(u), 3))
+  }, "curved_bridge", narrow = TRUE),
+  "A mild skew in 10,000 rows" = hardship(function() {
+    new_study(10000, z = function(u) exp(0.22 * measured(u)))
+  }, "curved_bridge", narrow = TRUE),
+  "Counts in proportion to a skewed confounder" = hardship(function() {
+    new_study(5000, -0.8, rexp(5000), z = function(u) rpois(length(u), 3 * u))
+  }, "curved_bridge", narrow = TRUE),
+  "Counts that are often zero" = hardship(
+    function() new_study(z = low_counts), "curved_bridge", narrow = TRUE
+  ),
+  "Lopsided grades as factors" = hardship(function() {
+    new_study(z = grades, options = list(rank = 1))
+  }, "curved_bridge", narrow = TRUE),
+  "Two uncommon codes a side" = hardship(function() {
+    new_study(z = rare_code, proxies = 2, options = list(rank = 1))
+  }, "curved_bridge", narrow = TRUE),
+  "One uncommon code a side" = hardship(
+    function() new_study(z = rare_code), "curved_bridge", narrow = TRUE
+  ),
+  "Costs that few have, and few treated" = hardship(
+    function() new_study(3000, -2.5, risk = 0.05), too_little, narrow = TRUE
+  ),
   "Three good proxies a side" = hardship(function() new_study(proxies = 3), "high_rank"),
   "Rare diagnoses" = hardship(function() {
     diagnoses <- replicate(8, rbinom(2000, 1, 0.002), simplify = FALSE)

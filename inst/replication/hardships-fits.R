@@ -56,8 +56,13 @@ effects_analysis <- function(..., skip, only = broad_hardships) {
   })
 }
 
-regression_analysis <- function(prepare, formula, truth, family = NULL, skip = NULL) {
-  analysis(prepare, skip = skip, function(study) {
+regression_analysis <- function(prepare, formula, truth, family = NULL, skip = NULL, also = NULL) {
+  analysis(prepare, skip = skip, only = c(broad_hardships, also), function(study) {
+    # The advice for an effect that varies leads to another function.
+    if (!is.null(study$options$outcome_bridge)) {
+      fit <- fit_study(study, proximal, formula, estimators = "por")
+      return(judged_intervals("two_stage", tidy(fit), truth))
+    }
     fit <- fit_study(
       study, proximal_regression, formula,
       family = family, proxy_family = study$proxy_family
@@ -70,10 +75,11 @@ regression_analysis <- function(prepare, formula, truth, family = NULL, skip = N
 of_arms <- c("Few treated", "Poor overlap", "An effect that varies")
 of_measurements <- c("An effect that varies", "Costs as the outcome")
 of_events <- "A rare outcome and few treated"
+of_costs <- "Costs that few have, and few treated"
 survival_time <- survival::Surv(time, status) ~ a
 
 analyses <- c(analyses, list(
-  "ATE" = effects_analysis(skip = of_events, only = names(hardships)),
+  "ATE" = effects_analysis(skip = c(of_events, of_costs), only = names(hardships)),
   "ATT" = effects_analysis(estimand = "ATT", skip = c(of_events, "An effect that varies")),
   "Flexible bridges" = analysis(
     function(study) made_flexible(with_measurement(study)),
@@ -88,6 +94,18 @@ analyses <- c(analyses, list(
       judged_intervals(paste(ratios$estimator, "ratio"), ratios, 1)
     )
   }),
+  "Costs" = analysis(
+    function(study) {
+      study <- with_binary_outcome(study)
+      study$data$y <- study$data$y * exp(1.2 * rnorm(nrow(study$data)))
+      study
+    },
+    function(study) {
+      table <- tidy(fit_study(study, proximal, y ~ a, estimators = proximal_estimators))
+      judged_intervals(table$term, table, 0)
+    },
+    only = c("Normal proxies", of_costs)
+  ),
   # Here the confounder is measured, and there are no proxies to be hard.
   "Ordinary adjustment" = analysis(
     function(study) {
@@ -125,11 +143,9 @@ analyses <- c(analyses, list(
     treated <- subset(survival_curves(fit), arm == 1)
     judged_intervals(treated$estimator, treated, study$survival)
   }),
-  "Linear regression" = regression_analysis(
-    with_measurement, y ~ a, 1, gaussian, c(of_events, "An effect that varies")
-  ),
+  "Linear regression" = regression_analysis(with_measurement, y ~ a, 1, gaussian, of_events),
   "Poisson regression" = regression_analysis(
-    with_count_outcome, y ~ a, 0.3, poisson, of_measurements
+    with_count_outcome, y ~ a, 0.3, poisson, of_measurements, "A mild skew in 10,000 rows"
   ),
   "Logistic regression" = regression_analysis(
     with_binary_outcome, y ~ a, 0, binomial, of_measurements

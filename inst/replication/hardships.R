@@ -5,7 +5,7 @@
 #   Rscript inst/replication/hardships.R [pattern] [samples] [workers]
 #
 # The pattern picks cells by "hardship: analysis". With `samples`, it only prints them. Without,
-# each gets from 200 to 1,000 samples, and is written to results/hardships.csv and
+# each gets from 200 to 2,000 samples, and is written to results/hardships.csv and
 # results/advice.csv. Each sample has its own seed, so a cell comes out the same whichever others
 # are run.
 
@@ -14,7 +14,7 @@ here <- dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)
 given <- commandArgs(trailingOnly = TRUE)
 arguments <- replace(c(".", NA, 2), seq_along(given), given)
 stored <- arguments[2] %in% c(NA, "NA")
-samples <- if (stored) c(200, 1000) else rep(as.integer(arguments[2]), 2)
+samples <- if (stored) c(200, 2000) else rep(as.integer(arguments[2]), 2)
 scripts <- list.files(here, "^hardships-.*\\.R$")
 for (script in unique(c("hardships-designs.R", "hardships-cells.R", scripts))) {
   source(file.path(here, script))

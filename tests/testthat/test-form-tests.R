@@ -60,12 +60,50 @@ test_that("a bend that no transformation can mend is still named", {
   zeros <- hard_data("Values that are mostly zero")
   expect_caution(
     proximal(y ~ a, zeros, ~ normal_scores(z1), ~ normal_scores(w1), ~x), "curved_bridge",
-    "Most rows share one value of `normal_scores\\(z1\\)`.*No transformation"
+    "Many rows share one value of `normal_scores\\(z1\\)`.*No transformation"
   )
   codes <- hard_data("Codes that mark only the frail")
-  expect_caution(hard_fit(codes, rank = 1), "curved_bridge", "each code.*one score")
+  expect_caution(hard_fit(codes, rank = 1), "curved_bridge", "one value of `z1`.*one score")
   codes[c("z1", "z2")] <- list(factor(codes$z1, 1:0), codes$z2 == 0)
-  expect_caution(hard_fit(codes, rank = 1), "curved_bridge", "each code")
+  expect_caution(hard_fit(codes, rank = 1), "curved_bridge", "one score")
+})
+
+test_that("factors, curves and a few codes are tested for a bend too", {
+  large <- function(z, ...) {
+    study <- function() replication$new_study(20000, z = z, ...)
+    withr::with_seed(1, replication$with_measurement(study())$data)
+  }
+  graded <- large(replication$grades)
+  for (code in list(identity, as.ordered, function(levels) factor(levels, rev(levels(levels))))) {
+    data <- transform(graded, z1 = code(z1), w1 = code(w1))
+    expect_caution(hard_fit(data, rank = 1), "curved_bridge", "leading combination.*raise `rank`")
+  }
+  expect_caution(hard_fit(two_parts(graded), rank = 1), "curved_bridge", "leading combination")
+  expect_caution(
+    proximal(y ~ a, skewed, ~ poly(z1, 2), ~ poly(w1, 2), ~x, rank = 1), "curved_bridge",
+    "in place of a curve"
+  )
+  expect_caution(hard_fit(large(replication$rare_code, proxies = 2), rank = 1), "curved_bridge")
+  counts <- large(replication$low_counts)
+  expect_caution(
+    proximal(y ~ a, counts, ~ normal_scores(z1), ~ normal_scores(w1), ~x), "curved_bridge",
+    "Many rows share"
+  )
+})
+
+test_that("a lone code that few have is noted, and an even one is not", {
+  lone <- function(name) hard_fit(hard_data(name), estimators = "por")
+  expect_message(fit <- lone("One uncommon code a side"), class = "proxicausal_coarse_proxies")
+  expect_match(printed(fit), "Most rows share one value of `w1`")
+  expect_silent(lone("Binary proxies of a binary confounder"))
+})
+
+test_that("a tail that only carries the weights leaves the outcome proxy alone", {
+  data <- withr::with_seed(2, transform(
+    hard_data("Only the treatment proxy skewed"),
+    w1 = u + rexp(2000)^2 / 2
+  ))
+  expect_caution(hard_fit(data), "curved_bridge", "The proxy `z1` is skewed")
 })
 
 # The setup of a fit, as its own tests had it.
@@ -115,6 +153,8 @@ test_that("a pooled por warns if the effect varies and that moves it", {
   )) {
     expect_length(warnings_of(do.call(hard_fit, c(list(data), other))), 0)
   }
+  expect_caution(hard_fit(data, fitter = proximal_regression), "varying_effect", "the coefficient")
+  expect_silent(hard_fit(data, fitter = proximal_regression, formula = y ~ a * x))
   # With half treated, the pooled bridge's weights favour neither end.
   even <- transform(hard_data("Normal proxies"), y = y + 0.4 * a * x)
   expect_length(warnings_of(hard_fit(even)), 0)

@@ -81,3 +81,16 @@ test_that("so does a subgroup's arm", {
   found <- quietly(treatment_effect(fit, by = ~g))
   expect_close(found$std.error^2 / c(2 * 50 * 150 / 200^3, 20 * 180 / 200^3 + 2 / 200^2), c(1, 1))
 })
+
+test_that("events of unequal size count as fewer, and other packages are told of few events", {
+  data <- hard_data("Costs that few have, and few treated")
+  data$used <- withr::with_seed(2, rbinom(3000, 1, 0.08))
+  data$cost <- withr::with_seed(3, data$used * exp(1.5 * rnorm(3000)))
+  adjust <- function(formula) proximal(formula, data, covariates = ~x, estimators = "aipw")
+  expect_silent(adjust(used ~ a))
+  fit <- expect_caution(adjust(cost ~ a), "few_events", "uneven weights or sizes")
+  expect_same_fit(quietly(adjust(I(5 - 3 * cost) ~ a)), fit, -3)
+  skip_if_not_installed("sandwich")
+  plain <- expect_caution(sandwich::sandwich(fit), "few_events", "does not allow")
+  expect_gt(vcov(fit)[1], plain[1])
+})
