@@ -171,11 +171,11 @@ doubled_offset_warning <- function(design, at) {
 # proxy. A valid one may predict survival too, so the growth must be steep.
 cut_short_proxies_warning <- function(design) {
   labels <- without(column_variables(design, design$blocks$outcome_proxies), names(design$recipes))
-  time <- if (length(labels) > 0L) time_alive(design$outcome)
   counts <- Filter(function(values) {
     is.numeric(values) && !is.matrix(values) && is_count(values) && max(values) > 1
-  }, design$values[if (!is.null(time)) labels])
-  growing <- if (length(counts) > 0L) {
+  }, design$values[labels])
+  time <- if (length(counts) > 0L) time_alive(design$outcome)
+  growing <- if (!is.null(time)) {
     names(counts)[growth_with_time(design, counts, time)$low > steep_growth]
   }
   if (length(growing) > 0L) {

@@ -73,6 +73,9 @@ proxy_shapes <- function(role, setup) {
   coded <- abs(ends[1L, ] * ends[2L, ] + 1) < 1e-8
   far <- pmax(-ends[1L, ], ends[2L, ]) >= pmin(6, -lopsided * ends[1L, ], lopsided * ends[2L, ])
   curved <- vapply(at, is_curved, NA, design, role)
+  if (isFALSE(any(far, curved))) {
+    return(NULL)
+  }
   shapes <- lapply(which(far & !coded & !curved), function(j) {
     column_shape(setup, role, at[j], ends[, j])
   })
