@@ -47,14 +47,18 @@ monotone_copies <- function(design, at) {
     return(NULL)
   }
   outcome <- design$outcome$values
-  first <- outcome[1:30]
+  rows <- spaced_rows(design$n)
+  first <- outcome[rows]
   labels <- column_variables(design, at)
   labels[vapply(design$values[labels], function(values) {
-    few <- by_outcome(values[1:30], first)
+    few <- by_outcome(values[rows], first)
     in_step(few[-1L] - few[-30L], first[-1L] - first[-30L]) &&
       moves_with(by_outcome(values, outcome), outcome)
   }, NA)]
 }
+
+# Thirty rows from all over the data. The first ones of sorted data can all be alike.
+spaced_rows <- function(count) round(seq(1, count, length.out = min(30L, count)))
 
 # Levels have no order of their own, so each takes the outcome of its first row. Whole numbers
 # become doubles, because their differences and products could overflow.

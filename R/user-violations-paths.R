@@ -16,11 +16,18 @@ violated_design <- function(design, case, value) {
 # positions. `row` gives those of all, with a refit's `note`.
 violation_path <- function(fit, case, start) {
   owners <- required_effects(fit_report(fit))$keys$estimator
+  # The weights take most of a refit's time, so those that need them serve every estimator.
+  tables <- list()
   refit <- function(value, at = seq_along(owners)) {
-    refresh_bar()
-    settings <- revise(fit$settings, estimators = unique(owners[at]))
-    table <- refit_table(violated_design(fit$design, case, value), settings, 0.95)
-    rows <- match(at, which(owners %in% owners[at]))
+    estimators <- if (all(owners[at] == "por")) "por" else unique(owners)
+    key <- paste(sprintf("%a", value), length(estimators))
+    if (is.null(tables[[key]])) {
+      refresh_bar()
+      settings <- revise(fit$settings, estimators = estimators)
+      tables[[key]] <<- refit_table(violated_design(fit$design, case, value), settings, 0.95)
+    }
+    table <- tables[[key]]
+    rows <- match(at, which(owners %in% estimators))
     list(estimate = table$estimate[rows], std_error = table$std.error[rows], note = table$note[1L])
   }
   column <- if (!is.null(start)) own_column(start$fit, case$proxy)
@@ -29,13 +36,16 @@ violation_path <- function(fit, case, start) {
   }
   derive <- derived_effects(start, case, column, owners)
   could_copy <- copy_screen(start, case, column)
+  least_effective <- pmin(0.02 * (effective_sizes(start$fit) %||% 0), 500)
   # The weights' effective sizes are all else that can change a note.
   notes <- list()
   list(
     effects = function(value, at) derive(value, at) %||% refit(value, at),
     row = function(value) {
       found <- if (!could_copy(value)) derive(value, seq_along(owners))
-      if (is.null(found)) {
+      # Where a few rows carry the weights, a refit's search from zero may end somewhere else. A row
+      # of the table is the refit's, while a tipping point follows the fit's own root.
+      if (is.null(found) || !isTRUE(all(found$effective > least_effective))) {
         return(refit(value))
       }
       if (is.null(found$effective)) {
@@ -165,13 +175,7 @@ weights_curve <- function(start, column, weighted) {
   first <- solve_at(0)
   errors <- sqrt(diag(fit$vcov))[weighted]
   gaps <- c(first$estimate - fit$coefficients[weighted], first$std_error - errors)
-  if (!is.null(first) && isTRUE(all(abs(gaps) < 1e-6 * errors))) {
-    function(value) {
-      found <- solve_at(value)
-      # Where a few rows carry the weights, a search from zero may end somewhere else.
-      if (isTRUE(all(found$effective > pmin(0.02 * first$effective, 500)))) found
-    }
-  }
+  if (!is.null(first) && isTRUE(all(abs(gaps) < 1e-6 * errors))) solve_at
 }
 
 # With weak proxies there can be several roots, and a refit reports the one that it reaches first.
@@ -196,7 +200,7 @@ copy_screen <- function(start, case, column) {
   left <- c(residual_covariance(store$gram, y, c(1L, unlist(start$fit$blocks))))
   outcome <- design$outcome$values
   tied <- outcome == outcome[1L]
-  rows <- c(seq_len(min(30L, design$n)), rbind(which(tied)[1:15], which(!tied)[1:15]))
+  rows <- c(spaced_rows(design$n), rbind(which(tied)[1:15], which(!tied)[1:15]))
   rows <- rows[!is.na(rows)]
   proxy <- design$values[[case$proxy]][rows]
   in_order_of <- function(values, outcome) {

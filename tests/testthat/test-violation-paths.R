@@ -67,3 +67,23 @@ test_that("a zero is found even if a curve ends before the next shell", {
   curves <- function(value, at) c(if (value > -1.5) 1.1 + value else NA, 3 - value, 1, -1)[at]
   expect_close(nearest_zeros(curves, curves(0, 1:4), c(0, 2^(-2:4))), c(-1.1, 3, NA, NA))
 })
+
+test_that("a tipping point where few rows carry the weights is that of a refit", {
+  data <- transform(hard_data("Normal proxies"), y = y + a)
+  found <- quietly(violation_sensitivity(hard_fit(data, estimators = "pdr"), NULL, list(w1 = 0)))
+  value <- attr(found, "tipping_points")$value
+  refit <- expect_caution(
+    hard_fit(transform(data, w1 = w1 - value * a), estimators = "pdr"), "extreme_weights"
+  )
+  expect_lt(abs(confint(refit)[1]), 1e-4)
+})
+
+test_that("sorted data whose first rows are alike need no refits", {
+  data <- example_data(500)
+  data[1:40, c("z1", "w1")] <- 0
+  fit <- fit_to_violate(example_fit(data))
+  start <- violation_start(fit)
+  for (case in violation_cases(fit, list())) {
+    expect_false(copy_screen(start, case, own_column(start$fit, case$proxy))(0.1))
+  }
+})
