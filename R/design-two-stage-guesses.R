@@ -161,20 +161,37 @@ numeric_subgroup_warning <- function(design) {
 
 # With `a:sex` and no `sex`, any difference between the sexes counts as an effect of treatment.
 lone_interaction_warning <- function(design) {
-  read_by <- function(at) unlist(design$inputs[column_variables(design, at)], use.names = FALSE)
-  lone <- without(
-    unique(read_by(design$blocks$treatment)),
-    c(design$roles$treatment, read_by(design$blocks$covariates))
-  )
-  crossed <- any(lengths(design$columns$variable[design$blocks$treatment]) > 1L)
-  if (crossed && length(lone) > 0L) {
+  treatment <- role_variables(design, "treatment")
+  crossed <- unique(lapply(design$columns$variable[design$blocks$treatment], function(variables) {
+    without(names(design$values)[variables], treatment)
+  }))
+  lone <- Filter(function(labels) !is_adjusted_for(design, labels), crossed[lengths(crossed) > 0L])
+  if (length(lone) > 0L) {
     warning_record(
       "lone_interaction",
       paste0(
-        ticked(lone), " is crossed with the treatment but is not adjusted for, so its own effect ",
-        "on the outcome counts as the treatment's."
+        ticked(vapply(lone, paste, "", collapse = ":")), " is crossed with the treatment but is ",
+        "not adjusted for, so its own effect on the outcome counts as the treatment's."
       ),
-      "Add it to `covariates`."
+      "Add it to `covariates`, as it is written in `formula`."
     )
   }
+}
+
+# Whether the covariates span the product of the variables with some `labels`. Another coding will
+# do, but a straight line does not stand for a factor.
+is_adjusted_for <- function(design, labels) {
+  covariates <- design$blocks$covariates
+  added <- add_columns(design, list(stats::setNames(rep(2L, length(labels)), labels)))
+  plain <- add_columns(added$design, list(stats::setNames(rep(1L, length(labels)), labels)))$at
+  if (length(labels) == 1L && all(plain %in% covariates)) {
+    return(TRUE)
+  }
+  values <- column_matrix(added$design, added$at)
+  # Values that are not finite are refused later, by name.
+  if (!all(is.finite(values), is.finite(column_matrix(design, covariates)))) {
+    return(TRUE)
+  }
+  left <- regress_out(design, values, covariates)$residuals
+  all(colSums(left^2) <= 1e-10 * colSums(sweep(values, 2L, colMeans(values))^2))
 }

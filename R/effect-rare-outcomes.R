@@ -24,11 +24,18 @@ rare_events <- function(design, rows = NULL) {
     return(NULL)
   }
   end <- 1L + (sums$events[, 2L] < sums$events[, 1L])
-  events <- sums$events[cbind(seq_along(end), end)]
-  # An arm with no event takes their size from the others.
+  own <- cbind(seq_along(end), end)
+  events <- sums$events[own]
   counts <- pmax(colSums(sums$events), 1)
-  sizes <- sqrt(sums$squares / counts)[end]
-  evenness <- pmin(1, (sums$sizes / counts)[end]^2 / sizes^2, na.rm = TRUE)
+  # A few events hardly show how uneven they can be, so that is averaged over the arms. Each arm
+  # keeps its own scale, unless it has too few events to show one.
+  evenness <- colSums(sums$sizes^2 / sums$squares, na.rm = TRUE) / counts
+  evenness <- ifelse(evenness > 0, pmin(1, evenness), 1)[end]
+  sizes <- sqrt(pmax(
+    sums$squares[own] / events, (sums$sizes[own] / events)^2 / evenness,
+    (events < least_events) * (colSums(sums$squares) / counts)[end],
+    na.rm = TRUE
+  ))
   rare <- events < pmin(0.2 / evenness, 0.5) * sums$rows
   if (any(rare)) {
     list(
@@ -44,11 +51,15 @@ event_sums <- function(design, ends, rows) {
   arms <- length(design$treatment$arms)
   counts <- tabulate(arm, arms)
   at_end <- function(end) tabulate(arm[outcome == end], arms)
-  list(
-    rows = counts, events = counts - cbind(at_end(ends[1L]), at_end(ends[2L])),
-    sizes = abs(sum(outcome) - length(outcome) * ends),
-    squares = c(crossprod(outcome - ends[1L]), crossprod(outcome - ends[2L]))
-  )
+  events <- counts - cbind(at_end(ends[1L]), at_end(ends[2L]))
+  by_arm <- vapply(seq_len(arms), function(own) {
+    values <- outcome[arm == own]
+    c(
+      abs(sum(values) - length(values) * ends), crossprod(values - ends[1L]),
+      crossprod(values - ends[2L])
+    )
+  }, numeric(4L))
+  list(rows = counts, events = events, sizes = t(by_arm[1:2, ]), squares = t(by_arm[3:4, ]))
 }
 
 # Some means, in order of estimator and then of arm, with the changes that `unseen` events would

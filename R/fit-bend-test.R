@@ -68,10 +68,13 @@ bend_instruments <- function(design, probe) {
     proxies[, j] <- straightened(proxies[, j], shape$ends)
   }
   own <- proxies %*% probe$slopes
-  whole <- own + cpp_times(core_basis(design, probe$basis), probe$covariates, design_engine(design))
+  rest <- cpp_times(core_basis(design, probe$basis), probe$covariates, design_engine(design))
+  squares <- (own + rest)^2
+  # With no long tail to blame, the covariates' own square would find their curves instead.
+  if (!"plain" %in% vapply(probe$shapes, `[[`, "", "kind")) squares <- squares - rest^2
   each <- seq_len(ncol(own))
   c(
-    lapply(each, function(j) own[, j]), lapply(each, function(j) whole[, j]^2),
+    lapply(each, function(j) own[, j]), lapply(each, function(j) squares[, j]),
     curves(shapes[kinds == "combined"])
   )
 }

@@ -68,8 +68,7 @@ unrecognised_table_warning <- function(fit) {
   gaps <- abs(weighted$coefficients - fit$coefficients)
   changes <- weighted$means$influence - fit$means$influence
   noise <- standard_errors(design, changes[, seq_along(gaps), drop = FALSE])
-  # People seldom have times as uneven as a table's cells do, whose scatter can hide a real gap.
-  clear <- gaps > sqrt(diag(fit$vcov)) / 2 & (gaps > 2.58 * noise | evenness < 1 / 3)
+  clear <- gaps > pmax(sqrt(diag(fit$vcov)) / 2, 2 * noise)
   if (any(clear, na.rm = TRUE)) {
     at <- which(clear)[1L]
     warning_record(

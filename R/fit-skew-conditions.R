@@ -1,13 +1,14 @@
 # What a fit says of the skewed proxies that bend it.
 
-curved_bridge_warning <- function(design, shapes) {
+curved_bridge_warning <- function(setup, shapes) {
+  design <- setup$design
   plain <- Filter(function(shape) shape$kind == "plain", shapes)
   bends <- paste0(
     ", which bends ", if (is.null(design[["stages"]])) "a bridge" else "the regression",
     ", so estimates may be biased."
   )
   if (length(plain) == 0L) {
-    return(coarse_proxies_warning(design, shapes, bends))
+    return(coarse_proxies_warning(setup, shapes, bends))
   }
   labels <- ticked(vapply(plain, function(shape) expression_label(shape$term), ""), 6L)
   named <- if (length(plain) > 1L) c("The proxies", "are") else c("The proxy", "is")
@@ -25,7 +26,9 @@ curved_bridge_warning <- function(design, shapes) {
 }
 
 # For a bend that normal scores cannot straighten.
-coarse_proxies_warning <- function(design, shapes, bends) {
+coarse_proxies_warning <- function(setup, shapes, bends) {
+  design <- setup$design
+  look_alike <- " An effect that varies with the covariates can look the same."
   kinds <- vapply(shapes, `[[`, "", "kind")
   labels <- unique(unlist(lapply(shapes, function(shape) {
     design$columns$term[shape$basis$columns]
@@ -33,8 +36,11 @@ coarse_proxies_warning <- function(design, shapes, bends) {
   if (all(kinds == "combined")) {
     return(warning_record(
       "curved_bridge", paste0("The leading combination of ", ticked(labels), " is skewed", bends),
-      "For a number, use its `normal_scores()` in place of a curve. For a factor, raise `rank`, so ",
-      "that the bridge has more of its levels, or use the measurement that it was cut from."
+      "For a number, use its `normal_scores()` in place of a curve. For a factor, ",
+      if (setup$proxies$rank < min(lengths(setup$blocks[proxy_roles]))) {
+        "raise `rank`, so that the bridge has more of its levels, or "
+      },
+      "use the measurement that it was cut from.", look_alike
     ))
   }
   widths <- vapply(shapes, function(shape) length(shape$basis$columns), 0L)
@@ -44,7 +50,7 @@ coarse_proxies_warning <- function(design, shapes, bends) {
       "It helps to add up each side's codes into one score, if they point the same way. "
     },
     "No transformation tells apart the rows that share a value. Look for proxies that do, and ",
-    "until then read the estimates as adjusted only in part."
+    "until then read the estimates as adjusted only in part.", look_alike
   )
 }
 

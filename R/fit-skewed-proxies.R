@@ -26,10 +26,10 @@ skew_warning <- function(setup, models) {
   }
   carrying <- skew > 1 & sums["tail", ] > 0.4 * sums["weights", ]
   if (isTRUE(p_value < max(levels))) {
-    curved_bridge_warning(design, shapes[levels > 0 & skew >= min(0.5, max(skew[levels > 0]) / 2)])
+    curved_bridge_warning(setup, shapes[levels > 0 & skew >= min(0.5, max(skew[levels > 0]) / 2)])
   } else if (any(carrying)) {
     # The outcome bridge may be right, and scoring its proxies would then bend it.
-    curved_bridge_warning(design, shapes[carrying])
+    curved_bridge_warning(setup, shapes[carrying])
   } else {
     coarse_proxies_message(setup, shapes[skew > 1])
   }

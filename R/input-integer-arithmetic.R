@@ -26,17 +26,24 @@ integer64_names <- function(expression, columns, env) {
   names(objects)[vapply(objects, is_integer64, NA)]
 }
 
-# The operators that an expression must find before R's own, or `NULL` if it has no integer64.
+# The operators that an expression must find before R's own: those for any integer64, and
+# comparisons that check for text.
 operators_for <- function(expression, columns, env) {
   named <- all.names(expression)
-  needed <- among(integer64_operator_names, named)
+  needed <- without(among(integer64_operator_names, named), names(columns))
   if (length(needed) == 0L) {
     return(NULL)
   }
+  operators <- list()
   if ("as.integer64" %in% named || length(integer64_names(expression, columns, env)) > 0L) {
     load_class_packages(c(bit64 = "integer64"))
-    integer64_operators(without(needed, names(columns)))
+    operators <- integer64_operators(needed)
   }
+  checked <- among(needed, c(comparisons, "%in%"))
+  if (length(checked) > 0L) {
+    operators[checked] <- checked_comparisons(checked, list2env(operators, parent = env))
+  }
+  operators
 }
 
 # Versions of R's operators that keep integer64 where all the numbers are whole, and otherwise

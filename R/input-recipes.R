@@ -18,7 +18,6 @@ freeze_recipe <- function(recipe, values, context) {
 
 # Some functions refuse labelled columns, and can have their numbers instead.
 run_expression <- function(expression, inputs, env) {
-  check_text_comparisons(expression, inputs, env)
   inputs <- c(inputs, operators_for(expression, inputs, env))
   if (!any(vapply(inputs, inherits, NA, "haven_labelled"))) {
     return(eval(expression, inputs, env))

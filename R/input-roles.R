@@ -17,13 +17,15 @@ read_roles <- function(request) {
   arguments <- c(role_arguments, right = "formula")
   for (role in names(sets)) catalogue <- add_variables(catalogue, sets[[role]], arguments[[role]])
   columns <- lapply(sets, set_inputs, catalogue = catalogue)
-  if (!is.null(sets$right)) columns$right <- uncrossed_inputs(sets, catalogue)
   given <- lapply(request[c("weights", "cluster")], read_sampling_column, catalogue = catalogue)
   taken <- lapply(given, `[[`, "column")
   sets$covariates <- term_set(
     request$covariates, "covariates", env,
-    dot = remaining_columns(
-      request$data, unlist(c(columns, taken, sampling_inputs(request$variance, catalogue)))
+    dot = c(
+      remaining_columns(
+        request$data, unlist(c(columns, taken, sampling_inputs(request$variance, catalogue)))
+      ),
+      crossed_terms(sets$right, columns$treatment, catalogue)
     )
   )
   catalogue <- add_variables(catalogue, sets$covariates, "covariates")
@@ -72,17 +74,14 @@ check_sampling_roles <- function(roles) {
   }
 }
 
-# The inputs of a formula's right side, but for those that are only crossed with the treatment. In
-# `a:sex`, `sex` still needs a term of its own, which a dot among the covariates gives it.
-uncrossed_inputs <- function(sets, catalogue) {
-  right <- sets$right
-  inputs_of <- function(labels) unlist(catalogue$inputs[labels], use.names = FALSE)
-  treatment <- set_inputs(catalogue, sets$treatment)
-  kept <- Filter(function(term) {
-    length(term) == 1L || !any(inputs_of(names(term)) %in% treatment)
-  }, right$terms)
-  crossed <- without(names(unlist(right$terms)), names(unlist(kept)))
-  unique(inputs_of(without(names(right$expressions), crossed)))
+# What a formula's `right` side crosses with the `treatment`, as expressions. In `a:sex`, `sex` still
+# needs a term of its own, which a dot among the covariates gives it.
+crossed_terms <- function(right, treatment, catalogue) {
+  crossed <- lapply(right$terms, function(term) {
+    own <- vapply(catalogue$inputs[names(term)], function(read) any(read %in% treatment), NA)
+    if (any(own) && !all(own)) join_calls("*", unname(right$expressions[names(term)[!own]]))
+  })
+  unique(crossed[lengths(crossed) > 0L])
 }
 
 # The columns with no other role, as expressions.

@@ -42,8 +42,11 @@ evaluate_argument <- function(argument, data) {
   tryCatch(evaluate_on_columns(argument$quosure, data), error = function(error) {
     unknown <- setdiff(data_symbols(rlang::quo_squash(argument$quosure)), names(data))
     fail(
-      "`", argument$name, "` could not be evaluated: ", conditionMessage(error), ".",
-      if (length(unknown) > 0L) did_you_mean(unknown[1L], names(data))
+      "`", argument$name, "` could not be evaluated: ",
+      sub("[.]$", "", conditionMessage(error)), ".",
+      if (length(unknown) > 0L && !inherits(error, "proxicausal_error")) {
+        did_you_mean(unknown[1L], names(data))
+      }
     )
   })
 }
@@ -56,7 +59,6 @@ evaluate_on_columns <- function(quosure, data) {
   columns <- .subset(data, names(data) %in% named_columns(expression))
   load_class_packages(foreign_classes(columns))
   env <- rlang::quo_get_env(quosure)
-  check_text_comparisons(expression, columns, env)
   wide <- integer64_names(expression, columns, env)
   if (length(wide) > 0L) {
     load_class_packages(c(bit64 = "integer64"))

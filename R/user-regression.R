@@ -81,7 +81,11 @@ proximal_regression <- function(formula, data, treatment_proxies, outcome_proxie
                                 se_type = "HC0", control = proximal_control(),
                                 person_time = NULL) {
   check_no_dots(...)
-  if (!is.null(person_time)) check_flag(person_time, "person_time")
+  # A column's name is a likely slip, and cannot be evaluated.
+  stated <- tryCatch(person_time, error = identity)
+  if (!is.null(stated) && !rlang::is_bool(stated)) {
+    fail("`person_time` must be TRUE or FALSE. The time itself goes in `offset(log(years))`.")
+  }
   settings <- new_settings("ATE", "two_stage", "two_stage", rank, control, two_stage_method())
   request <- read_request(match.call(), environment())
   request[stage_arguments] <- list(family, proxy_family, person_time)

@@ -110,10 +110,20 @@ same_data <- function(old, new, same_rows) {
   all(columns_alike(old, new))
 }
 
-# Data that were corrected or filtered keep some rows and columns, and another data set does not.
+# Data that were corrected, sorted or filtered keep most values of some column that has many, and
+# another data set does not. With no such column, they keep some rows by name.
 shares_nothing <- function(old, new) {
-  holds_rows(old) && holds_rows(new) &&
-    (!any(old$row_names %in% new$row_names) || !any(columns_alike(old, new)))
+  if (!holds_rows(old) || !holds_rows(new)) {
+    return(FALSE)
+  }
+  columns <- lapply(list(old, new), function(design) lapply(raw_columns(design), plain_values))
+  varied <- names(Filter(function(values) length(unique(values)) > old$n / 2, columns[[1L]]))
+  kept <- vapply(among(varied, names(columns[[2L]])), function(label) {
+    values <- lapply(columns, `[[`, label)
+    length(intersect(values[[1L]], values[[2L]])) > min(old$n, new$n) / 4
+  }, NA)
+  if (length(kept) == 0L) kept <- any(old$row_names %in% new$row_names) & columns_alike(old, new)
+  !any(kept)
 }
 
 # For each column that two designs share, whether it is the same in the rows that they share.

@@ -128,7 +128,8 @@ own_argument <- function(fit, name, caller) {
 }
 
 is_in_sight <- function(env, caller) {
-  any(vapply(c(caller, rlang::env_parents(caller), globalenv()), identical, NA, env))
+  !identical(env, emptyenv()) &&
+    any(vapply(c(caller, rlang::env_parents(caller), globalenv()), identical, NA, env))
 }
 
 # The refit, with its `kept` arguments as they were written, and where. Those that were `rebuilt`

@@ -36,7 +36,7 @@
 #' subgroups too. Under uneven weights each event counts for less, down to a third. The events are
 #' the rows that differ from the outcome's least or greatest value, if they are under a fifth of
 #' their arm. Events of unequal size, such as costs, each count as their squared mean size over
-#' their mean squared size, and may then be up to half of the arm.
+#' their mean squared size within the arms, and may then be up to half of the arm.
 #'
 #' The bootstrap, [marginal_model()], [counterfactual_cdf()], [proxy_agreement()] and the sandwich
 #' package lack that term, and warn.

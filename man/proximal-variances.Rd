@@ -48,7 +48,7 @@ add: \code{2 / n^2}, where \code{n} is the arm's effective size. Differences and
 subgroups too. Under uneven weights each event counts for less, down to a third. The events are
 the rows that differ from the outcome's least or greatest value, if they are under a fifth of
 their arm. Events of unequal size, such as costs, each count as their squared mean size over
-their mean squared size, and may then be up to half of the arm.
+their mean squared size within the arms, and may then be up to half of the arm.
 
 The bootstrap, \code{\link[=marginal_model]{marginal_model()}}, \code{\link[=counterfactual_cdf]{counterfactual_cdf()}}, \code{\link[=proxy_agreement]{proxy_agreement()}} and the sandwich
 package lack that term, and warn.

@@ -58,8 +58,8 @@ sd(A).
 With the default bridges most values follow from algebra, and a whole grid takes as long as a few
 fits. Each value takes a refit of its own with flexible bridges, spare or efficient instruments,
 a survey or a time series. So does \code{treatment_on_proxy} for \code{pdr} and \code{pipw} with weak proxies,
-the jackknife, a dose, bridges by arm or of your own form, or weights that have no root.
-The tipping points of those two also take refits if they lie where the weights break down.
+the jackknife, a dose, bridges by arm or of your own form, or at values where the weights
+have no root, as in the README's study.
 }
 \examples{
 set.seed(1)

@@ -217,6 +217,12 @@ test_that("text is not compared with a number where numbers would compare differ
   expect_identical(count(subset = as.numeric(month) <= 6), sum(rows$month <= "06"))
   expect_identical(count(subset = month == "01"), sum(rows$month == "01"))
   expect_identical(count(subset = site == 2), 2000L)
+  expect_refusal(count(subset = substr(rows$month, 1, 2) <= a + 6), "is text")
+  drawn <- function(code) withr::with_seed(1, code)
+  expect_identical(
+    drawn(count(subset = sub("^0", "", month) %in% sample(12, 5))),
+    drawn(sum(as.numeric(rows$month) %in% sample(12, 5)))
+  )
   rows$month <- factor(rows$month)
   expect_refusal(count(subset = month == 1), "as.character\\(month\\)")
 })
@@ -228,6 +234,10 @@ test_that("a subgroup that is only crossed with the treatment warns, and a dot a
   }
   expect_caution(fit_with(~x), "lone_interaction", "`frail`")
   expect_same_fit(expect_silent(fit_with(~.)), fit_with(~ x + frail))
+  coded <- transform(rows, frail = seq_along(a) %% 3)
+  by_level <- function(covariates) fit_with(covariates, y ~ a:factor(frail), coded)
+  expect_caution(by_level(~ x + frail), "lone_interaction", "`factor\\(frail\\)`")
+  expect_same_fit(expect_silent(by_level(~.)), expect_silent(by_level(~ x + poly(frail, 2))))
   expect_refusal(
     fit_with(~x, y ~ a * frail, subset(rows, a == 1 | frail == 1)), "where `frail` = 0 lacks an arm"
   )

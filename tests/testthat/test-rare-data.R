@@ -94,3 +94,14 @@ test_that("events of unequal size count as fewer, and other packages are told of
   plain <- expect_caution(sandwich::sandwich(fit), "few_events", "does not allow")
   expect_gt(vcov(fit)[1], plain[1])
 })
+
+test_that("one arm's large events leave the other arm's standard error alone", {
+  data <- example_data(400)
+  data$cost <- 0
+  data$cost[which(data$a == 0)[1:30]] <- 200
+  data$cost[which(data$a == 1)[1:4]] <- 20000
+  fit <- expect_caution(proximal(cost ~ a, data, estimators = "aipw"), "few_events")
+  plain <- tapply(data$cost, data$a, function(cost) sum((cost - mean(cost))^2) / length(cost)^2)
+  added <- c(0, 2 * (20000 / sum(data$a))^2)
+  expect_close(quietly(counterfactual_means(fit))$std.error, sqrt(plain + added))
+})

@@ -241,4 +241,16 @@ test_that("other data of the same name never replace a fit's own without a warni
     fits[[level]] <- quietly(proximal(y ~ a, rows, ~z1, ~w1, ~x, estimators = "por"))
   }
   expect_caution(update(fits$p), "changed_data", "nothing in common")
+  study <- data
+  whole <- proximal(y ~ a, study, ~z1, ~w1, ~x)
+  study <- `row.names<-`(data[data$g != "p", ], NULL)
+  expect_no_warning(expect_message(update(whole), class = "proxicausal_changed_data"))
+})
+
+test_that("a saved fit can be updated again and again", {
+  once <- update(reread(fit), se_type = "HC3")
+  expected <- direct(~ x + g, se_type = "HC3", estimators = "por")
+  expect_same_fit(update(once, estimators = "por"), expected)
+  at_top <- eval(bquote(update(.(once), estimators = "por")), globalenv())
+  expect_same_fit(at_top, expected)
 })
