@@ -19,6 +19,11 @@ rare_events <- function(design, rows = NULL) {
     return(NULL)
   }
   ends <- c(min(design$outcome$values), max(design$outcome$values))
+  # Most outcomes have too few rows at either end for the others to be rare.
+  at_ends <- function() sum(design$outcome$values == ends[1L], design$outcome$values == ends[2L])
+  if (is.null(rows) && holds_rows(design) && at_ends() <= min(design$treatment$counts) / 2) {
+    return(NULL)
+  }
   sums <- over_rows(design, event_sums, ends, rows)
   if (all(sums$events >= 0.5 * sums$rows)) {
     return(NULL)

@@ -98,10 +98,15 @@ many_proxies_warning <- function(fit) {
       )
     ))
   }
-  # Cross-fitting removes that bias, but a dose's weights still follow the columns' noise.
-  if (!is.null(design[["folds"]]) && !is.null(fit$models[["dose_response"]])) {
+  # Cross-fitting removes that bias, but the weights still follow the columns' noise. Flexible
+  # bridges, the usual remedy for such weights, would overfit again.
+  noisy <- !is.null(design[["folds"]]) && (
+    !is.null(fit$models[["dose_response"]]) ||
+      !is.null(extreme_weights_warning(fit, c("pdr", "pipw")))
+  )
+  if (noisy) {
     warning_record(
-      "many_proxies", too_many("can make the interval of `pipw` too narrow."),
+      "many_proxies", too_many("can make the intervals that use weights too narrow."),
       if (design$sampling$type == "HC0") "Use `se_type = \"HC3\"`, or report" else "Report",
       " `por`."
     )

@@ -29,8 +29,8 @@
 #' * `proxicausal_many_proxies`: There are so many proxy columns that their combination fits the
 #'   rows' noise, which biases estimates toward ordinary adjustment. Linear bridges on a data frame
 #'   avoid that by cross-fitting, if a side has eight columns and each arm has ten clusters or rows.
-#'   For any other fit, add up each side into one score, or keep the best. A dose's `pipw` needs
-#'   `se_type = "HC3"` even after cross-fitting.
+#'   For any other fit, add up each side into one score, or keep the best. Weights can still
+#'   follow that noise after cross-fitting. Then use `se_type = "HC3"`, or report `por`.
 #' * `proxicausal_no_root`: No weights of the treatment bridge's form balance the outcome proxies
 #'   between the arms, so the closest were used. `pdr` is then right only if the outcome bridge is,
 #'   and whatever rests on the weights alone has no standard error. For a numeric dose, `pipw` is

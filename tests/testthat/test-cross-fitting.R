@@ -80,3 +80,13 @@ test_that("a fit that cannot cross-fit says that the columns are too many", {
   expect_caution(hard_fit(few, rank = 1, estimand = "ATC", cluster = "id"), "many_proxies")
   expect_caution(hard_fit(hard_data("Six sparse codes a side"), rank = 1), "many_proxies")
 })
+
+test_that("weights that follow the noise of many codes name them, and advise no flexible fit", {
+  codes <- hard_data("Forty sparse codes a side")
+  codes$dose <- withr::with_seed(2, 0.4 * codes$u + rnorm(1500))
+  found <- warnings_of(hard_fit(codes, rank = 1, fitter = proximal_dose, formula = y ~ dose))
+  expect_length(found, 1)
+  expect_identical(found[[1]]$class[1], "proxicausal_many_proxies")
+  expect_match(found[[1]]$text, "80 proxy columns.*HC3")
+  expect_no_match(found[[1]]$text, "flexible")
+})
