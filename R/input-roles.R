@@ -74,8 +74,8 @@ check_sampling_roles <- function(roles) {
   }
 }
 
-# What a formula's `right` side crosses with the `treatment`, as expressions. In `a:sex`, `sex` still
-# needs a term of its own, which a dot among the covariates gives it.
+# What a formula's `right` side crosses with the `treatment`, as expressions. In `a:sex`, `sex`
+# still needs a term of its own, which a dot among the covariates gives it.
 crossed_terms <- function(right, treatment, catalogue) {
   crossed <- lapply(right$terms, function(term) {
     own <- vapply(catalogue$inputs[names(term)], function(read) any(read %in% treatment), NA)

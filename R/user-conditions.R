@@ -163,8 +163,8 @@
 #'   were used as amounts. Write `haven::as_factor(x)`, `factor(x)` or `as.numeric(x)`.
 #' * `proxicausal_guessed_rows`: A regression's rows were taken for people, and would give another
 #'   result as the cells of a table. Give `person_time`.
-#' * `proxicausal_lone_interaction`: A regression has a term such as `a:sex`, but does not adjust for
-#'   `sex`. Add it to the covariates.
+#' * `proxicausal_lone_interaction`: A regression has a term such as `a:sex`, but does not adjust
+#'   for `sex`. Add it to the covariates.
 #' * `proxicausal_offset_scale`: An offset does not seem to be a natural logarithm. Write
 #'   `offset(log(years))`, or `offset(I(x))` if it is one.
 #' * `proxicausal_guessed_offset`: An outcome proxy may have been counted during follow-up, or a

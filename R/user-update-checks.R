@@ -42,15 +42,19 @@ check_same_data <- function(fit, refit, changed, found) {
   }
   same_rows <- !any(changed %in% c(formula_arguments, quoted_arguments, "na.action"))
   same <- same_data(fit$design, refit$design, same_rows) && same_survey(fit$design, refit$design)
+  if (!same || saved && found$differ) report_changed_data(fit, refit, saved)
+}
+
+report_changed_data <- function(fit, refit, saved) {
   text <- "The data that `update()` found by name are not those that were fitted."
-  if (saved && (!same || found$differ)) {
+  if (saved) {
     caution("changed_data", text, " A saved fit finds its data by name, so give `data`.")
-  } else if (!same && shares_nothing(fit$design, refit$design)) {
+  } else if (shares_nothing(fit$design, refit$design)) {
     caution(
       "changed_data", text, " They have nothing in common, as when a loop used that name again. ",
       "The new fit uses them, so give `data` to say which you mean."
     )
-  } else if (!same) {
+  } else {
     mention("changed_data", text, " The new fit uses them as they are now.")
   }
 }

@@ -47,9 +47,9 @@ saved_source <- function(fit, call, given, typed, caller, same_rows) {
   columns <- raw_columns(fit$design)
   data <- if (given) eval(call$data, caller) else named_data(call$data, names(columns), caller)
   found <- if (!is.null(data)) matched_source(fit, data, typed)
-  other <- !given && !is.null(call$data) && isTRUE(found$differ)
-  unnamed <- !given && (is.null(call$data) || is.null(data))
-  own <- (unnamed || other) && has_enough_columns(fit, typed, caller, same_rows)
+  other <- all(!given, !is.null(call$data), isTRUE(found$differ))
+  unnamed <- !given && any(is.null(call$data), is.null(data))
+  own <- any(unnamed, other) && has_enough_columns(fit, typed, caller, same_rows)
   if (own && other) {
     caution(
       "changed_data", "The data that `update()` found by name are not those that were fitted, so ",

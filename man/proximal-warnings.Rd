@@ -191,8 +191,8 @@ its absence. Write \code{I(y == "case")}, or give \code{treated}.
 were used as amounts. Write \code{haven::as_factor(x)}, \code{factor(x)} or \code{as.numeric(x)}.
 \item \code{proxicausal_guessed_rows}: A regression's rows were taken for people, and would give another
 result as the cells of a table. Give \code{person_time}.
-\item \code{proxicausal_lone_interaction}: A regression has a term such as \code{a:sex}, but does not adjust for
-\code{sex}. Add it to the covariates.
+\item \code{proxicausal_lone_interaction}: A regression has a term such as \code{a:sex}, but does not adjust
+for \code{sex}. Add it to the covariates.
 \item \code{proxicausal_offset_scale}: An offset does not seem to be a natural logarithm. Write
 \code{offset(log(years))}, or \code{offset(I(x))} if it is one.
 \item \code{proxicausal_guessed_offset}: An outcome proxy may have been counted during follow-up, or a
